@@ -1,0 +1,111 @@
+"""Runs compiled expressions, one instruction at a time over a tile of trials."""
+
+import math
+
+from mcsim_kernels.elementary import atan, exp, log, power, sincos
+from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    Mask,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
+from mcsim_kernels.opcodes import TILE, Op
+
+
+@inline
+def _truth(holds: Mask, a: Lanes, b: Lanes) -> Lanes:
+    """1 or 0; NaN if an operand is, so that a comparison cannot hide an undefined value."""
+    return where((a != a) | (b != b), math.nan, where(holds, 1.0, 0.0))
+
+
+@inline
+def _apply(op: int, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    if op == Op.COPY:
+        return a
+    if op == Op.DIVIDE:
+        return a / b
+    if op == Op.MINIMUM:
+        return where(a != a, a, minimum(a, b))
+    if op == Op.MAXIMUM:
+        return where(a != a, a, maximum(a, b))
+    if op == Op.LESS:
+        return _truth(a < b, a, b)
+    if op == Op.LESS_EQUAL:
+        return _truth(a <= b, a, b)
+    if op == Op.GREATER:
+        return _truth(a > b, a, b)
+    if op == Op.GREATER_EQUAL:
+        return _truth(a >= b, a, b)
+    if op == Op.EQUAL:
+        return _truth(a == b, a, b)
+    if op == Op.NOT_EQUAL:
+        return _truth(a != b, a, b)
+    if op == Op.WHERE:
+        return where(a != a, a, where(a != 0.0, b, c))
+    if op == Op.NEGATE:
+        return -a
+    if op == Op.ABS:
+        return abs(a)
+    if op == Op.SQRT:
+        return sqrt(a)
+    if op == Op.POWER:
+        return power(a, b)
+    if op == Op.EXP:
+        return exp(a)
+    if op == Op.LOG:
+        return log(a)
+    if op == Op.LOG10:
+        return log(a) / math.log(10.0)
+    if op == Op.ATAN:
+        return atan(a)
+    sine, cosine = sincos(a)
+    if op == Op.SIN:
+        return sine
+    return cosine if op == Op.COS else sine / cosine
+
+
+@inline
+def _place(table: Floats, source: int, start: int) -> tuple[int, int]:
+    """Row and column of an operand. Constants and temporaries are one tile long."""
+    return (source, start) if source >= 0 else (len(table) + source, 0)
+
+
+@kernel
+def run_program(program: Integers, table: Floats, count: int) -> None:
+    """For each row (op, target, a, b, c) of `program`: table[target] = op(table[a], ...).
+
+    table is (rows, at least TILE and `count` rounded up to WIDTH). Negative rows count from its end.
+    """
+    for start in range(0, count, TILE):
+        length = min(TILE, count - start)
+        for step in range(len(program)):
+            op = program[step, 0]
+            row, at = _place(table, program[step, 1], start)
+            row_a, at_a = _place(table, program[step, 2], start)
+            row_b, at_b = _place(table, program[step, 3], start)
+            row_c, at_c = _place(table, program[step, 4], start)
+            # The commonest instructions cost less than choosing them, so they get their own loops.
+            if op == Op.ADD:
+                for k in range(0, length, WIDTH):
+                    a, b = load(table, row_a, at_a + k), load(table, row_b, at_b + k)
+                    store(table, row, at + k, a + b)
+            elif op == Op.SUBTRACT:
+                for k in range(0, length, WIDTH):
+                    a, b = load(table, row_a, at_a + k), load(table, row_b, at_b + k)
+                    store(table, row, at + k, a - b)
+            elif op == Op.MULTIPLY:
+                for k in range(0, length, WIDTH):
+                    a, b = load(table, row_a, at_a + k), load(table, row_b, at_b + k)
+                    store(table, row, at + k, a * b)
+            else:
+                for k in range(0, length, WIDTH):
+                    a, b = load(table, row_a, at_a + k), load(table, row_b, at_b + k)
+                    store(table, row, at + k, _apply(op, a, b, load(table, row_c, at_c + k)))
