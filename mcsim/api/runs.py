@@ -1,0 +1,81 @@
+"""Analyses of one design."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from mcsim import limits
+from mcsim.api.studies import PathLike, Study, checked
+from mcsim.errors import InputError, blame, suggest
+from mcsim.monitor import monitor_for
+from mcsim.results import Evaluation, Result
+from mcsim.study.paths import plain_copy
+from mcsim.study.schema import check_count, check_number
+
+
+def run(
+    study: Study | PathLike,
+    *,
+    method: str | None = None,
+    trials: float | None = None,
+    seed: int | None = None,
+    target_cov: float | None = None,
+    jobs: int | None = None,
+    backend: Literal["threads", "processes"] | None = None,
+    out: PathLike | None = None,
+    keep: Literal["first", "all"] | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Estimate every limit state's failure probability.
+
+    The arguments are the flags of `mcsim run`, and override the study's `[analysis]`. Nothing is
+    stored unless `out` names a folder. Ctrl-C raises Interrupted, which holds the result so far.
+    """
+    from mcsim.store.folder import claim
+    from mcsim.workers import choose_workers
+
+    subject, workers = checked(study), choose_workers(jobs, backend)
+    flags = {
+        "method": method,
+        "trials": trials,
+        "seed": seed,
+        "target_cov": target_cov,
+        "keep": keep,
+    }
+    with claim(out, resume) as folder, monitor_for(progress) as monitor:
+        from mcsim.engine import run_study
+
+        return run_study(subject, plain_copy(flags), workers, monitor, folder)
+
+
+def evaluate(
+    study: Study | PathLike,
+    at: Mapping[str, float] | None = None,
+    *,
+    seed: int | None = None,
+    trial: int | None = None,
+    progress: bool = False,
+) -> Evaluation:
+    """One analysis at the variables' means, or of a Monte Carlo run's trial; `at` moves variables."""
+    subject, at = checked(study), plain_copy(at or {})
+    for name, value in at.items():
+        if name not in subject.variables:
+            message = f"'{name}' is not a variable. {suggest(name, subject.variables)}"
+            raise InputError(message, "--at", subject.file)
+        with blame(f"--at {name}"):
+            check_number(value)
+    if seed is not None and trial is None:
+        raise InputError("names a run, but not which trial to replay. Add --trial I.", "--seed")
+    with blame("--trial"):
+        trial = None if trial is None else check_count(plain_copy(trial), 0, limits.TRIALS)
+    with blame("--seed"):
+        seed = (
+            subject.analysis.seed if seed is None else check_count(plain_copy(seed), 0, limits.SEED)
+        )
+
+    from mcsim.engine import prepare
+    from mcsim.evaluation import evaluation_at, point
+
+    with monitor_for(progress) as monitor:
+        problem = prepare(subject, monitor)
+        return evaluation_at(subject, problem, point(problem, at, seed, trial))

@@ -1,0 +1,71 @@
+"""The `mcsim` program: its commands and exit statuses."""
+
+import functools
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import mcsim
+from mcsim.cli import examples, runs
+from mcsim.terminal import print_message
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="How likely is a structure to fail? Start with `mcsim examples`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mcsim {mcsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Carries the options that come before a command."""
+
+
+def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except mcsim.McsimError as error:
+            print_message(str(error), "Error: ", "bold red")
+            raise typer.Exit(BAD_INPUT if isinstance(error, mcsim.InputError) else FAILED) from None
+        except KeyboardInterrupt as stop:
+            folder = getattr(getattr(stop, "result", None), "folder", None)
+            mend = f' To go on, add --out "{folder}" --resume.' if folder else ""
+            print_message(f"Interrupted.{mend}")
+            raise typer.Exit(INTERRUPTED) from None
+
+    return guarded
+
+
+for _command in (
+    runs.run,
+    runs.evaluate,
+    examples.examples,
+):
+    app.command()(_with_exit_status(_command))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A console may not be UTF-8.
+    app(prog_name="mcsim")

@@ -1,0 +1,132 @@
+"""Flags that several commands share, and how a result is printed."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import mcsim
+from mcsim.errors import InputError
+from mcsim.results import Displayable
+from mcsim.study.toml_text import parse_value
+from mcsim.terminal import print_message, print_tables
+
+
+def _number(text: str) -> Any:
+    """Whatever was typed: the API checks it, and says what is wrong."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def number_option(help: str, metavar: str = "N") -> Any:
+    return Option(help=help, parser=_number, metavar=metavar)
+
+
+StudyArgument = Annotated[
+    str, Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="PATH=VALUE", help="Change a study key, such as model.piles.diameter=0.6."
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Method = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="monte-carlo, sobol, latin-hypercube, importance, subset, form, sorm, fosm or auto.",
+    ),
+]
+Trials = Annotated[Any, number_option("How many trials, such as 1e9.")]
+Seed = Annotated[Any, number_option("Picks the random numbers. Default: 1.")]
+TargetCov = Annotated[
+    Any, number_option("Stop once each pf has this coefficient of variation.", "COV")
+]
+Jobs = Annotated[Any, number_option("How many workers. Default: all cores.")]
+Backend = Annotated[
+    str | None, Option(metavar="NAME", help="threads or processes. Default: whichever suits.")
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The result folder. Default: a new one under results/.")
+]
+NoStore = Annotated[bool, Option("--no-store", help="Write no result folder.")]
+Resume = Annotated[bool, Option("--resume", help="Continue or extend what is stored in --out.")]
+
+
+def assignments(items: list[str] | None, flag: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+    """The NAME=VALUE pairs of a repeated flag."""
+    pairs = {}
+    for item in items or []:
+        name, equals, value = item.partition("=")
+        if not (name.strip() and equals):
+            raise InputError(f"'{item}' must be NAME=VALUE, with no space around the =.", flag)
+        pairs[name.strip()] = parse(value)
+    return pairs
+
+
+def numbers(items: list[str] | None, flag: str) -> dict[str, Any]:
+    return assignments(items, flag, _number)
+
+
+def load(source: str, settings: list[str] | None) -> mcsim.Study:
+    return mcsim.load_study(source, assignments(settings, "--set", parse_value))
+
+
+@contextmanager
+def result_folder(
+    name: str, out: Path | None, no_store: bool, resume: bool = False
+) -> Iterator[Path | None]:
+    """The folder that the flags ask for. A default one that stays empty is removed again."""
+    if no_store and (out or resume):
+        raise InputError("cannot go with --out or --resume. Leave one out.", "--no-store")
+    if out or no_store or resume:
+        yield out
+        return
+    from mcsim.store.folder import new_folder_path
+
+    path = new_folder_path(name)
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.rmdir()
+            path.parent.rmdir()
+
+
+def present(
+    analysis: Callable[[], Displayable], as_json: bool, study: mcsim.Study | None = None
+) -> None:
+    """Run an analysis and print its result, even one that Ctrl-C cut short."""
+    early = study.warnings if study else []
+    _warn(early)
+    try:
+        # Standard output is the result's alone, whatever a user's own model prints.
+        with redirect_stdout(sys.stderr):
+            result = analysis()
+    except mcsim.Interrupted as stop:
+        _print(stop.result, as_json, early)
+        raise
+    _print(result, as_json, early)
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print_message(warning, "Warning: ", "bold yellow")
+
+
+def _print(result: Displayable, as_json: bool, already_shown: list[str]) -> None:
+    if as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
+    else:
+        print_tables(result._tables())
+    _warn([warning for warning in result.warnings if warning not in already_shown])
+    if folder := getattr(result, "folder", None):
+        print_message(f"Stored in {folder}")

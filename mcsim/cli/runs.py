@@ -1,0 +1,68 @@
+"""The commands that analyse one design."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import mcsim
+from mcsim.cli import options as flag
+from mcsim.errors import InputError
+
+
+def run(
+    study: Annotated[
+        str | None,
+        Argument(metavar="STUDY", help="A study file or bundled study. Optional with --resume."),
+    ] = None,
+    method: flag.Method = None,
+    trials: flag.Trials = None,
+    seed: flag.Seed = None,
+    target_cov: flag.TargetCov = None,
+    jobs: flag.Jobs = None,
+    backend: flag.Backend = None,
+    out: flag.Out = None,
+    no_store: flag.NoStore = False,
+    keep: Annotated[
+        str | None, Option(metavar="first|all", help="Store the first 100,000 trials, or all.")
+    ] = None,
+    resume: flag.Resume = False,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Estimate every limit state's failure probability."""
+    if study is None:
+        if not (resume and out):
+            raise InputError("name a study file, or a study that `mcsim examples` lists.", "STUDY")
+        study = str(out / "study.toml")
+    loaded = flag.load(study, settings)
+    choices: dict[str, Any] = {"method": method, "keep": keep, "backend": backend}
+    with flag.result_folder(study, out, no_store, resume) as folder:
+        flag.present(
+            lambda: mcsim.run(
+                loaded, trials=trials, seed=seed, target_cov=target_cov, jobs=jobs,
+                out=folder, resume=resume, progress=True, **choices,
+            ),
+            as_json,
+            loaded,
+        )  # fmt: skip
+
+
+def evaluate(
+    study: flag.StudyArgument,
+    at: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Give a variable this value.")
+    ] = None,
+    seed: flag.Seed = None,
+    trial: Annotated[
+        Any, flag.number_option("Replay this trial of a Monte Carlo run.", "I")
+    ] = None,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """One deterministic analysis at the variables' means."""
+    loaded, values = flag.load(study, settings), flag.numbers(at, "--at")
+    flag.present(
+        lambda: mcsim.evaluate(loaded, values, seed=seed, trial=trial, progress=True),
+        as_json,
+        loaded,
+    )

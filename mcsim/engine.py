@@ -1,0 +1,161 @@
+"""Runs one study by one method, and stores the result."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+from mcsim import limits
+from mcsim.errors import blame
+from mcsim.methods.chunk import warm_up
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.registry import METHODS, method_name
+from mcsim.monitor import SILENT, Monitor
+from mcsim.problem import Problem
+from mcsim.results import Interrupted, Result
+from mcsim.store.folder import Folder
+from mcsim.store.rows import column_names
+from mcsim.store.sink import FIRST_TRIALS, FolderSink, Sink
+from mcsim.store.summary import write_summary
+from mcsim.study.analysis import Analysis
+from mcsim.study.schema import validate
+from mcsim.study.study import CheckedStudy
+from mcsim.workers import Workers
+
+
+def prepare(study: CheckedStudy, monitor: Monitor = SILENT) -> Problem:
+    """The study's problem, with its kernels compiled so that no timing includes that."""
+    with _announce_compilation(monitor):
+        problem = Problem(study, monitor)
+        warm_up(problem)
+    return problem
+
+
+def analyse(
+    study: CheckedStudy,
+    workers: Workers,
+    monitor: Monitor = SILENT,
+    folder: Folder | None = None,
+    problem: Problem | None = None,
+) -> Result:
+    """Run the study's `[analysis]`. A folder gets its trials and tables, but is left unfinished."""
+    problem = problem or prepare(study, monitor)
+    analysis, name = study.analysis, method_name(study.analysis)
+    method, sink = METHODS[name], Sink()
+    if folder:
+        columns = column_names(
+            problem.variables, problem.responses, problem.limit_states, method.weighted
+        )
+        keep = limits.TRIALS if analysis.keep == "all" else FIRST_TRIALS
+        sink = FolderSink(folder, columns, len(problem.limit_states), keep, monitor)
+    estimate = method.load()
+    started = time.perf_counter()
+    outcome = estimate(Job(problem, analysis, workers, monitor, sink))
+    seconds = time.perf_counter() - started + outcome.earlier_seconds
+    result = Result(
+        method=name,
+        trials=outcome.trials,
+        seconds=seconds,
+        seed=analysis.seed,
+        limit_states=outcome.limit_states,
+        responses=outcome.responses,
+        adjusted=outcome.adjusted,
+        warnings=[*study.warnings, *problem.model.warnings, *outcome.warnings],
+        complete=outcome.complete,
+        folder=folder.path if folder else None,
+    )
+    _audit(problem, outcome, result, monitor)
+    if folder and isinstance(sink, FolderSink):
+        sink.close(outcome.trials)
+        write_summary(folder, result)
+        for table, content in outcome.tables.items():
+            if content:
+                folder.write_table(table, content)
+    return result
+
+
+def run_study(
+    study: CheckedStudy,
+    flags: Mapping[str, Any],
+    workers: Workers,
+    monitor: Monitor,
+    folder: Folder | None,
+) -> Result:
+    """`mcsim run`. `flags` override the keys of `[analysis]`; None means not given."""
+    values = analysis_values(study, flags, folder)
+    as_run = study.with_values(values)
+    if folder:
+        folder.begin("run", study, values)
+    result = analyse(as_run, workers, monitor, folder)
+    result.warnings += ignored_settings(as_run.analysis, flags)
+    return conclude(result, folder, result.complete)
+
+
+def conclude(result: Any, folder: Folder | None, complete: bool = True) -> Any:
+    """Store a finished or interrupted analysis's result; then return it, or raise Interrupted."""
+    if folder:
+        folder.finish(result, complete)
+    if not complete:
+        raise Interrupted(result)
+    return result
+
+
+def analysis_values(
+    study: CheckedStudy, flags: Mapping[str, Any], folder: Folder | None, wants_means: bool = False
+) -> dict[str, Any]:
+    """The paths to set so that `[analysis]` says in full what is run.
+
+    Flags come first, then a resumed run's own settings, then the study's.
+    """
+    settings = {key: value for key, value in flags.items() if value is not None}
+    for key, value in settings.items():
+        with blame(f"--{key.replace('_', '-')}"):
+            validate(Analysis, {key: value})
+    if folder and folder.resumed:
+        stored = dict(folder.manifest["analysis"])
+        if study.analysis.trials != folder.manifest["declared_trials"]:
+            stored.pop("trials", None)  # The study itself was edited to extend the run.
+        settings = stored | settings
+    analysis = validate(Analysis, study.analysis.model_dump(exclude_none=True) | settings)
+    resolved = analysis.model_dump(exclude_none=True) | {
+        "method": method_name(analysis, wants_means)
+    }
+    return {f"analysis.{key}": value for key, value in resolved.items()}
+
+
+def ignored_settings(analysis: Analysis, flags: Mapping[str, Any]) -> list[str]:
+    """A warning for each setting that the method cannot use."""
+    name = method_name(analysis)
+    given = analysis.model_dump(exclude_defaults=True, exclude={"method", "seed"})
+    return [
+        f"{'--' + key.replace('_', '-') if flags.get(key) is not None else 'analysis.' + key} "
+        f"is ignored: the method '{name}' cannot use it."
+        for key in given
+        if key not in METHODS[name].settings
+    ]
+
+
+def _audit(problem: Problem, outcome: Outcome, result: Result, monitor: Monitor) -> None:
+    if problem.model.audited and outcome.complete and outcome.notable is not None:
+        monitor.stage("Auditing")
+        result.audit, warnings = problem.audit(outcome.notable)
+        result.warnings += warnings
+
+
+@contextmanager
+def _announce_compilation(monitor: Monitor) -> Iterator[None]:
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                monitor.note("Compiling the kernels for this processor. Later runs skip this.")
+            self.announced = True
+
+        def on_end(self, _: Any) -> None:
+            """Numba requires it."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

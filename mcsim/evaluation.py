@@ -1,0 +1,41 @@
+"""One deterministic analysis."""
+
+from collections.abc import Mapping
+
+from mcsim.problem import Problem
+from mcsim.results import Evaluation
+from mcsim.study.study import CheckedStudy
+from mcsim_kernels.lanes import Floats
+
+
+def point(problem: Problem, at: Mapping[str, float], seed: int, trial: int | None) -> Floats:
+    """The variables at their means or in one trial, but for those in `at`, as one column."""
+    if trial is None:
+        x = problem.means()[:, None]
+    else:
+        x = problem.trials(seed, int(trial), 1)[: len(problem.variables)]
+    for name, value in at.items():
+        x[problem.variables.index(name)] = value
+    return x
+
+
+def evaluation_at(study: CheckedStudy, problem: Problem, x: Floats) -> Evaluation:
+    values, layout = problem.at_physical(x)[:, 0], problem.layout
+    warnings = [*study.warnings, *problem.model.warnings]
+    for watch in problem.watches:
+        if values[watch.row] < watch.low or values[watch.row] > watch.high:
+            warnings.append(f"In this analysis, {watch.reason}.")
+    for row in range(layout.first_response, layout.visible_rows):
+        if values[row] != values[row]:
+            inputs = problem.describe_inputs(values, row)
+            warnings.append(f"{problem.key_of(row)} is undefined (NaN) at {inputs}.")
+
+    def named(names: list[str], first: int) -> dict[str, float]:
+        return dict(zip(names, values[first:].tolist(), strict=False))
+
+    return Evaluation(
+        variables=named(problem.variables, 0),
+        responses=named(problem.responses, layout.first_response),
+        limit_states=named(problem.limit_states, layout.first_limit_state),
+        warnings=warnings,
+    )

@@ -1,0 +1,1 @@
+"""The expression language of responses and limit states."""

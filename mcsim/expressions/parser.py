@@ -1,0 +1,178 @@
+"""Parses an expression into postfix steps. The text is never run as Python."""
+
+import math
+import re
+from typing import NamedTuple, NoReturn
+
+from mcsim import limits
+from mcsim.errors import InputError, suggest
+from mcsim_kernels.opcodes import Op
+
+# The instruction and the number of arguments; None means two or more.
+FUNCTIONS: dict[str, tuple[Op, int | None]] = {
+    **{
+        op.name.lower(): (op, 1)
+        for op in (Op.ABS, Op.SQRT, Op.EXP, Op.LOG, Op.LOG10, Op.SIN, Op.COS, Op.TAN, Op.ATAN)
+    },
+    "min": (Op.MINIMUM, None),
+    "max": (Op.MAXIMUM, None),
+    "where": (Op.WHERE, 3),
+}
+CONSTANTS = {"pi": math.pi}
+
+_SUMS = {"+": Op.ADD, "-": Op.SUBTRACT}
+_PRODUCTS = {"*": Op.MULTIPLY, "/": Op.DIVIDE}
+COMPARISONS = {
+    "<": Op.LESS, "<=": Op.LESS_EQUAL, ">": Op.GREATER, ">=": Op.GREATER_EQUAL,
+    "==": Op.EQUAL, "!=": Op.NOT_EQUAL,
+}  # fmt: skip
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[<>=!]=|\S)"
+)
+_HINTS = {
+    "^": "Write ** for a power.",
+    "=": "Write only the right-hand side; to compare, use ==.",
+    "%": "Write a fraction, such as 0.15 for 15%.",
+    ",": "Write decimals with a point.",
+    **dict.fromkeys(("and", "or", "&", "|"), "Combine conditions with min (and) and max (or)."),
+    "if": "Write where(condition, a, b).",
+}
+
+# A number or a name is pushed on a stack; an Op replaces its operands there with its result.
+Step = float | str | Op
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+def parse(text: str) -> list[Step]:
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(
+            f"is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters. "
+            "Split it into named responses."
+        )
+    return _Parser(text).parse()
+
+
+class _Parser:
+    """Recursive descent, with Python's precedence."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
+        self._tokens.append(_Token("end", "", len(text)))
+        self._tokens.reverse()
+        self._steps: list[Step] = []
+        self._depth = 0
+
+    def parse(self) -> list[Step]:
+        self._comparison()
+        self._expect("", "an operator such as *")
+        return self._steps
+
+    @property
+    def _next(self) -> _Token:
+        return self._tokens[-1]
+
+    def _fail(self, token: _Token, message: str) -> NoReturn:
+        near = " ".join(self._text[max(token.position - 20, 0) : token.position + 20].split())
+        raise InputError(f'at character {token.position + 1} ("{near}"): {message}'.strip())
+
+    def _unexpected(self, wanted: str) -> NoReturn:
+        token = self._next
+        found = f"'{token.text[:40]}'" if token.text else "the end"
+        plain = token.text.isascii() or token.kind == "name"
+        hint = _HINTS.get(token.text, "") if plain else "Type it as a plain half-width character."
+        self._fail(token, f"expected {wanted}, but found {found}. {hint}")
+
+    def _expect(self, text: str, wanted: str) -> None:
+        if self._next.text != text:
+            self._unexpected(wanted)
+        self._tokens.pop()
+
+    def _comparison(self) -> None:
+        """a < b < c means both a < b and b < c."""
+        self._sum()
+        left: list[Step] = []
+        while self._next.text in COMPARISONS:
+            token = self._tokens.pop()
+            self._steps += left
+            start = len(self._steps)
+            self._sum()
+            right = self._steps[start:]
+            self._steps += [COMPARISONS[token.text], *([Op.MULTIPLY] if left else [])]
+            left = right
+            if len(self._steps) > 2 * limits.EXPRESSION_LENGTH:
+                self._fail(token, "too many chained comparisons. Name some as responses.")
+
+    def _sum(self) -> None:
+        self._product()
+        while self._next.text in _SUMS:
+            op = _SUMS[self._tokens.pop().text]
+            self._product()
+            self._steps.append(op)
+
+    def _product(self) -> None:
+        self._signed()
+        while self._next.text in _PRODUCTS:
+            op = _PRODUCTS[self._tokens.pop().text]
+            self._signed()
+            self._steps.append(op)
+
+    def _signed(self) -> None:
+        if self._depth > limits.EXPRESSION_NESTING:
+            limit = limits.EXPRESSION_NESTING
+            self._fail(self._next, f"nested more than {limit} deep. Name parts of it as responses.")
+        self._depth += 1
+        if self._next.text in _SUMS:
+            negative = self._tokens.pop().text == "-"
+            self._signed()
+            self._steps += [Op.NEGATE] * negative
+        else:
+            self._atom()
+            if self._next.text == "**":
+                self._tokens.pop()
+                self._signed()
+                self._steps.append(Op.POWER)
+        self._depth -= 1
+
+    def _atom(self) -> None:
+        if self._next.kind not in ("number", "name") and self._next.text != "(":
+            self._unexpected("a number, a name or '('")
+        token = self._tokens.pop()
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                self._fail(token, "this number is too large.")
+            self._steps.append(float(token.text))
+        elif token.text == "(":
+            self._comparison()
+            self._expect(")", "an operator or ')'")
+        elif self._next.text == "(":
+            self._call(token)
+        elif token.text in FUNCTIONS:
+            self._fail(token, f"'{token.text}' is a function. Write {token.text}(...).")
+        else:
+            self._steps.append(CONSTANTS.get(token.text, token.text))
+
+    def _call(self, name: _Token) -> None:
+        if name.text not in FUNCTIONS:
+            hint = "Did you mean 'log'?" if name.text == "ln" else suggest(name.text, FUNCTIONS)
+            self._fail(name, f"'{name.text}' is not a function. {hint}")
+        op, arity = FUNCTIONS[name.text]
+        given = 0
+        while given == 0 or self._next.text == ",":
+            self._tokens.pop()
+            self._comparison()
+            given += 1
+            if arity is None and given > 1:
+                self._steps.append(op)
+        self._expect(")", "an operator, ',' or ')'")
+        if given != (arity or max(given, 2)):
+            wanted = "1 value" if arity == 1 else f"{arity or '2 or more'} values"
+            self._fail(name, f"{name.text} takes {wanted}, not {given}.")
+        if arity:
+            self._steps.append(op)

@@ -1,0 +1,69 @@
+"""What a method is given, and what it hands back."""
+
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from mcsim.monitor import SILENT, Monitor
+from mcsim.problem import Problem
+from mcsim.results import Estimate, ResponseSummary
+from mcsim.store.sink import Sink
+from mcsim.study.analysis import Analysis
+from mcsim.workers import Workers
+from mcsim_kernels.lanes import Floats
+
+R = TypeVar("R")
+
+DEFAULT_TRIALS = 1_000_000
+_DEFAULT_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    analysis: Analysis
+    workers: Workers = field(default_factory=Workers)
+    monitor: Monitor = SILENT
+    sink: Sink = field(default_factory=Sink)
+
+    def affordable(self, seconds: float, most: int) -> int:
+        """`most` trials, or the round number that one core would do in about `seconds`."""
+        trials = min(most, max(seconds / self.problem.seconds_per_trial, 1000))
+        return most if trials == most else int(float(f"{trials:.0e}"))
+
+    @property
+    def trials(self) -> int:
+        return self.analysis.trials or self.affordable(_DEFAULT_SECONDS, DEFAULT_TRIALS)
+
+    def spread(
+        self,
+        function: Callable[..., R],
+        shared: Any,
+        tasks: Iterable[tuple[Any, ...]],
+        trials: int,
+        heavy_results: bool = False,
+    ) -> Generator[R, None, None]:
+        """function(shared, *task) for each task, in order. Together they run about `trials`."""
+        return self.workers.map(
+            function,
+            shared,
+            tasks,
+            seconds=trials * self.problem.seconds_per_trial,
+            releases_lock=self.problem.model.releases_lock,
+            heavy_results=heavy_results,
+        )
+
+
+@dataclass
+class Outcome:
+    trials: int
+    limit_states: dict[str, Estimate]
+    responses: dict[str, ResponseSummary] = field(default_factory=dict)
+    adjusted: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    # Further Parquet files for the result folder: by name, their columns.
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # Trials for the model's audit, as (visible rows, n).
+    notable: Floats | None = None
+    earlier_seconds: float = 0.0
+    complete: bool = True

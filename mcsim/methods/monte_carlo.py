@@ -1,0 +1,116 @@
+"""Crude Monte Carlo: count the failures among independent trials."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+from mcsim.errors import InputError, McsimError
+from mcsim.interrupts import uninterrupted
+from mcsim.methods.chunk import run_chunk
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.probability import counting_cov
+from mcsim.methods.tally import Tally, chunk_ranges, chunk_size
+from mcsim.store.sink import FIRST_TRIALS
+from mcsim.variables.streams import Streams
+
+_SECONDS_BETWEEN_SAVES = 2.0
+# With a target cov and no number of trials, these bound the run.
+_TARGET_SECONDS, _TARGET_TRIALS = 100.0, 1_000_000_000
+_FEW_FAILURES = 10
+
+
+def estimate(job: Job) -> Outcome:
+    target = job.analysis.target_cov
+    trials = job.trials
+    if target and not job.analysis.trials:
+        trials = job.affordable(_TARGET_SECONDS, _TARGET_TRIALS)
+    counter = Counter(job, trials)
+    try:
+        counter.count(trials, lambda tally: bool(target and not imprecise(tally, target)))
+    except KeyboardInterrupt:
+        if not counter.tally.trials:
+            raise
+        return counter.outcome(complete=False)
+    outcome = counter.outcome()
+    names = job.problem.limit_states
+    if target and (short := imprecise(counter.tally, target)):
+        outcome.warnings.append(
+            f"After {outcome.trials:,} trials the cov is still above {target:g} for "
+            f"{', '.join(names[k] for k in short)}. Raise --trials, or use --method auto."
+        )
+    elif few := [n for n, e in outcome.limit_states.items() if (e.failures or 0) < _FEW_FAILURES]:
+        outcome.warnings.append(
+            f"Fewer than {_FEW_FAILURES} trials failed in {', '.join(few)}: trust the interval, "
+            "not the pf. Raise --trials, or use --method auto."
+        )
+    return outcome
+
+
+def imprecise(tally: Tally, target_cov: float) -> list[int]:
+    """The limit states whose estimate is not yet as precise as the target."""
+    # A run of nothing but failures has a cov of 0 from the start: count one safe trial with it.
+    covs = (counting_cov(n, max(tally.trials, n + 1)) for n in tally.sums.failures.tolist())
+    return [k for k, cov in enumerate(covs) if cov is None or cov > target_cov]
+
+
+class Counter:
+    """Runs the trials in order, and saves its place as it goes."""
+
+    def __init__(self, job: Job, planned: int) -> None:
+        self._job = job
+        self.tally = Tally(job, Streams(job.analysis.seed, job.problem.axes), planned)
+        self._earlier_seconds = 0.0
+        if state := job.sink.restore():
+            self.tally.restore(state)
+            self._earlier_seconds = float(state["seconds"])
+        self._started = self._saved_at = time.perf_counter()
+        self._saved = self.tally.trials
+
+    def count(self, stop: int, enough: Callable[[Tally], bool]) -> None:
+        """Go on to trial `stop`, or until a chunk leaves the tally `enough`."""
+        job, tally = self._job, self.tally
+        if tally.trials > stop:
+            message = f"the stored run has {tally.trials:,} trials already. Ask for no fewer."
+            raise InputError(message, "--trials")
+        if tally.trials and enough(tally):
+            return
+        job.sink.expect(stop - tally.trials)
+        job.monitor.stage("Monte Carlo", stop - tally.trials)
+        ranges = chunk_ranges(job.problem, tally.trials, stop)
+        tasks = ((first, size, tally.failures_wanted()) for first, size in ranges)
+        heavy = job.sink.keep > FIRST_TRIALS
+        chunks = job.spread(run_chunk, tally.sampling, tasks, stop - tally.trials, heavy)
+        whole = True
+        try:
+            with closing(chunks):
+                for chunk in chunks:
+                    with uninterrupted():
+                        # A longer run will redo a chunk that was cut short, so it is never saved.
+                        whole = chunk.size == chunk_size(job.problem, chunk.first)
+                        if (
+                            not whole
+                            or time.perf_counter() > self._saved_at + _SECONDS_BETWEEN_SAVES
+                        ):
+                            self._save()
+                        tally.add(chunk)
+                    job.monitor.advance(chunk.size)
+                    if enough(tally):
+                        break
+        except (KeyboardInterrupt, McsimError):
+            if whole:
+                self._save()
+            raise
+        if whole:
+            self._save()
+
+    def _save(self) -> None:
+        if self.tally.trials > self._saved and self._job.sink.keep:
+            seconds = self._earlier_seconds + time.perf_counter() - self._started
+            with uninterrupted():
+                self._job.sink.save(self.tally.trials, self.tally.state() | {"seconds": seconds})
+        self._saved, self._saved_at = self.tally.trials, time.perf_counter()
+
+    def outcome(self, complete: bool = True) -> Outcome:
+        outcome = self.tally.outcome()
+        outcome.earlier_seconds, outcome.complete = self._earlier_seconds, complete
+        return outcome

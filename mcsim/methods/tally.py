@@ -1,0 +1,171 @@
+"""The running totals of equally weighted trials, merged chunk by chunk in order."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mcsim.methods.chunk import Chunk, Sampling, Source, nearest_to_failure, new_sums, tally_plan
+from mcsim.methods.histogram import Scale
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.notices import adjustment_warnings, undefined_warning
+from mcsim.methods.probability import counted
+from mcsim.models.layout import padded_zeros
+from mcsim.problem import Problem, power_of_two_below
+from mcsim.results import ResponseSummary
+from mcsim.store.rows import Rows
+from mcsim_kernels import tally as kernel
+from mcsim_kernels.lanes import Floats, Integers
+
+_PILOT_TRIALS = 1024
+_ORDINARY_AUDITED = 4
+_CHUNK_SECONDS = 0.1
+_CHUNK_VALUES = 2**23  # So that a whole chunk can be held for storing.
+_QUANTILES = (0.05, 0.5, 0.95)
+
+
+def chunk_size(problem: Problem, first: int) -> int:
+    """The size of the chunk that starts at trial `first`: a function of the study alone.
+
+    Early chunks are small, so that a short run spreads over the cores and can stop early.
+    """
+    by_time = _CHUNK_SECONDS / problem.seconds_per_trial
+    largest = max(power_of_two_below(min(by_time, _CHUNK_VALUES / problem.layout.visible_rows)), 2)
+    return min(largest, max(largest // 64, power_of_two_below(max(first, 1)) // 4, 2))
+
+
+def chunk_ranges(problem: Problem, first: int, stop: int) -> Iterator[tuple[int, int]]:
+    while first < stop:
+        size = min(chunk_size(problem, first), stop - first)
+        yield first, size
+        first += size
+
+
+class Tally:
+    def __init__(self, job: Job, source: Source, trials: int) -> None:
+        """`trials` is how many are planned, which bounds the pilot that scales the histograms."""
+        self._problem = problem = job.problem
+        self._sink, self._source = job.sink, source
+        self.trials = 0
+        self.sums = new_sums(problem, np.int64)
+        self._nearest = np.empty((problem.layout.visible_rows, 0))
+        self._history: list[list[int]] = []  # Rows of (trials, failures of each limit state).
+        pilot = min(trials, _PILOT_TRIALS, chunk_size(problem, 0))
+        needed = problem.responses or problem.model.audited
+        self._pilot = self._replay(0, pilot if needed else 0)
+        rows = slice(problem.layout.first_response, problem.layout.first_limit_state)
+        self._scales = [Scale(values) for values in self._pilot[rows]]
+        plan = tally_plan(problem, [scale.kernel_row() for scale in self._scales])
+        self.sampling = Sampling(problem, source, plan, job.sink.keep, job.sink.columns)
+
+    def _replay(self, first: int, count: int) -> Floats:
+        u = padded_zeros(len(self._problem.axes), count + 1)
+        self._source.fill(first - first % 2, count + first % 2, u)
+        return self._problem.at_normal(u[:, first % 2 :][:, :count])
+
+    def failures_wanted(self) -> Integers:
+        return np.maximum(self._sink.failure_quota - self.sums.failures, 0)
+
+    def add(self, chunk: Chunk) -> None:
+        """Merge the next chunk, and pass its rows to the sink."""
+        failures = chunk.failures and first_failures(
+            self._problem, chunk.failures, self.failures_wanted()
+        )
+        self._sink.add(chunk.kept, failures)
+        ours, theirs = self.sums, chunk.sums
+        np.copyto(ours.first_undefined, theirs.first_undefined, where=ours.undefined == 0)
+        for name in ("failures", "undefined", "outside"):
+            getattr(ours, name)[:] += getattr(theirs, name)
+        if self._scales:
+            ours.moments[:, : kernel.LEAST] += theirs.moments[:, : kernel.LEAST]
+            for column, pick in ((kernel.LEAST, np.minimum), (kernel.GREATEST, np.maximum)):
+                ours.moments[:, column] = pick(ours.moments[:, column], theirs.moments[:, column])
+            ours.histograms.ravel()[chunk.bins] += theirs.histograms
+        if chunk.nearest.size:
+            both = np.hstack([self._nearest, chunk.nearest])
+            self._nearest = nearest_to_failure(self._problem, both)
+        self.trials += chunk.size
+        if not self._history or self.trials >= 1.05 * self._history[-1][0]:
+            self._history.append([self.trials, *ours.failures.tolist()])
+
+    def state(self) -> dict[str, Any]:
+        """Arrays from which `restore` gives this tally again."""
+        bins = np.flatnonzero(self.sums.histograms != 0)
+        sparse = self.sums._replace(histograms=self.sums.histograms.ravel()[bins])
+        extras = {"bins": bins, "nearest": self._nearest, "history": self._history}
+        return {"trials": self.trials, **sparse._asdict(), **extras}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.trials, self._nearest = int(state["trials"]), state["nearest"]
+        self._history = state["history"].tolist()
+        self.sums.histograms.ravel()[state["bins"]] = state["histograms"]
+        dense = {name: state[name] for name in kernel.Sums._fields if name != "histograms"}
+        self.sums = self.sums._replace(**dense)
+
+    def outcome(self) -> Outcome:
+        """What the trials say, taken as independent."""
+        problem, sums = self._problem, self.sums
+        failures = zip(problem.limit_states, sums.failures.tolist(), strict=True)
+        outcome = Outcome(self.trials, {name: counted(n, self.trials) for name, n in failures})
+        outcome.responses = {name: self._summary(k) for k, name in enumerate(problem.responses)}
+        outcome.adjusted, outcome.warnings = adjustment_warnings(problem, sums.outside, self.trials)
+        for output in np.flatnonzero(sums.undefined).tolist():
+            row, trial = problem.layout.first_response + output, int(sums.first_undefined[output])
+            count, example = int(sums.undefined[output]), self._replay(trial, 1)[:, 0]
+            outcome.warnings.append(
+                undefined_warning(problem, row, count, self.trials, example, trial)
+            )
+            if row >= problem.layout.first_limit_state:
+                name = problem.limit_states[row - problem.layout.first_limit_state]
+                outcome.limit_states[name].details["undefined"] = count
+        ordinary = self._pilot[: problem.layout.visible_rows, :_ORDINARY_AUDITED]
+        outcome.notable = np.hstack([self._nearest, ordinary])
+        outcome.tables = {"histograms": self._histograms(), "convergence": self._convergence()}
+        return outcome
+
+    def _bins(self, k: int) -> tuple[Integers, Floats, Floats]:
+        bins = np.flatnonzero(self.sums.histograms[k])
+        edges = self._scales[k].edges(bins, *self.sums.moments[k, kernel.LEAST :])
+        return self.sums.histograms[k, bins].astype(np.int64), *edges
+
+    def _summary(self, k: int) -> ResponseSummary:
+        undefined, scale = int(self.sums.undefined[k]), self._scales[k]
+        defined = self.trials - undefined
+        if not defined:
+            return ResponseSummary(undefined=undefined)
+        total, squares, least, greatest = self.sums.moments[k].tolist()
+        scatter = max(squares - total * total / defined, 0.0)
+        bins = self._bins(k)
+        return ResponseSummary(
+            mean=float(scale.shift) + scale.unit * total / defined,
+            std=scale.unit * math.sqrt(scatter / (defined - 1)) if defined > 1 else None,
+            quantiles={str(share): scale.quantile(share, *bins) for share in _QUANTILES},
+            min=least,
+            max=greatest,
+            undefined=undefined,
+        )
+
+    def _histograms(self) -> dict[str, Any]:
+        parts = [self._bins(k) for k in range(len(self._scales))]
+        if not parts:
+            return {}
+        counts, lower, upper = map(np.concatenate, zip(*parts, strict=True))
+        names = np.repeat(self._problem.responses, [len(part[0]) for part in parts])
+        return {"response": names, "lower": lower, "upper": upper, "count": counts}
+
+    def _convergence(self) -> dict[str, Any]:
+        steps = [row for row in self._history if row[0] < self.trials]
+        steps.append([self.trials, *self.sums.failures.tolist()])
+        names = self._problem.limit_states
+        return {
+            "limit_state": [name for name in names for _ in steps],
+            "trials": [step[0] for _ in names for step in steps],
+            "failures": [step[k + 1] for k in range(len(names)) for step in steps],
+        }
+
+
+def first_failures(problem: Problem, rows: Rows, wanted: Integers) -> Rows:
+    """The rows that hold the first wanted[k] failures of each limit state k."""
+    failed = ~(rows.values[problem.layout.first_limit_state :] > 0)
+    return rows.take((failed & (failed.cumsum(axis=1) <= wanted[:, None])).any(axis=0))

@@ -1,0 +1,122 @@
+"""What a model must supply. docs/architecture.md shows how to add one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.models.layout import Layout
+from mcsim.monitor import Monitor
+from mcsim.study.files import InputFiles
+from mcsim.study.schema import Table, VariableName, walk
+from mcsim.variables.spec import Variable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mcsim.variables.joint import Joint
+
+Floats = NDArray[np.float64]
+
+
+class Watch(NamedTuple):
+    """Trials in which a row leaves [low, high] are counted, and the user is told of them."""
+
+    name: str  # Its key under "adjusted" in the result.
+    row: int
+    reason: str  # Completes "In 12 of 1,000 trials (1.2%), ...".
+    low: float = -math.inf
+    high: float = 0.0  # So that a row of 0 or 1 needs no bounds.
+
+
+class Audit(NamedTuple):
+    findings: dict[str, Any]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a model may use while it prepares."""
+
+    layout: Layout
+    joint: "Joint"
+    files: InputFiles
+    monitor: Monitor
+
+
+class Model(ABC):
+    """A study's structure, prepared. It is shared by threads and pickled for processes.
+
+    A trial's results must depend on that trial's inputs alone: not on its neighbours or on
+    earlier calls.
+    """
+
+    # A rough cost that fixes chunk sizes and default budgets. Never measured: digits depend on it.
+    seconds_per_trial = 0.0
+    releases_lock = True
+    # The limit state whose nearest trials `audit` wants, if the model checks itself.
+    audited: str | None = None
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.watches: list[Watch] = []
+        # For a limit state with a plateau: a hidden row with the same sign that searches can follow.
+        self.search_rows: dict[str, int] = {}
+        # Limit states that first-order methods get from `combine` instead of by linearising.
+        self.combined: tuple[str, ...] = ()
+
+    @abstractmethod
+    def evaluate(self, table: Floats, count: int) -> None:
+        """Fill the model's rows in the first `count` columns. Later columns are free to use."""
+
+    def combine(self, name: str, pf: Mapping[str, float]) -> float:
+        """The probability of one of `combined`, from the others' (NaN where one is unknown)."""
+        raise KeyError(name)
+
+    def expected_responses(self, pf: Mapping[str, float]) -> dict[str, float]:
+        """Means of responses that follow from the limit states' probabilities, such as a cost."""
+        return {}
+
+    def audit(self, table: Floats, count: int) -> Audit:
+        """Check some of a run's evaluated trials by a slower and surer route."""
+        return Audit({}, [])
+
+    def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
+        """Draw the structure in the table's column 0, and return whether there is one to draw.
+
+        Any further columns are failing trials, which a model may show too.
+        """
+        return False
+
+
+class ModelSpec(Table):
+    """The `[model]` table. Checking one must not import Numba: `build` does that."""
+
+    kind: str
+    responses: dict[str, str] = Field(default={}, max_length=limits.EXPRESSIONS)
+    limit_states: dict[str, str] = Field(default={}, max_length=limits.EXPRESSIONS)
+
+    def response_names(self) -> list[str]:
+        """The model's own responses, in the order of their rows."""
+        return []
+
+    def limit_state_names(self) -> list[str]:
+        return []
+
+    def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
+        """Variables that the model makes from its own keys."""
+        return {}
+
+    def variables_read(self, variables: list[str]) -> set[str]:
+        """Which of the study's variables the model itself reads."""
+        return {str(name) for _, name in walk(self, "") if isinstance(name, VariableName)}
+
+    @abstractmethod
+    def build(self, context: Context) -> Model:
+        """Work out all that no variable touches."""

@@ -1,0 +1,13 @@
+"""The model that is nothing but the user's own expressions."""
+
+from mcsim.models.base import Context, Floats, Model, ModelSpec
+
+
+class Spec(ModelSpec):
+    def build(self, context: Context) -> Model:
+        return _NoStructure()
+
+
+class _NoStructure(Model):
+    def evaluate(self, table: Floats, count: int) -> None:
+        """It has no rows of its own: expressions are run after every model alike."""

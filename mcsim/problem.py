@@ -1,0 +1,135 @@
+"""A study made ready to run: normal values in, responses and limit states out."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.expressions.compiler import compile_program
+from mcsim.models.base import Audit, Context, Watch
+from mcsim.models.layout import Layout, padded_zeros
+from mcsim.monitor import SILENT, Monitor
+from mcsim.study.study import CheckedStudy
+from mcsim.variables.streams import Streams
+from mcsim.variables.transform import Transform
+from mcsim_kernels.interpreter import run_program
+from mcsim_kernels.lanes import Floats
+from mcsim_kernels.opcodes import TILE
+
+_BLOCK_VALUES = 2**17  # Doubles in a block: about one core's L2 cache.
+_SECONDS_PER_VALUE = 1.5e-9
+
+
+class Block(NamedTuple):
+    """Room for `size` trials: their normal values, and their table (see Layout)."""
+
+    u: Floats
+    table: Floats
+    size: int
+
+
+class Problem:
+    """All that a method sees. Axes of normal space are the random variables, in study order."""
+
+    def __init__(self, study: CheckedStudy, monitor: Monitor = SILENT) -> None:
+        self.joint, self.definitions = study.joint, study.definitions
+        self.variables, self.axes = list(study.variables), study.joint.random
+        self.responses = study.definitions.responses
+        self.limit_states = study.definitions.limit_states
+        self.layout = Layout(self.variables, self.responses, self.limit_states)
+        self._transform = Transform(study.joint)
+        with study.named_in_errors():
+            self.model = study.spec.build(Context(self.layout, study.joint, study.files, monitor))
+        programs = study.definitions.programs
+        self._program = compile_program({r: p for r, (_, p) in programs.items()}, self.layout)
+        self.watches = [*_clip_watches(study, self.layout), *self.model.watches]
+        values = len(self.axes) + self.layout.trial_rows
+        self.block_size = max(power_of_two_below(_BLOCK_VALUES / values), TILE)
+        work = values + len(self._program) / 8
+        self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
+
+    def new_block(self, trials: int) -> Block:
+        size = min(max(trials, 1), self.block_size)
+        return Block(padded_zeros(len(self.axes), size), self.layout.new_table(size), size)
+
+    def evaluate_block(self, block: Block, count: int) -> None:
+        """Fill the block's table from the first `count` columns of its normal values."""
+        self._transform.apply(block.u, count, block.table)
+        self._evaluate_table(block.table, count)
+
+    def _evaluate_table(self, table: Floats, count: int) -> None:
+        self.model.evaluate(table, count)
+        if len(self._program):
+            run_program(self._program, table, count)
+
+    def at_normal(self, u: Floats, rows: slice | int | list[int] | None = None) -> Floats:
+        """The trials at (axes, n) normal values, as (rows, n); by default every trial row."""
+        rows = slice(self.layout.trial_rows) if rows is None else rows
+        total = u.shape[1]
+        block = self.new_block(total)
+        out = np.empty((*block.table[rows, 0].shape, total))
+        for start in range(0, total, block.size):
+            count = min(block.size, total - start)
+            block.u[:, :count] = u[:, start : start + count]
+            self.evaluate_block(block, count)
+            out[..., start : start + count] = block.table[rows, :count]
+        return out
+
+    def table_at(self, x: Floats) -> Floats:
+        """A whole evaluated table for (variables, n) physical values."""
+        table = self.layout.new_table(x.shape[1])
+        table[: len(self.variables), : x.shape[1]] = x
+        self._evaluate_table(table, x.shape[1])
+        return table
+
+    def at_physical(self, x: Floats) -> Floats:
+        """The trials at (variables, n) physical values, as (trial rows, n)."""
+        return self.table_at(x)[: self.layout.trial_rows, : x.shape[1]]
+
+    def trials(self, seed: int, first: int, count: int) -> Floats:
+        """Trials `first` onward of a Monte Carlo run, as (trial rows, count)."""
+        return self.at_normal(Streams(seed, self.axes).normals(first, count))
+
+    def means(self) -> Floats:
+        return np.array([marginal.mean for marginal in self.joint.marginals.values()])
+
+    def audit(self, trials: Floats) -> Audit:
+        """The model's check of itself on some trials, given with their variables first."""
+        return self.model.audit(self.table_at(trials[: len(self.variables)]), trials.shape[1])
+
+    def key_of(self, row: int) -> str:
+        """How messages name a response's or limit state's row."""
+        if row in self.definitions.programs:
+            return self.definitions.programs[row][0]
+        return f"'{[*self.responses, *self.limit_states][row - self.layout.first_response]}'"
+
+    def describe_inputs(self, trial: Floats, row: int) -> str:
+        """The values in one trial of the variables behind a row, for a message."""
+        behind = self.definitions.variables_behind(row)
+        pairs = zip(self.variables, trial, strict=False)
+        shown = [f"{name} = {value:.10g}" for name, value in pairs if name in behind]
+        return ", ".join(shown[:30]) + (", ..." if len(shown) > 30 else "")
+
+
+def power_of_two_below(number: float) -> int:
+    return 1 << max(math.floor(math.log2(number)), 0)
+
+
+def _clip_watches(study: CheckedStudy, layout: Layout) -> Iterator[Watch]:
+    """A watch for each variable that can leave the range of an input that it feeds."""
+    keys: dict[tuple[str, float, float], list[str]] = {}
+    for key, name in study.inputs.items():
+        keys.setdefault((str(name), name.low, name.high), []).append(key)
+    for (variable, low, high), fed in keys.items():
+        marginal = study.joint.marginals[variable]
+        sides = [f"below {low:g}"] * (marginal.lower < low) + [f"above {high:g}"] * (
+            marginal.upper > high
+        )
+        if sides:
+            others = f" and {len(fed) - 1} more" if len(fed) > 1 else ""
+            reason = (
+                f"'{variable}' was {' or '.join(sides)} and was clipped ({fed[0]}{others}). If that "
+                "is more than a small share of a pf, give it bounds or a distribution that fits"
+            )
+            yield Watch(fed[0], layout.source(variable), reason, low, high)

@@ -1,0 +1,241 @@
+"""What an analysis returns."""
+
+import html
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+def json_ready(node: Any) -> Any:
+    """Plain lists, dicts and numbers, with None for NaN and infinity."""
+    if isinstance(node, Estimate | ResponseSummary):
+        node = node.to_dict()
+    if hasattr(node, "tolist"):
+        node = node.tolist()
+    if isinstance(node, dict):
+        return {str(key): json_ready(value) for key, value in node.items()}
+    if isinstance(node, list | tuple):
+        return [json_ready(item) for item in node]
+    if isinstance(node, float) and not math.isfinite(node):
+        return None
+    return str(node) if isinstance(node, Path) else node
+
+
+def show(value: Any, digits: int = 4) -> str:
+    """A value as a table's cell."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
+    return str(value)
+
+
+def show_probability(pf: float | None) -> str:
+    return f"{pf:.3e}" if pf and pf < 0.01 else show(pf)
+
+
+class TextTable(NamedTuple):
+    """A table ready for the terminal, a notebook or a report. Its cells are plain text."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    notes: tuple[str, ...] = ()
+
+
+class Displayable(ABC):
+    """A result that the commands can print, and that shows as tables in a notebook."""
+
+    warnings: list[str]
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+
+    @abstractmethod
+    def _tables(self) -> list[TextTable]: ...
+
+    def _repr_html_(self) -> str:
+        def tags(tag: str, texts: Any) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        parts = [tags("p", (f"Warning: {text}" for text in self.warnings))]
+        for table in self._tables():
+            body = "".join(f"<tr>{tags('td', row)}</tr>" for row in table.rows)
+            head = f"{tags('caption', [table.title])}<tr>{tags('th', table.columns)}</tr>"
+            parts.append(f"<table>{head}{body}</table>{tags('p', table.notes)}")
+        return "".join(parts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One limit state's failure probability. What a method cannot give is None.
+
+    `cov` is the estimate's own coefficient of variation. `details` holds the further keys of the
+    method's JSON.
+    """
+
+    pf: float | None = None
+    beta: float | None = None
+    ci95: tuple[float, float] | None = None
+    cov: float | None = None
+    failures: int | None = None
+    design_point: dict[str, float] | None = None
+    alpha: dict[str, float] | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = dict(vars(self))
+        details = fields.pop("details")
+        return json_ready(fields | details)
+
+
+def estimate_from_dict(data: dict[str, Any]) -> Estimate:
+    known = {key: data.get(key) for key in Estimate.__annotations__ if key != "details"}
+    details = {key: value for key, value in data.items() if key not in known}
+    known["ci95"] = data.get("ci95") and tuple(data["ci95"])
+    return Estimate(**known, details=details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResponseSummary:
+    """One response over all trials but the `undefined` ones, in which it was NaN or infinite."""
+
+    mean: float | None = None
+    std: float | None = None
+    quantiles: dict[str, float | None] = field(
+        default_factory=lambda: dict.fromkeys(("0.05", "0.5", "0.95"))
+    )
+    min: float | None = None
+    max: float | None = None
+    undefined: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(vars(self))
+
+
+@dataclass(kw_only=True)
+class Result(Displayable):
+    """The outcome of `run`. `trials` counts model evaluations; `folder` is where it is stored."""
+
+    method: str
+    trials: int
+    seconds: float
+    seed: int
+    limit_states: dict[str, Estimate]
+    responses: dict[str, ResponseSummary]
+    adjusted: dict[str, int] = field(default_factory=dict)
+    audit: dict[str, Any] | None = None
+    warnings: list[str] = field(default_factory=list)
+    complete: bool = True
+    folder: Path | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(vars(self))
+
+    def _tables(self) -> list[TextTable]:
+        title = f"{self.method}: {self.trials:,} trials in {self.seconds:.3g} s, seed {self.seed}"
+        tables = [
+            estimates_table(title + ("" if self.complete else " (unfinished)"), self.limit_states),
+            _design_points_table(self.limit_states),
+            responses_table(self.responses),
+            TextTable(
+                "Audit", ["check", "value"], [[k, show(v)] for k, v in (self.audit or {}).items()]
+            ),
+        ]
+        return [table for table in tables if table.rows]
+
+
+def result_from_dict(data: dict[str, Any]) -> Result:
+    fields = {key: value for key, value in data.items() if key in Result.__annotations__}
+    fields["limit_states"] = {k: estimate_from_dict(v) for k, v in data["limit_states"].items()}
+    fields["responses"] = {k: ResponseSummary(**v) for k, v in data["responses"].items()}
+    return Result(**fields)
+
+
+def without_empty_columns(table: TextTable) -> TextTable:
+    kept = [k for k in range(len(table.columns)) if k < 2 or any(r[k] != "-" for r in table.rows)]
+    rows = [[row[k] for k in kept] for row in table.rows]
+    return table._replace(columns=[table.columns[k] for k in kept], rows=rows)
+
+
+def show_interval(interval: Any) -> str:
+    return " to ".join(map(show_probability, interval)) if interval else "-"
+
+
+def estimates_table(title: str, estimates: dict[str, Estimate]) -> TextTable:
+    rows = [
+        [
+            name, show_probability(each.pf), show(each.beta), show_interval(each.ci95),
+            show(each.cov, 2), show(each.failures), show(each.details.get("method")),
+        ]
+        for name, each in estimates.items()
+    ]  # fmt: skip
+    notes = [
+        f"{n}: {each.details['note']}" for n, each in estimates.items() if "note" in each.details
+    ]
+    columns = ["limit state", "pf", "beta", "95% interval", "cov", "failures", "method"]
+    return without_empty_columns(TextTable(title, columns, rows, tuple(notes)))
+
+
+def _design_points_table(estimates: dict[str, Estimate]) -> TextTable:
+    rows = [
+        [name, variable, show(each.design_point[variable], 5), f"{alpha:.3f}"]
+        for name, each in estimates.items()
+        if each.design_point and each.alpha
+        for variable, alpha in each.alpha.items()
+        if abs(alpha) >= 0.0005
+    ]
+    return TextTable("Design points", ["limit state", "variable", "value", "alpha"], rows)
+
+
+def responses_table(responses: dict[str, ResponseSummary]) -> TextTable:
+    rows = [
+        [name, *map(show, (each.mean, each.std, *each.quantiles.values()))]
+        for name, each in responses.items()
+        if each.mean is not None or each.undefined
+    ]
+    columns = ["response", "mean", "std", "5%", "median", "95%"]
+    return without_empty_columns(TextTable("Responses", columns, rows))
+
+
+@dataclass(kw_only=True)
+class Evaluation(Displayable):
+    """The outcome of `evaluate`: one analysis. A limit state's value is g, and g <= 0 fails."""
+
+    variables: dict[str, float]
+    responses: dict[str, float]
+    limit_states: dict[str, float]
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(vars(self))
+
+    def _tables(self) -> list[TextTable]:
+        def listing(title: str, column: str, values: dict[str, float]) -> TextTable:
+            return TextTable(title, [column, "value"], [[k, show(v, 6)] for k, v in values.items()])
+
+        states = [
+            [name, show(g, 6), "safe" if g > 0 else "fails" if g <= 0 else "undefined"]
+            for name, g in self.limit_states.items()
+        ]
+        tables = [
+            listing("Variables", "variable", self.variables),
+            listing("Responses", "response", self.responses),
+            TextTable("Limit states", ["limit state", "g", "state"], states),
+        ]
+        return [table for table in tables if table.rows]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped an analysis. `result` is what was known by then."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result

@@ -1,0 +1,241 @@
+"""A result folder while it is written: its lock, its manifest and its copy of the study."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import filelock
+import tomli_w
+
+from mcsim.errors import InputError, McsimError
+from mcsim.results import Displayable, json_ready
+from mcsim.store.rows import encode_table
+from mcsim.study.paths import plain_copy, set_path
+from mcsim.study.study import FORMAT as STUDY_FORMAT
+from mcsim.study.study import CheckedStudy
+
+FORMAT = 1
+MANIFEST, STUDY = "run.json", "study.toml"
+_LOCK, _DRAFT = ".lock", ".draft"
+
+
+class Folder:
+    """Each file appears whole or not at all. Get one from `claim`."""
+
+    def __init__(self, path: Path, manifest: dict[str, Any] | None) -> None:
+        self.path = path
+        self.manifest = manifest or {}
+        self.resumed = manifest is not None
+        self._unsynced: list[Path] = []
+
+    def begin(
+        self,
+        kind: str,
+        study: CheckedStudy | None = None,
+        values: Mapping[str, Any] | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Record what is about to run: `study` with `values` set, and any further settings.
+
+        When resuming, a different kind, study or settings is refused.
+        """
+        settings = json_ready(dict(settings or {}))
+        as_run = study.with_values(values or {}) if study else None
+        prints = [fingerprint(each) for each in (study, as_run) if each]
+        if self.resumed:
+            self._check_same(kind, prints, settings)
+        else:
+            self.manifest = {
+                "format": FORMAT,
+                "kind": kind,
+                "title": study.title if study else "",
+                "created": datetime.now(UTC).isoformat(timespec="seconds"),
+                "versions": versions(),
+                "fingerprints": prints,
+                "settings": settings,
+                "declared_trials": study.analysis.trials if study else None,
+            }
+        analysis = as_run.analysis.model_dump(exclude_none=True) if as_run else {}
+        self._write_manifest(
+            analysis=analysis, seed=analysis.get("seed"), status="running", result=None
+        )
+        if as_run:
+            self._write_study(as_run)
+
+    def _check_same(self, kind: str, prints: list[str], settings: dict[str, Any]) -> None:
+        mend = f"Resume it as it was ({self.path / STUDY} is a copy), or choose another --out."
+        if self.manifest["kind"] != kind:
+            problem = f"holds the result of `mcsim {self.manifest['kind']}`, not `mcsim {kind}`."
+        elif not set(prints) <= set(self.manifest["fingerprints"]):
+            problem = "was run with another study, input file, method, seed or --keep."
+        elif settings != self.manifest["settings"]:
+            problem = "was run with other settings."
+        else:
+            return
+        raise InputError(f"{problem} {mend}", "--resume", str(self.path))
+
+    def _write_study(self, study: CheckedStudy) -> None:
+        data = {"format": STUDY_FORMAT} | plain_copy(study.data)
+        for number, (key, name) in enumerate(study.input_files().items(), 1):
+            copy = f"inputs/{number}-{re.sub(r'^[0-9]+-', '', study.files.path(name).name)}"
+            self.write(copy, study.files.content(name))
+            set_path(data, key, copy)
+        self.write(STUDY, tomli_w.dumps(_describe_callables(data)).encode())
+
+    def finish(self, result: Displayable, complete: bool = True) -> None:
+        status = "complete" if complete else "interrupted"
+        self._write_manifest(status=status, result=result.to_dict())
+
+    def _write_manifest(self, **changes: Any) -> None:
+        self.manifest |= changes
+        self.commit(MANIFEST, json.dumps(self.manifest, indent=1, allow_nan=False).encode())
+
+    def write_table(self, name: str, columns: Mapping[str, Any]) -> None:
+        """Write NAME.parquet from its columns."""
+        self.write(f"{name}.parquet", encode_table(columns))
+
+    def write(self, name: str, content: Any, durable: bool = False) -> None:
+        target, draft = self.path / name, self.path / _DRAFT
+        try:
+            target.parent.mkdir(exist_ok=True)
+            with draft.open("wb") as file:
+                file.write(content)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            draft.replace(target)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise self._cannot_write(error) from None
+        if not durable:
+            self._unsynced.append(target)
+
+    def commit(self, name: str, content: bytes) -> None:
+        """Write a file that vouches for all earlier ones, which reach the disk before it does."""
+        try:
+            while self._unsynced:
+                with self._unsynced.pop().open("rb+") as file:
+                    os.fsync(file.fileno())
+        except OSError as error:
+            raise self._cannot_write(error) from None
+        self.write(name, content, durable=True)
+
+    def _cannot_write(self, error: OSError) -> McsimError:
+        return McsimError(
+            f"cannot write to {self.path} ({error.strerror}). The work saved so far is whole: "
+            f'mend this, then run the same command with --out "{self.path}" --resume.'
+        )
+
+
+@contextmanager
+def claim(out: str | os.PathLike[str] | None, resume: bool = False) -> Iterator[Folder | None]:
+    """Lock `out` for writing; with no `out` there is no folder. Bad input leaves no new one."""
+    if out is None:
+        if resume:
+            raise InputError("needs the folder to continue: add --out DIR.", "--resume")
+        yield None
+        return
+    path = Path(out)
+    try:
+        existed = path.exists()
+        if resume and not existed:
+            raise InputError("does not exist. Check it, or leave out --resume.", "--out", str(path))
+        path.mkdir(parents=True, exist_ok=True)
+        _stored_manifest(path, resume)  # Before a lock file appears among someone else's files.
+        lock = filelock.FileLock(path / _LOCK)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        message = "another run is writing here. Wait for it, or choose another folder."
+        raise InputError(message, "--out", str(path)) from None
+    except OSError as error:
+        message = f"cannot be used as a folder ({error.strerror}). Choose another, or --no-store."
+        raise InputError(message, "--out", str(path)) from None
+    folder = None
+    try:
+        folder = Folder(path, _stored_manifest(path, resume))
+        yield folder
+    except InputError:
+        if folder and not folder.resumed:
+            lock.release()
+            for entry in path.iterdir():
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            if not existed:
+                path.rmdir()
+        raise
+    finally:
+        lock.release()
+
+
+def _stored_manifest(path: Path, resume: bool) -> dict[str, Any] | None:
+    if {entry.name for entry in path.iterdir()} <= {_LOCK, _DRAFT}:
+        return None
+    if not resume:
+        message = "is not empty. Choose another folder, or add --resume to continue its run."
+        raise InputError(message, "--out", str(path))
+    return read_manifest(path)
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+        newer = manifest["format"] > FORMAT
+    except (OSError, ValueError, KeyError, TypeError):
+        message = f"is not a result folder: it has no readable {MANIFEST}. Check the path."
+        raise InputError(message, file=str(path)) from None
+    if newer:
+        message = f"has format {manifest['format']}, and this mcsim reads {FORMAT}. Upgrade mcsim."
+        raise InputError(message, file=str(path))
+    return manifest
+
+
+def new_folder_path(study_file: str) -> Path:
+    """Make a new, empty folder under results/."""
+    stem = Path("results") / f"{Path(study_file).stem}-{datetime.now():%Y%m%d-%H%M%S}"
+    path, attempt = stem, 1
+    while True:
+        try:
+            path.mkdir(parents=True)
+            return path
+        except OSError as error:
+            if not path.is_dir():
+                message = f"cannot be made ({error.strerror}). Give --out DIR, or --no-store."
+                raise InputError(message, file=str(path)) from None
+        attempt += 1
+        path = stem.with_name(f"{stem.name}-{attempt}")
+
+
+def fingerprint(study: CheckedStudy) -> str:
+    """A hash of all that decides a run's trials, and not of how many there are."""
+    data = plain_copy(study.data) | {"format": STUDY_FORMAT, "title": ""}
+    data["analysis"] = study.analysis.model_dump(include={"method", "seed", "keep"})
+    for key, name in study.input_files().items():
+        set_path(data, key, hashlib.sha256(study.files.content(name)).hexdigest())
+    # The order of these tables is the order of the stored columns.
+    order = [*study.variables, *study.definitions.responses, *study.definitions.limit_states]
+    text = json.dumps([_describe_callables(data), order], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _describe_callables(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: _describe_callables(value) for key, value in node.items()}
+    return (
+        f"<callable {getattr(node, '__qualname__', type(node).__name__)}>"
+        if callable(node)
+        else node
+    )
+
+
+def versions() -> dict[str, str]:
+    packages = ("mcsim", "numpy", "numba", "scipy", "joblib", "pyarrow")
+    found = {name: metadata.version(name) for name in packages}
+    return found | {"python": platform.python_version(), "platform": platform.platform()}

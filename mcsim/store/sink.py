@@ -1,0 +1,114 @@
+"""Where a method puts its trials and saves its progress."""
+
+import io
+import shutil
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.monitor import Monitor
+from mcsim.store.folder import Folder
+from mcsim.store.rows import EncodedRows, Rows, encode_rows, encode_table, join_rows
+
+FIRST_TRIALS = 100_000
+FAILURES_PER_LIMIT_STATE = 10_000
+FAILURES_IN_ALL = 100_000
+_CHECKPOINT = "checkpoint.npz"
+_NEXT_TRIAL = "next_trial"
+
+
+class Sink:
+    """The sink of a run that is not stored."""
+
+    keep = 0  # Trials numbered below this are wanted.
+    failure_quota = 0  # So many failing trials of each limit state are wanted.
+    columns: list[str] = []  # noqa: RUF012 - never changed in place
+
+    def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
+        """Take rows, in the order of their numbers."""
+
+    def save(self, next_trial: int, state: Mapping[str, Any]) -> None:
+        """Make the rows so far durable, with the arrays from which a method can go on."""
+
+    def restore(self) -> dict[str, Any] | None:
+        """The state last saved by an earlier run. Rows that came after it are removed."""
+        return None
+
+    def expect(self, trials: int) -> None:
+        """So many more trials are coming: refuse now if they cannot fit."""
+
+
+class FolderSink(Sink):
+    """Rows go to numbered Parquet files; a file's name is its first trial's number."""
+
+    def __init__(
+        self, folder: Folder, columns: list[str], limit_states: int, keep: int, monitor: Monitor
+    ) -> None:
+        self.columns, self.keep = columns, keep
+        self.failure_quota = min(FAILURES_PER_LIMIT_STATE, FAILURES_IN_ALL // limit_states)
+        self._folder, self._monitor = folder, monitor
+        self._pending: dict[str, list[Rows]] = {"trials": [], "failures": []}
+
+    def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
+        if isinstance(trials, EncodedRows):
+            self._flush("trials")
+            self._write_part("trials", *trials)
+            trials = None
+        for kind, rows in (("trials", trials), ("failures", failures)):
+            if rows is not None and len(rows.trials):
+                self._pending[kind].append(rows)
+                if sum(part.values.size for part in self._pending[kind]) > 2**23:
+                    self._flush(kind)
+
+    def _flush(self, kind: str) -> None:
+        if self._pending[kind]:
+            rows = join_rows(self._pending[kind])
+            self._write_part(kind, rows.trials[0], encode_rows(rows, self.columns))
+            self._pending[kind] = []
+
+    def _write_part(self, kind: str, first_trial: int, content: Any) -> None:
+        self._folder.write(f"{kind}/part-{first_trial:016d}.parquet", content)
+
+    def save(self, next_trial: int, state: Mapping[str, Any]) -> None:
+        for kind in self._pending:
+            self._flush(kind)
+        content = io.BytesIO()
+        np.savez(content, **{_NEXT_TRIAL: next_trial, **state})
+        self._folder.commit(_CHECKPOINT, content.getvalue())
+
+    def restore(self) -> dict[str, Any] | None:
+        state, path = {_NEXT_TRIAL: 0}, self._folder.path / _CHECKPOINT
+        if path.exists():
+            try:
+                with np.load(path, allow_pickle=False) as stored:
+                    state = dict(stored)
+            except Exception as error:  # NumPy, zipfile and zlib each have errors of their own.
+                message = f"is damaged ({error}). Delete it, and --resume starts the run again."
+                raise InputError(message, file=str(path)) from None
+        next_trial = state.pop(_NEXT_TRIAL)
+        for kind in self._pending:
+            for part in (self._folder.path / kind).glob("part-*.parquet"):
+                if int(part.stem.removeprefix("part-")) >= next_trial:
+                    part.unlink()
+        return state or None
+
+    def expect(self, trials: int) -> None:
+        needed = 8 * len(self.columns) * min(trials, self.keep)
+        free = shutil.disk_usage(self._folder.path).free
+        sizes = f"up to {needed / 1e9:,.2f} GB for its trials, and {free / 1e9:,.2f} GB is free"
+        if self.keep > FIRST_TRIALS and needed > free:
+            message = f"this run needs {sizes}. Run fewer trials, keep fewer or use another disk."
+            raise InputError(message, "--keep", str(self._folder.path))
+        if self.keep > FIRST_TRIALS:
+            self._monitor.note(f"Keeping all trials needs {sizes}.")
+
+    def close(self, next_trial: int) -> None:
+        """Write what is pending. An empty file stands for no rows, so that a glob finds one."""
+        for kind in self._pending:
+            self._flush(kind)
+            if not any((self._folder.path / kind).glob("part-*.parquet")):
+                empty = {name: np.empty(0) for name in self.columns}
+                content = encode_table(empty | {"trial": np.empty(0, dtype=np.int64)})
+                self._write_part(kind, next_trial, content)

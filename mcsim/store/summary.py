@@ -1,0 +1,58 @@
+"""The tables that sum up a run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mcsim.results import Estimate, ResponseSummary, Result, json_ready
+from mcsim.store.folder import Folder
+
+
+def estimate_record(estimate: Estimate) -> dict[str, Any]:
+    low, high = estimate.ci95 or (None, None)
+    return {
+        "pf": estimate.pf,
+        "beta": estimate.beta,
+        "ci95_low": low,
+        "ci95_high": high,
+        "cov": estimate.cov,
+        "failures": estimate.failures,
+    }
+
+
+def response_record(summary: ResponseSummary) -> dict[str, Any]:
+    quantiles = dict(zip(("q05", "q50", "q95"), summary.quantiles.values(), strict=True))
+    return {
+        "mean": summary.mean,
+        "std": summary.std,
+        **quantiles,
+        "min": summary.min,
+        "max": summary.max,
+    }
+
+
+def write_records(folder: Folder, name: str, records: Sequence[Mapping[str, Any]]) -> None:
+    """Write NAME.parquet with a row for each record, if there are any."""
+    import pyarrow as pa
+
+    columns = {}
+    for key in dict.fromkeys(key for record in records for key in record):
+        values = json_ready([record.get(key) for record in records])
+        empty = all(value is None for value in values)
+        columns[key] = pa.array(values, pa.float64() if empty else None)
+    if columns:
+        folder.write_table(name, columns)
+
+
+def write_summary(folder: Folder, result: Result) -> None:
+    states = [
+        {
+            "limit_state": name,
+            "method": estimate.details.get("method", result.method),
+            "trials": estimate.details.get("trials", result.trials),
+            **estimate_record(estimate),
+        }
+        for name, estimate in result.limit_states.items()
+    ]
+    write_records(folder, "summary", states)
+    responses = [{"response": k, **response_record(v)} for k, v in result.responses.items()]
+    write_records(folder, "responses", responses)

@@ -1,0 +1,1 @@
+"""Reading and checking study files. Nothing here imports Numba."""

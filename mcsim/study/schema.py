@@ -1,0 +1,218 @@
+"""The building blocks of a study's tables, and their error messages."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
+
+from mcsim import limits
+from mcsim.errors import InputError, suggest
+
+# Any size beyond these is a slip of the pen, and its powers would overflow inside a model.
+_LARGEST_SIZE, _SMALLEST_SIZE = 1e30, 1e-30
+
+
+class VariableName(str):
+    """A variable named where a model takes a number, with the range that the model clips it to."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class FileName(str):
+    """The path of an input file, relative to the study. Result folders keep a copy of the file."""
+
+
+class Usual(NamedTuple):
+    """The range outside which a value other than 0 suggests the wrong unit."""
+
+    low: float
+    high: float
+    unit: str
+
+
+def _describe_number_text(text: str) -> str:
+    if text.strip().endswith(("%", "％")):
+        return f'"{text}" is text. Write a fraction without quotes, such as 0.15 for 15%.'
+    return f'"{text}" is text. Write a number without quotes or units, such as 0.15.'
+
+
+def check_number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`."""
+    if isinstance(value, str):
+        raise InputError(_describe_number_text(value))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"must be a number, not {_show(value)}.")
+    if not abs(value) < 1e300:
+        raise InputError(f"must be a finite number, not {_show(value)}.")
+    if value < low:
+        raise InputError(f"must be at least {low:g}, not {value:g}.")
+    if value > high:
+        raise InputError(f"must be at most {high:g}, not {value:g}.")
+    return float(value)
+
+
+def check_input(value: Any, low: float = -math.inf, high: float = math.inf) -> float | str:
+    """A number from `low` to `high`, or the name of a variable whose draws are clipped to them."""
+    if isinstance(value, str) and value.isidentifier():
+        name = VariableName(value)
+        name.low, name.high = low, high
+        return name
+    if not isinstance(value, str | int | float):
+        raise InputError(f"must be a number or a variable's name, not {_show(value)}.")
+    return check_number(value, max(low, -_LARGEST_SIZE), min(high, _LARGEST_SIZE))
+
+
+def input_between(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
+    """For `Annotated[float | str, ...]`: see `check_input`."""
+    return PlainValidator(lambda value: check_input(value, low, high))
+
+
+def _check_size(value: Any) -> float:
+    number = check_number(value, high=_LARGEST_SIZE)
+    if number < _SMALLEST_SIZE:
+        raise InputError(f"must be greater than 0, not {number:g}.")
+    return number
+
+
+def check_count(value: Any, low: int = 1, high: int = limits.TRIALS) -> int:
+    """A whole number, which may be written as 1e6."""
+    if check_number(value) % 1 or not low <= value <= high:
+        raise InputError(f"must be a whole number from {low} to {high:,}, not {value}.")
+    return int(value)
+
+
+def count_between(low: int, high: int) -> PlainValidator:
+    """For `Annotated[int, ...]`: see `check_count`."""
+    return PlainValidator(lambda value: check_count(value, low, high))
+
+
+def _check_file_name(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"must be a file's path in quotes, not {_show(value)}.")
+    return FileName(value)
+
+
+Number = Annotated[float, PlainValidator(lambda v: check_number(v, -_LARGEST_SIZE, _LARGEST_SIZE))]
+NonNegative = Annotated[float, PlainValidator(lambda v: check_number(v, 0.0, _LARGEST_SIZE))]
+Positive = Annotated[float, PlainValidator(_check_size)]
+Input = Annotated[float | str, input_between()]
+NonNegativeInput = Annotated[float | str, input_between(0.0)]
+File = Annotated[str, PlainValidator(_check_file_name)]
+SOME_LAYERS = Field(min_length=1, max_length=limits.LAYERS)
+
+
+class Table(BaseModel):
+    """A TOML table with fixed keys.
+
+    A validator reports a fault by raising `InputError(message, key)`, with the key relative to
+    its own table. Keys typed as `Literal` ignore case, and take `_` for `-`.
+    """
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+    usual: ClassVar[dict[str, Usual]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        checked = {}
+        for key, value in data.items():
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key. {suggest(key, cls.model_fields)}", key)
+            choices = _literal_choices(cls.model_fields[key].annotation)
+            checked[key] = choose(value, choices, key) if choices else value
+        return checked
+
+
+def _literal_choices(annotation: Any) -> tuple[str, ...]:
+    for option in (annotation, *get_args(annotation)):
+        if get_origin(option) is Literal and get_origin(annotation) is not list:
+            return get_args(option)
+    return ()
+
+
+def choose(value: Any, choices: tuple[str, ...], key: str) -> str:
+    """The choice that `value` spells."""
+
+    def fold(text: str) -> str:
+        return "".join(letter for letter in text.casefold() if letter not in "-_ ")
+
+    for choice in choices:
+        if isinstance(value, str) and fold(value) == fold(choice):
+            return choice
+    raise InputError(f"{_show(value)} is not known. {suggest(str(value), choices)}", key)
+
+
+T = TypeVar("T", bound=Table)
+
+
+def validate(table: type[T], data: Any, key: str = "") -> T:
+    """`data` as a `table`. Raises InputError with every fault found, under the path `key`."""
+    try:
+        return table.model_validate(data)
+    except ValidationError as error:
+        first, *others = (_explain(fault, key) for fault in error.errors()[:10])
+        raise InputError("\n  and ".join([first.message, *map(str, others)]), first.key) from None
+
+
+def _explain(fault: Any, prefix: str) -> InputError:
+    path = [prefix, *map(str, fault["loc"])]
+    cause = fault.get("ctx", {}).get("error")
+    kind, given = fault["type"], fault["input"]
+    if isinstance(cause, InputError):
+        path.append(cause.key)
+        message = cause.message
+    elif kind == "missing":
+        message = "is missing. Add this key."
+    elif kind in ("model_type", "dict_type"):
+        message = f"must be a table such as {{ key = value }}, not {_show(given)}."
+    elif kind == "list_type":
+        message = f"must be a list in square brackets, not {_show(given)}."
+    elif kind == "string_type":
+        message = f"must be text in quotes, not {_show(given)}."
+    elif kind in ("float_type", "int_type") and isinstance(given, str):
+        message = _describe_number_text(given)
+    elif kind in ("too_short", "too_long"):
+        message = fault["msg"].split(" should ")[-1].replace(" after validation", "")
+        message = f"must {message}."
+    else:
+        message = f"{fault['msg'].replace('Input should', 'must')}, not {_show(given)}."
+    return InputError(message, ".".join(filter(None, path)))
+
+
+def _show(value: Any) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def walk(node: Any, path: str) -> Iterator[tuple[str, Any]]:
+    """Every table, list and value inside `node`, with its dotted path."""
+    yield path, node
+    children: Any = ()
+    if isinstance(node, Table):
+        children = node
+    elif isinstance(node, dict):
+        children = node.items()
+    elif isinstance(node, list | tuple):
+        children = enumerate(node)
+    for key, child in children:
+        yield from walk(child, f"{path}.{key}" if path else key)
+
+
+def doubtful_units(root: Table, path: str, mean_of: Callable[[str], float]) -> Iterator[str]:
+    """A warning for each value under `root` that lies outside its table's `usual` range."""
+    for place, table in walk(root, path):
+        for key, usual in table.usual.items() if isinstance(table, Table) else ():
+            given = getattr(table, key)
+            for item in given if isinstance(given, list | tuple) else [given]:
+                named = isinstance(item, VariableName)
+                value = mean_of(item) if named else getattr(item, "mean", item)
+                if isinstance(value, float) and value and not usual.low <= abs(value) <= usual.high:
+                    subject = f"the mean of '{item}', {value:g}," if named else f"{value:g}"
+                    yield (
+                        f"{place}.{key}: {subject} is outside the usual {usual.low:g} to "
+                        f"{usual.high:g}. Check that it is in {usual.unit}."
+                    )

@@ -1,0 +1,144 @@
+"""A whole study, checked before any trial."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.errors import InputError, suggest
+from mcsim.expressions.definitions import Definitions, check_name
+from mcsim.models import spec_class
+from mcsim.study.analysis import Analysis
+from mcsim.study.examples import bundled_paths
+from mcsim.study.files import InputFiles
+from mcsim.study.paths import plain_copy, set_path
+from mcsim.study.schema import FileName, Table, VariableName, doubtful_units, validate, walk
+from mcsim.study.text import decode, read_bytes
+from mcsim.study.toml_text import parse_toml
+from mcsim.variables.joint import Joint
+from mcsim.variables.spec import Correlation, Variable
+
+FORMAT = 1
+
+
+class _Document(Table):
+    format: int = FORMAT
+    title: str = ""
+    model: dict[str, Any]
+    variables: dict[str, Variable] = Field(default={}, max_length=limits.VARIABLES)
+    correlation: Correlation = Correlation()
+    analysis: Analysis = Analysis()
+
+
+class CheckedStudy:
+    """A study's data, and all that follows from it without compiling anything."""
+
+    def __init__(
+        self, data: Mapping[str, Any], file: str, files: InputFiles, notices: Sequence[str] = ()
+    ) -> None:
+        """`notices` are warnings about the file itself, which its variants inherit."""
+        self.file, self.files, self._notices = file, files, notices
+        self.warnings = list(notices)
+        with self.named_in_errors():
+            self.data: dict[str, Any] = plain_copy(data)
+            _check_format(self.data.get("format", FORMAT))
+            self.document = document = validate(_Document, self.data)
+            self.title, self.analysis = document.title, document.analysis
+            self.spec = validate(spec_class(document.model), document.model, "model")
+            self.variables = self._gather_variables(document.variables)
+            self.joint = Joint(self.variables, document.correlation)
+            self.definitions = Definitions(self.spec, list(self.variables))
+            self.inputs = self._check_inputs()
+        self.warnings += self._doubts(document.variables)
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Put this study's file name on any InputError that has none."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(error.message, error.key, error.file or self.file) from None
+
+    def with_values(self, values: Mapping[str, Any]) -> "CheckedStudy":
+        """A new study in which each dotted path has its value."""
+        if not values:
+            return self
+        with self.named_in_errors():
+            return CheckedStudy(_changed(self.data, values), self.file, self.files, self._notices)
+
+    def input_files(self) -> dict[str, str]:
+        """The name of each file that the study refers to, by its key."""
+        return {key: name for key, name in self._walk() if isinstance(name, FileName)}
+
+    def _walk(self) -> Iterator[tuple[str, Any]]:
+        yield from walk(self.spec, "model")
+        for name, table in self.document:
+            if isinstance(table, Table):
+                yield from walk(table, name)
+
+    def _gather_variables(self, declared: dict[str, Variable]) -> dict[str, Variable]:
+        for name in declared:
+            check_name(name, f"variables.{name}")
+        derived = self.spec.derived_variables(self.files, self.warnings)
+        for name in derived.keys() & declared.keys():
+            message = "the model makes a variable of this name itself. Rename this one."
+            raise InputError(message, f"variables.{name}")
+        return declared | derived
+
+    def _check_inputs(self) -> dict[str, VariableName]:
+        inputs = {k: v for k, v in walk(self.spec, "model") if isinstance(v, VariableName)}
+        for key, name in inputs.items():
+            if name not in self.variables:
+                raise InputError(
+                    f"'{name}' is not in [variables]. {suggest(name, self.variables)}", key
+                )
+        return inputs
+
+    def _doubts(self, declared: dict[str, Variable]) -> Iterator[str]:
+        used = self.spec.variables_read(list(self.variables)) | self.definitions.variables_read
+        for name, variable in declared.items():
+            if name not in used:
+                yield f"variables.{name}: nothing uses this variable. Use it or remove it."
+            if variable.cov and variable.cov > 3:
+                yield (
+                    f"variables.{name}.cov: {variable.cov:g} means {variable.cov:.0%}. "
+                    f"For {variable.cov:g}%, write {variable.cov / 100:g}."
+                )
+        yield from doubtful_units(self.spec, "model", lambda name: self.joint.marginals[name].mean)
+
+
+def _check_format(number: Any) -> None:
+    if type(number) is int and number > FORMAT:
+        message = f"this study has format {number}, and this mcsim reads {FORMAT}. Upgrade mcsim."
+        raise InputError(message, "format")
+    if type(number) is not int or number < 1:
+        raise InputError(f"must be {FORMAT}.", "format")
+
+
+def _changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    data = plain_copy(data)
+    for path, value in values.items():
+        set_path(data, path, plain_copy(value, path))
+    return data
+
+
+def read_study(source: str | os.PathLike[str], values: Mapping[str, Any]) -> CheckedStudy:
+    """The study in a file, or the bundled one of that name, with `values` set."""
+    path, bundled = Path(source), bundled_paths()
+    file = str(source)
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on overlong names.
+        if file in bundled:
+            path = bundled[file]
+        elif not path.suffix and len(path.parts) == 1:
+            raise InputError(f"is no file or bundled study. {suggest(file, bundled)}", file=file)
+    warnings: list[str] = []
+    data = parse_toml(decode(read_bytes(path), file, warnings), file)
+    try:
+        data = _changed(data, values)
+    except InputError as error:
+        raise InputError(error.message, error.key, file) from None
+    return CheckedStudy(data, file, InputFiles(path.parent), warnings)

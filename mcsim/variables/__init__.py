@@ -1,0 +1,1 @@
+"""Random variables: their distributions, correlation and random streams."""

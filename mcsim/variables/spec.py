@@ -1,0 +1,64 @@
+"""The `[variables]` and `[correlation]` tables."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import PlainValidator, model_validator
+
+from mcsim.errors import InputError
+from mcsim.study.schema import Table, check_number
+
+_Real = Annotated[float, PlainValidator(check_number)]
+_Spread = Annotated[float, PlainValidator(lambda value: check_number(value, low=0.0))]
+_MOMENTS = ("mean", "cov", "std", "lower", "upper")
+# For each distribution: the keys that it needs, and all that it takes.
+_KEYS = {
+    **dict.fromkeys(("normal", "lognormal", "gumbel", "weibull", "gamma"), (("mean",), _MOMENTS)),
+    "exponential": (("mean",), ("mean", "lower", "upper")),
+    "uniform": (("lower", "upper"),) * 2,
+    "triangular": (("lower", "mode", "upper"),) * 2,
+    "beta": (("mean", "lower", "upper"), _MOMENTS),
+    "constant": (("value",),) * 2,
+}
+
+
+class Variable(Table):
+    dist: Literal[
+        "normal", "lognormal", "gumbel", "weibull", "gamma",
+        "exponential", "uniform", "triangular", "beta", "constant",
+    ]  # fmt: skip
+    mean: _Real | None = None
+    cov: _Spread | None = None
+    std: _Spread | None = None
+    lower: _Real | None = None
+    upper: _Real | None = None
+    mode: _Real | None = None
+    value: _Real | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needed, allowed = _KEYS[self.dist]
+        for key, value in self:
+            if value is not None and key not in ("dist", *allowed):
+                message = f"'{self.dist}' takes only {', '.join(allowed)}. Remove this key."
+                raise InputError(message, key)
+            if value is None and key in needed:
+                raise InputError(f"is missing. '{self.dist}' needs {', '.join(needed)}.", key)
+        if "cov" in allowed and (self.cov is None) == (self.std is None):
+            raise InputError("give exactly one of cov and std.")
+        if self.cov is not None and self.mean == 0:
+            raise InputError("has no meaning when the mean is 0. Give std instead.", "cov")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise InputError(f"must be greater than lower, {self.lower:g}.", "upper")
+        return self
+
+
+def _check_pair(value: Any) -> tuple[str, str, float]:
+    match value:
+        case [str(first), str(second), r]:
+            return first, second, check_number(r, -1.0, 1.0)
+    raise InputError('must be two names and a coefficient, such as ["R", "S", 0.3].')
+
+
+class Correlation(Table):
+    space: Literal["physical", "normal"] = "physical"
+    pairs: list[Annotated[tuple[str, str, float], PlainValidator(_check_pair)]] = []

@@ -1,0 +1,100 @@
+"""Turns blocks of standard normal values into physical ones."""
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+
+from mcsim.variables import families
+from mcsim.variables.joint import Joint
+from mcsim.variables.marginal import Marginal
+from mcsim_kernels import marginals as kernels
+from mcsim_kernels.lanes import Floats
+
+_TOLERANCE = 1e-10  # of the std, or of the distance to a bound if that is less
+
+
+class Transform:
+    """Fills one row of a table for each variable, constants included."""
+
+    def __init__(self, joint: Joint) -> None:
+        self._marginals = list(joint.marginals.values())
+        count = len(self._marginals)
+        kinds, parameters = np.zeros(count, dtype=np.int64), np.zeros((count, 2))
+        tables: dict[Marginal, int] = {}
+        for row, marginal in enumerate(self._marginals):
+            family = marginal.family
+            if family is None or (isinstance(family, families.Normal) and not marginal.truncated):
+                kinds[row], parameters[row] = kernels.LINEAR, (marginal.mean, marginal.std)
+            elif isinstance(family, families.Lognormal) and not marginal.truncated:
+                kinds[row] = kernels.EXPONENTIAL
+                parameters[row] = family.logarithm.mean, family.logarithm.std
+            else:
+                first_row = kernels.PIECES * tables.setdefault(marginal, len(tables))
+                kinds[row], parameters[row] = kernels.TABULATED, (_start(marginal), first_row)
+        terms = [_mix_terms(joint, name) for name in joint.marginals]
+        self._mapping = kernels.Mapping(
+            kinds=kinds,
+            parameters=parameters,
+            bounds=np.array([(m.lower, m.upper) for m in self._marginals]).reshape(count, 2),
+            pieces=np.vstack([np.empty((0, kernels.PIECE_TERMS)), *map(_fit_pieces, tables)]),
+            mix_starts=np.cumsum([0, *map(len, terms)], dtype=np.int64),
+            mix_columns=np.array([axis for row in terms for axis in row], dtype=np.int64),
+            mix_weights=np.array([weight for row in terms for weight in row.values()], dtype=float),
+        )
+
+    def apply(self, u: Floats, count: int, table: Floats) -> None:
+        if kernels.to_physical(self._mapping, u, count, table):
+            self._fill_exactly(u, count, table)
+
+    def _fill_exactly(self, u: Floats, count: int, table: Floats) -> None:
+        mapping = self._mapping
+        for row in np.flatnonzero(mapping.kinds == kernels.TABULATED):
+            missing = np.flatnonzero(np.isnan(table[row, :count]))
+            if missing.size:
+                # Term by term: a matrix product could round differently in another block.
+                terms = range(mapping.mix_starts[row], mapping.mix_starts[row + 1])
+                z = sum(mapping.mix_weights[k] * u[mapping.mix_columns[k], missing] for k in terms)
+                table[row, missing] = self._marginals[row].value_at(z)
+
+
+def _mix_terms(joint: Joint, name: str) -> dict[int, float]:
+    """The weight of each axis in a variable's score, summed in the order of their names."""
+    if name not in joint.axis:
+        return {}
+    weights = joint.mix[joint.axis[name]]
+    axes = sorted(np.flatnonzero(weights).tolist(), key=joint.random.__getitem__)
+    return {axis: weights[axis] for axis in axes}
+
+
+def _start(marginal: Marginal) -> float:
+    """The score at which a table starts: such that a triangle's mode falls between two pieces."""
+    start = -kernels.PIECES / kernels.PIECES_PER_UNIT / 2
+    if isinstance(marginal.family, families.Triangular):
+        kink = float(special.ndtri(marginal.family.below_mode))
+        if math.isfinite(kink):
+            start += kink % (1 / kernels.PIECES_PER_UNIT)
+    return start
+
+
+@functools.lru_cache(maxsize=1024)
+def _fit_pieces(marginal: Marginal) -> Floats:
+    """Chebyshev interpolants of x(z), each checked at other points and set to NaN if it misses."""
+    centres = np.arange(kernels.PIECES)[:, None] + 0.5
+
+    def exact(offsets: Floats) -> Floats:
+        return marginal.value_at(_start(marginal) + (centres + offsets) / kernels.PIECES_PER_UNIT)
+
+    nodes = np.polynomial.chebyshev.chebpts1(kernels.PIECE_TERMS) / 2
+    checks = np.polynomial.chebyshev.chebpts2(kernels.PIECE_TERMS + 1) / 2
+    values, expected = exact(nodes), exact(checks)
+    with np.errstate(all="ignore"):
+        pieces = np.linalg.solve(np.vander(nodes, increasing=True), (values - values[:, :1]).T).T
+        pieces[:, 0] += values[:, 0]
+        error = abs(np.polynomial.polynomial.polyval(checks, pieces.T) - expected)
+        to_bound = np.minimum(expected - marginal.lower, marginal.upper - expected)
+        allowed = _TOLERANCE * np.minimum(to_bound, marginal.std) + 1e-13 * abs(expected)
+    pieces[~(error <= allowed).all(axis=1)] = math.nan
+    pieces[[0, -1]] = math.nan  # Scores beyond the table land here.
+    return pieces

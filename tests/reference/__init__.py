@@ -1,0 +1,1 @@
+"""Plain implementations, written for clarity, against which the kernels are tested."""
