@@ -129,7 +129,7 @@ def _clip_watches(study: CheckedStudy, layout: Layout) -> Iterator[Watch]:
         if sides:
             others = f" and {len(fed) - 1} more" if len(fed) > 1 else ""
             reason = (
-                f"'{variable}' was {' or '.join(sides)} and was clipped ({fed[0]}{others}). If that "
-                "is more than a small share of a pf, give it bounds or a distribution that fits"
+                f"'{variable}' was {' or '.join(sides)} and was clipped ({fed[0]}{others}). If "
+                "that is much of a pf, give it bounds or a distribution that fits"
             )
             yield Watch(fed[0], layout.source(variable), reason, low, high)

@@ -82,7 +82,7 @@ def _place(table: Floats, source: int, start: int) -> tuple[int, int]:
 def run_program(program: Integers, table: Floats, count: int) -> None:
     """For each row (op, target, a, b, c) of `program`: table[target] = op(table[a], ...).
 
-    table is (rows, at least TILE and `count` rounded up to WIDTH). Negative rows count from its end.
+    table is (rows, at least TILE and `count` rounded up to WIDTH). Row -1 is its last.
     """
     for start in range(0, count, TILE):
         length = min(TILE, count - start)

@@ -214,7 +214,7 @@ def stack(_: Any, size: Any) -> Any:
 
 @inline
 def read(table: Floats, source: int, at: int) -> Lanes:
-    """A model's input: row `source` of the table or, if negative, a constant counted from its end."""
+    """A model's input: row `source` of the table, where a negative row holds a constant."""
     return load(table, source, at) if source >= 0 else load(table, len(table) + source, 0)
 
 

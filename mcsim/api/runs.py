@@ -56,7 +56,7 @@ def evaluate(
     trial: int | None = None,
     progress: bool = False,
 ) -> Evaluation:
-    """One analysis at the variables' means, or of a Monte Carlo run's trial; `at` moves variables."""
+    """One analysis at the variables' means, or of a Monte Carlo trial; `at` moves variables."""
     subject, at = checked(study), plain_copy(at or {})
     for name, value in at.items():
         if name not in subject.variables:

@@ -1,5 +1,7 @@
 """A study's `[model.responses]` and `[model.limit_states]`, parsed and checked."""
 
+from collections.abc import Sequence
+
 from mcsim.errors import InputError, blame, suggest
 from mcsim.expressions.parser import COMPARISONS, CONSTANTS, FUNCTIONS, Step, parse
 from mcsim.models.base import ModelSpec
@@ -29,7 +31,7 @@ class Definitions:
         self.first_limit_state = self.first_response + len(self.responses)
         self.variables_read: set[str] = set()
         # For each expression's row: its key, and its steps with (row,) in place of each name.
-        self.programs: dict[int, tuple[str, list[Step | tuple[int]]]] = {}
+        self.programs: dict[int, tuple[str, Sequence[Step | tuple[int]]]] = {}
         self._rows = {name: [row] for row, name in enumerate(variables)}
         self._sources = {row: {name} for row, name in enumerate(variables)}
         model_reads = spec.variables_read(variables)

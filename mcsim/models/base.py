@@ -66,7 +66,7 @@ class Model(ABC):
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self.watches: list[Watch] = []
-        # For a limit state with a plateau: a hidden row with the same sign that searches can follow.
+        # For a limit state with a plateau: a hidden row of the same sign, for searches to follow.
         self.search_rows: dict[str, int] = {}
         # Limit states that first-order methods get from `combine` instead of by linearising.
         self.combined: tuple[str, ...] = ()

@@ -24,7 +24,7 @@ class Sink:
 
     keep = 0  # Trials numbered below this are wanted.
     failure_quota = 0  # So many failing trials of each limit state are wanted.
-    columns: list[str] = []  # noqa: RUF012 - never changed in place
+    columns: list[str] = []
 
     def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
         """Take rows, in the order of their numbers."""

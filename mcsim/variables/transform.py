@@ -97,4 +97,4 @@ def _fit_pieces(marginal: Marginal) -> Floats:
         allowed = _TOLERANCE * np.minimum(to_bound, marginal.std) + 1e-13 * abs(expected)
     pieces[~(error <= allowed).all(axis=1)] = math.nan
     pieces[[0, -1]] = math.nan  # Scores beyond the table land here.
-    return pieces
+    return np.ascontiguousarray(pieces, dtype=np.float64)

@@ -1,0 +1,307 @@
+"""A trial of the pile bridge: springs, equilibrium, responses and damage. Units: kN, m, kPa."""
+
+import math
+from typing import NamedTuple
+
+from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    Mask,
+    Stack,
+    load,
+    maximum,
+    minimum,
+    read,
+    splat,
+    sqrt,
+    stack,
+    store,
+    where,
+)
+from mcsim_kernels.pile_equilibrium import (
+    COLLAPSE_DISPLACEMENT,
+    Group,
+    lateral_springs,
+    mobilised,
+    solve,
+)
+
+GRAVITY = 9.80665
+FROM_FORMULA = 2**62  # In place of a source, for an input that the study leaves out.
+SWAY_EFFECT, FIRST_SECTION_EFFECT = 6, 7
+_LARGEST_RATIO = 1000.0
+_SHARE_AT_YIELD = 0.632
+
+
+class Ground(NamedTuple):
+    """Integers are sources (see `lanes.read`); arrays run over the layers that the pile meets."""
+
+    n_values: Integers
+    skin_frictions: Integers
+    friction_per_n: Floats
+    friction_cap: Floats
+    shaft_areas: Floats
+    lateral_weights: Floats  # k_h0 = sum of weight N
+    axial_per_area: float  # K_v0 = this * sum of shaft area N
+    tip_per_n: float
+    tip_area: float
+    head_factor: float
+    diameter: float
+    kh0: int
+    kv0: int
+    tip_resistance: int
+    capacity: int
+    factors: Integers  # (3, footings): vertical, lateral and capacity
+
+
+class Frame(NamedTuple):
+    """Effects are: the 6 loads on the footings, the sway, then N/A and M/Z at each section."""
+
+    footings: int
+    stiffness: Floats  # (6, 6)
+    load_sources: Integers  # (terms, 2): a term's size is the product of its two sources
+    load_effects: Floats  # (terms, effects) of a unit term on rigid supports
+    movement_effects: Floats  # (effects, 6) of a unit displacement of the footings
+    strength: int
+
+
+class Criteria(NamedTuple):
+    settlement: float
+    lateral: float
+    service_vertical: float
+    service_horizontal: float
+    construction_cost: float
+    loss_l2: float
+    loss_l3: float
+    loss_u1: float
+
+
+class Outputs(NamedTuple):
+    """The row of each result. One that the study lacks gets a row that nobody reads."""
+
+    settlement: int
+    lateral_displacement: int
+    rotation: int
+    pile_load_max: int
+    pile_load_min: int
+    pile_head_moment: int
+    bearing_ratio: int
+    kh0: int
+    kv0: int
+    pile_capacity: int
+    collapsed: int
+    differential_settlement: int
+    sway: int
+    stress_rigid: int
+    stress: int
+    stress_added: int
+    construction_cost: int
+    loss: int
+    cost: int
+    g_bearing: int
+    g_settlement: int
+    g_lateral: int
+    g_L3_vertical: int
+    g_L3_horizontal: int
+    g_L3: int
+    g_L2_vertical: int
+    g_L2_horizontal: int
+    g_L2: int
+    g_L2_or_worse: int
+    g_U1: int
+    g_pile_bearing: int
+    gave_up: int
+    displacements: int  # The first of 6 rows that get d, or -1 for none.
+
+
+@inline
+def _positive(table: Floats, source: int, at: int) -> Lanes:
+    return maximum(read(table, source, at), 0.0)
+
+
+@inline
+def _given(table: Floats, source: int, at: int, formula: Lanes) -> Lanes:
+    return formula if source == FROM_FORMULA else _positive(table, source, at)
+
+
+@inline
+def _pile_properties(ground: Ground, table: Floats, at: int) -> tuple[Lanes, Lanes, Lanes]:
+    """r k_h0, K_v0 and R_u of one pile."""
+    lateral, axial, friction, n = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    for j in range(len(ground.n_values)):
+        n = _positive(table, ground.n_values[j], at)
+        lateral += ground.lateral_weights[j] * n
+        axial += ground.shaft_areas[j] * n
+        rule = minimum(ground.friction_per_n[j] * n, ground.friction_cap[j])
+        friction += ground.shaft_areas[j] * _given(table, ground.skin_frictions[j], at, rule)
+    tip = _given(table, ground.tip_resistance, at, ground.tip_per_n * minimum(n, 40.0))
+    return (
+        ground.head_factor * _given(table, ground.kh0, at, lateral),
+        _given(table, ground.kv0, at, ground.axial_per_area * axial),
+        _given(table, ground.capacity, at, tip * ground.tip_area + friction),
+    )
+
+
+@inline
+def _load_effect(frame: Frame, terms: Floats, effect: int) -> Lanes:
+    total = splat(0.0)
+    for term in range(len(frame.load_sources)):
+        total += frame.load_effects[term, effect] * load(terms, term, 0)
+    return total
+
+
+@inline
+def _row_times(matrix: Floats, row: int, d: Stack) -> Lanes:
+    total = splat(0.0)
+    for j in range(6):
+        total += matrix[row, j] * d[j]
+    return total
+
+
+@inline
+def _stresses(frame: Frame, terms: Floats, d: Stack) -> tuple[Lanes, Lanes, Lanes]:
+    """The largest |N|/A + |M|/Z with rigid supports and with d, and its largest increase."""
+    rigid, moved, added = splat(0.0), splat(0.0), splat(-math.inf)
+    for effect in range(FIRST_SECTION_EFFECT, len(frame.movement_effects), 2):
+        axial, bending = _load_effect(frame, terms, effect), _load_effect(frame, terms, effect + 1)
+        before = abs(axial) + abs(bending)
+        after = abs(axial + _row_times(frame.movement_effects, effect, d))
+        after += abs(bending + _row_times(frame.movement_effects, effect + 1, d))
+        rigid, moved = maximum(rigid, before), maximum(moved, after)
+        added = maximum(added, after - before)
+    return rigid, moved, added
+
+
+@inline
+def _ratio(demand: Lanes, capacity: Lanes) -> Lanes:
+    return where(demand > 0.0, minimum(demand / capacity, _LARGEST_RATIO), 0.0)
+
+
+@inline
+def _store_footing_responses(
+    ground: Ground, group: Group, frame: Frame, out: Outputs, table: Floats, at: int,
+    capacity: Lanes, loads: Stack, beta: Stack, ultimate: Stack, d: Stack, solved: Mask,
+) -> None:  # fmt: skip
+    settlement, lateral, rotation = splat(0.0), splat(0.0), splat(0.0)
+    moment, bearing, pile_bearing = splat(0.0), splat(0.0), splat(0.0)
+    greatest, least = splat(-math.inf), splat(math.inf)
+    for f in range(frame.footings):
+        u, w, theta = d[3 * f], d[3 * f + 1], d[3 * f + 2]
+        settlement, lateral = maximum(settlement, abs(w)), maximum(lateral, abs(u))
+        rotation = maximum(rotation, abs(theta))
+        _, k2, k4 = lateral_springs(group, beta[f], maximum(abs(u), group.min_displacement))
+        moment = maximum(moment, abs(k4 * theta - k2 * u))
+        first = ultimate[f] * mobilised(group, w + theta * group.positions[0])
+        last = ultimate[f] * mobilised(group, w + theta * group.positions[-1])
+        heaviest = maximum(first, last)
+        greatest, least = maximum(greatest, heaviest), minimum(least, minimum(first, last))
+        resistance = _positive(table, ground.factors[2, f], at) * capacity
+        vertical = loads[3 * f + 1] - _row_times(frame.stiffness, 3 * f + 1, d)
+        bearing = maximum(bearing, _ratio(vertical, group.total * resistance))
+        pile_bearing = maximum(pile_bearing, _ratio(heaviest, resistance))
+    store(table, out.settlement, at, where(solved, settlement, COLLAPSE_DISPLACEMENT))
+    store(table, out.lateral_displacement, at, where(solved, lateral, COLLAPSE_DISPLACEMENT))
+    store(table, out.rotation, at, rotation * (180.0 / math.pi))
+    store(table, out.pile_load_max, at, where(solved, greatest, 0.0))
+    store(table, out.pile_load_min, at, where(solved, least, 0.0))
+    store(table, out.pile_head_moment, at, moment)
+    store(table, out.bearing_ratio, at, bearing)
+    store(table, out.collapsed, at, where(solved, 0.0, 1.0))
+    store(table, out.g_pile_bearing, at, 1.0 - where(solved, pile_bearing, _LARGEST_RATIO))
+
+
+@inline
+def _store_damage(
+    frame: Frame, criteria: Criteria, out: Outputs, table: Floats, at: int,
+    terms: Floats, d: Stack, solved: Mask,
+) -> None:  # fmt: skip
+    """The levels of damage and their cost, from the footings' stored responses."""
+    vertical, horizontal = (
+        load(table, out.settlement, at),
+        load(table, out.lateral_displacement, at),
+    )
+    bearing = 1.0 - load(table, out.bearing_ratio, at)
+    settlement, lateral = 1.0 - vertical / criteria.settlement, 1.0 - horizontal / criteria.lateral
+    l3_vertical = minimum(bearing, settlement)
+    l3 = minimum(l3_vertical, lateral)
+    loss = where(l3 <= 0.0, criteria.loss_l3, 0.0)
+    if frame.footings == 2:
+        sway = _load_effect(frame, terms, SWAY_EFFECT)
+        sway += _row_times(frame.movement_effects, SWAY_EFFECT, d)
+        vertical = where(solved, abs(d[1] - d[4]), COLLAPSE_DISPLACEMENT)
+        horizontal = where(solved, abs(sway), COLLAPSE_DISPLACEMENT)
+        rigid, moved, added = _stresses(frame, terms, d)
+        stress = where(l3 <= 0.0, rigid, moved)  # A failed foundation is rebuilt first.
+        u1 = 1.0 - stress / maximum(read(table, frame.strength, at), 1.0)
+        loss += where(u1 <= 0.0, criteria.loss_u1, 0.0)
+        store(table, out.differential_settlement, at, vertical)
+        store(table, out.sway, at, horizontal)
+        store(table, out.stress_rigid, at, rigid)
+        store(table, out.stress, at, stress)
+        store(table, out.stress_added, at, where(l3 <= 0.0, 0.0, added))
+        store(table, out.g_U1, at, u1)
+    a, b = (
+        1.0 - vertical / criteria.service_vertical,
+        1.0 - horizontal / criteria.service_horizontal,
+    )
+    l2 = maximum(minimum(a, b), -l3)
+    loss += where(l2 <= 0.0, criteria.loss_l2, 0.0)
+    store(table, out.g_bearing, at, bearing)
+    store(table, out.g_settlement, at, settlement)
+    store(table, out.g_lateral, at, lateral)
+    store(table, out.g_L3_vertical, at, l3_vertical)
+    store(table, out.g_L3_horizontal, at, maximum(lateral, -l3_vertical))
+    store(table, out.g_L3, at, l3)
+    store(table, out.g_L2_vertical, at, maximum(a, -l3))
+    store(table, out.g_L2_horizontal, at, maximum(b, -l3))
+    store(table, out.g_L2, at, l2)
+    store(table, out.g_L2_or_worse, at, minimum(minimum(a, b), l3))
+    store(table, out.construction_cost, at, criteria.construction_cost)
+    store(table, out.loss, at, loss)
+    store(table, out.cost, at, criteria.construction_cost + loss)
+
+
+@kernel
+def analyse(
+    ground: Ground, group: Group, frame: Frame, criteria: Criteria, out: Outputs,
+    terms: Floats, table: Floats, count: int,
+) -> None:  # fmt: skip
+    """Solve R(d) = Q - K d in `count` trials, and write every response and limit state.
+
+    beta = N_b (r k_h0 D / 4 EI)^(1/4) at 1 cm, and P_u = N_v K_v0 d_y / 0.632; docs/models has
+    the rest. `terms` is scratch space, (load terms, WIDTH).
+    """
+    loads, d, beta, ultimate = stack(6), stack(6), stack(2), stack(2)
+    for at in range(0, count, WIDTH):
+        kh0, kv0, capacity = _pile_properties(ground, table, at)
+        store(table, out.kh0, at, kh0)
+        store(table, out.kv0, at, kv0)
+        store(table, out.pile_capacity, at, capacity)
+        beta0 = sqrt(sqrt(kh0 * (ground.diameter / (4.0 * group.bending_stiffness))))
+        sound = beta0 > 0.0
+        for f in range(frame.footings):
+            ultimate[f] = read(table, ground.factors[0, f], at) * kv0
+            ultimate[f] *= group.yield_settlement / _SHARE_AT_YIELD
+            beta[f] = read(table, ground.factors[1, f], at) * beta0
+            sound &= (ultimate[f] > 0.0) & (beta[f] > 0.0)
+        for term in range(len(frame.load_sources)):
+            first, second = frame.load_sources[term, 0], frame.load_sources[term, 1]
+            store(terms, term, 0, read(table, first, at) * read(table, second, at))
+        for i in range(6):
+            loads[i] = _load_effect(frame, terms, i)
+        if frame.footings == 2:
+            solved, gave_up = solve(group, 6, frame.stiffness, loads, beta, ultimate, sound, d)
+        else:
+            solved, gave_up = solve(group, 3, frame.stiffness, loads, beta, ultimate, sound, d)
+        for i in range(6):
+            d[i] = where(solved, d[i], 0.0)
+            if out.displacements >= 0:
+                store(table, out.displacements + i, at, d[i])
+        store(table, out.gave_up, at, where(gave_up, 1.0, 0.0))
+        _store_footing_responses(
+            ground, group, frame, out, table, at, capacity, loads, beta, ultimate, d, solved
+        )
+        _store_damage(frame, criteria, out, table, at, terms, d, solved)

@@ -1,0 +1,180 @@
+"""Newton's method for footings on nonlinear pile springs. Units: kN, m, radians.
+
+A footing moves by (u, w, theta): right, down and clockwise. Footing f is unknowns 3f to 3f + 2.
+"""
+
+from typing import NamedTuple
+
+from mcsim_kernels.elementary import expm1_moderate
+from mcsim_kernels.jit import inline
+from mcsim_kernels.lanes import (
+    Floats,
+    Lanes,
+    Mask,
+    Stack,
+    any_lane,
+    copysign,
+    maximum,
+    minimum,
+    splat,
+    splat_mask,
+    sqrt,
+    stack,
+    where,
+)
+
+COLLAPSE_DISPLACEMENT = 1.0
+_REFERENCE_DISPLACEMENT = 0.01  # At which the lateral subgrade reaction is stated.
+_RUNAWAY_DISPLACEMENT = 3.0
+_TOLERANCE = 1e-6
+_LEAST_TANGENT = 1e-9  # Of its first value, so that no pivot is 0.
+_FIRST_RADIUS = 0.05
+_PLAIN_STEPS, _MOST_STEPS = 4, 300
+
+
+class Group(NamedTuple):
+    """The piles under one footing."""
+
+    positions: Floats  # (rows,) x of each row, rising
+    counts: Floats  # (rows,) piles in each
+    total: float
+    bending_stiffness: float  # EI of one pile
+    fixed_head: float  # 1 if fixed, 0 if pinned
+    yield_settlement: float
+    min_displacement: float
+
+
+@inline
+def lateral_springs(group: Group, beta_at_reference: Lanes, reach: Lanes) -> tuple[Lanes, ...]:
+    """K1, K2 and K4 of one pile (Chang), with beta falling as the displacement `reach`^(-1/8)."""
+    beta = beta_at_reference * sqrt(sqrt(sqrt(_REFERENCE_DISPLACEMENT / reach)))
+    k4 = 2.0 * group.bending_stiffness * beta
+    k2 = k4 * beta
+    return (1.0 + group.fixed_head) * k2 * beta, group.fixed_head * k2, group.fixed_head * k4
+
+
+@inline
+def mobilised(group: Group, settlement: Lanes) -> Lanes:
+    """P / P_u = sign(s) (1 - exp(-|s| / d_y))."""
+    decay = maximum(abs(settlement) * (-1.0 / group.yield_settlement), -50.0)
+    return copysign(expm1_moderate(decay), settlement)
+
+
+@inline
+def _extent(group: Group, size: int, d: Stack) -> Lanes:
+    """The largest |u| or |settlement of a row|."""
+    largest = splat(0.0)
+    for k in range(0, size, 3):
+        first = abs(d[k + 1] + d[k + 2] * group.positions[0])
+        last = abs(d[k + 1] + d[k + 2] * group.positions[-1])
+        largest = maximum(largest, maximum(abs(d[k]), maximum(first, last)))
+    return largest
+
+
+@inline
+def _add_footing(
+    group: Group, k: int, beta: Lanes, ultimate: Lanes, at_rest: bool,
+    d: Stack, residual: Stack, jacobian: Stack,
+) -> None:  # fmt: skip
+    """Subtract the resistance of the footing at unknown k from the residual; add its tangent."""
+    u, w, theta = d[k], d[k + 1], d[k + 2]
+    reach = splat(_REFERENCE_DISPLACEMENT) if at_rest else maximum(abs(u), group.min_displacement)
+    k1, k2, k4 = lateral_springs(group, beta, reach)
+    k1, k2, k4 = group.total * k1, group.total * k2, group.total * k4
+    # d(ln beta)/du, written with the quotient that lateral_springs has already paid for.
+    softening = copysign(_REFERENCE_DISPLACEMENT / reach * (0.125 / _REFERENCE_DISPLACEMENT), u)
+    softening = where(abs(u) > group.min_displacement, softening, 0.0)
+    force, moment = splat(0.0), splat(0.0)
+    tangent0, tangent1, tangent2 = splat(0.0), splat(0.0), splat(0.0)
+    for row in range(len(group.positions)):
+        x, count = group.positions[row], group.counts[row]
+        share = splat(0.0) if at_rest else mobilised(group, w + theta * x)
+        slope = maximum(1.0 - abs(share), _LEAST_TANGENT)
+        force += count * share
+        moment += count * x * share
+        tangent0 += count * slope
+        tangent1 += count * x * slope
+        tangent2 += count * x * x * slope
+    stiffness = ultimate * (1.0 / group.yield_settlement)
+    residual[k] -= k1 * u - k2 * theta
+    residual[k + 1] -= ultimate * force
+    residual[k + 2] -= k4 * theta - k2 * u + ultimate * moment
+    corner = 7 * k
+    jacobian[corner] += k1 - softening * (3.0 * k1 * u - 2.0 * k2 * theta)
+    jacobian[corner + 2] -= k2
+    jacobian[corner + 7] += stiffness * tangent0
+    jacobian[corner + 8] += stiffness * tangent1
+    jacobian[corner + 12] -= k2 + softening * (k4 * theta - 2.0 * k2 * u)
+    jacobian[corner + 13] += stiffness * tangent1
+    jacobian[corner + 14] += k4 + stiffness * tangent2
+
+
+@inline
+def _eliminate(size: int, matrix: Stack, vector: Stack) -> None:
+    """Solve in place by Gaussian elimination without pivoting. The matrix's rows are 6 long."""
+    for k in range(size):
+        matrix[7 * k] = 1.0 / matrix[7 * k]
+        for i in range(size):
+            if i > k:
+                factor = matrix[6 * i + k] * matrix[7 * k]
+                vector[i] -= factor * vector[k]
+                for j in range(size):
+                    if j > k:
+                        matrix[6 * i + j] -= factor * matrix[6 * k + j]
+    for back in range(size):
+        k = size - 1 - back
+        vector[k] *= matrix[7 * k]
+        for i in range(size):
+            if i < k:
+                vector[i] -= matrix[6 * i + k] * vector[k]
+
+
+@inline
+def solve(
+    group: Group, size: int, frame: Floats, load: Stack, beta: Stack, ultimate: Stack,
+    sound: Mask, d: Stack,
+) -> tuple[Mask, Mask]:  # fmt: skip
+    """Solve R(d) = load - frame @ d for d in the `sound` lanes. `size` is a constant, 3 or 6.
+
+    `beta` (at 1 cm) and `ultimate` (P_u) hold a value for each footing. Returns the lanes with a
+    root within COLLAPSE_DISPLACEMENT, and those in which the iteration gave up.
+
+    Steps are cut to a radius that doubles on the way out and halves on turning back. So saturated
+    springs neither throw an iterate past a root nor make it cycle.
+    """
+    step, last, jacobian = stack(6), stack(6), stack(36)
+    for i in range(6):
+        d[i] = last[i] = splat(0.0)
+    active, solved = sound, splat_mask(False)
+    radius, length = splat(_FIRST_RADIUS), splat(0.0)
+    for iteration in range(_MOST_STEPS):
+        for i in range(size):
+            step[i] = load[i]
+            for j in range(size):
+                jacobian[6 * i + j] = splat(frame[i, j])
+                step[i] -= frame[i, j] * d[j]
+        _add_footing(group, 0, beta[0], ultimate[0], iteration == 0, d, step, jacobian)
+        if size == 6:
+            _add_footing(group, 3, beta[1], ultimate[1], iteration == 0, d, step, jacobian)
+        _eliminate(size, jacobian, step)
+        full = _extent(group, size, step)
+        if iteration >= _PLAIN_STEPS:
+            along = splat(0.0)
+            for i in range(size):
+                along += step[i] * last[i]
+            radius = where(along < 0.0, 0.5 * length, radius)
+        length = minimum(full, radius)
+        scale = splat(1.0)
+        if any_lane(full > radius):
+            scale = where(full > radius, radius / full, 1.0)
+        radius = maximum(radius, 2.0 * length)
+        for i in range(size):
+            last[i] = step[i]
+            d[i] = where(active, d[i] + scale * step[i], d[i])
+        extent = _extent(group, size, d)
+        converged = active & (full <= _TOLERANCE * extent)
+        solved |= converged & (extent <= COLLAPSE_DISPLACEMENT)
+        active &= ~converged & ~(extent > _RUNAWAY_DISPLACEMENT)
+        if not any_lane(active):
+            break
+    return solved, active
