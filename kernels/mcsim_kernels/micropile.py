@@ -1,0 +1,94 @@
+"""Long piles with fixed heads under one rigid cap, on uniform springs (Chang's solution)."""
+
+import math
+from typing import NamedTuple
+
+from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    maximum,
+    minimum,
+    read,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+
+
+class Group(NamedTuple):
+    """Sizes are in m and kPa. An integer is a row of the table."""
+
+    pile_count: float
+    diameter: float
+    steel_area: float
+    steel_inertia: float
+    grout_inertia: float
+    allowable_displacement: float
+    displacement_cap: float
+    stress_cap: float
+    steel_modulus: int
+    grout_modulus: int
+    group_factor: int
+    horizontal_load: int
+    axial_load: int
+    subgrade_reactions: Integers  # (count,), or (1,) if the piles are all alike
+    allowable_stresses: Integers  # The same shape.
+    first_output: int  # Displacement and stress; their limit states start at `first_margin`.
+    first_margin: int
+
+
+@inline
+def _section_terms(group: Group, table: Floats, at: int) -> tuple[Lanes, Lanes]:
+    """G / K^(3/4), and the bending stress for a unit head force times K^(1/4)."""
+    d = group.diameter
+    steel = maximum(1.0, read(table, group.steel_modulus, at)) * group.steel_inertia
+    grout = maximum(0.0, read(table, group.grout_modulus, at)) * group.grout_inertia
+    stiffness = sqrt(sqrt(4.0 * d * d * d * (steel + grout)))
+    return stiffness, sqrt(sqrt(steel * (4.0 / d))) * (d / (4.0 * group.steel_inertia))
+
+
+@inline
+def _root_reaction(group: Group, table: Floats, at: int, pile: int) -> Lanes:
+    factor = maximum(0.0, read(table, group.group_factor, at))
+    return sqrt(factor * maximum(0.0, read(table, group.subgrade_reactions[pile], at)))
+
+
+@kernel
+def evaluate_group(group: Group, table: Floats, count: int) -> None:
+    """Head displacement (m), greatest stress (kPa) and their margins, in `count` columns.
+
+    Pile j has the head stiffness G_j = (4 EI)^(1/4) (K_j d)^(3/4) and takes H_j = |H| G_j / sum G.
+    The displacement is |H| / sum G, and the stress |N| / (n A) + H_j d / (4 eta_j Is), where
+    eta_j = (K_j d / (4 Es Is))^(1/4). With no stiffness at all, both are at their caps.
+    """
+    piles = len(group.subgrade_reactions)
+    random_section = group.steel_modulus >= 0 or group.grout_modulus >= 0
+    stiffness, bending = _section_terms(group, table, 0)
+    for at in range(0, count, WIDTH):
+        if random_section:
+            stiffness, bending = _section_terms(group, table, at)
+        total = splat(0.0)
+        for pile in range(piles):
+            root = _root_reaction(group, table, at, pile)
+            total += root * sqrt(root)
+        unsupported = total == 0.0
+        share = abs(read(table, group.horizontal_load, at)) / (total * (group.pile_count / piles))
+        axial = abs(read(table, group.axial_load, at)) * (
+            1.0 / (group.pile_count * group.steel_area)
+        )
+        greatest, margin = splat(0.0), splat(math.inf)
+        for pile in range(piles):
+            stress = axial + share * bending * _root_reaction(group, table, at, pile)
+            stress = where(unsupported, group.stress_cap, minimum(group.stress_cap, stress))
+            greatest = maximum(greatest, stress)
+            margin = minimum(margin, read(table, group.allowable_stresses[pile], at) - stress)
+        displacement = minimum(group.displacement_cap, share / stiffness)
+        displacement = where(unsupported, group.displacement_cap, displacement)
+        store(table, group.first_output, at, displacement)
+        store(table, group.first_output + 1, at, greatest)
+        store(table, group.first_margin, at, group.allowable_displacement - displacement)
+        store(table, group.first_margin + 1, at, margin)
