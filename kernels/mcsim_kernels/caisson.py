@@ -1,0 +1,237 @@
+"""Capacity, displacements and cost of a tower's caisson.
+
+Suzuki, "Reliability-based design of caisson foundation for transmission line tower".
+"""
+
+import math
+from typing import NamedTuple
+
+from mcsim_kernels.elementary import expm1_moderate, log_positive, sincos, tan
+from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    clip,
+    maximum,
+    minimum,
+    read,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+
+# Columns of a soil's row of sources. Cohesion and modulus are each a product of two inputs, the
+# second of which is the blow count or 1.
+UNIT_WEIGHT, COHESION, COHESION_TIMES, MODULUS, MODULUS_TIMES, FRICTION, FRICTION_FORM = range(7)
+# What the FRICTION input holds.
+DEGREES, BLOW_COUNT, TANGENT = range(3)
+# Columns of a layer's geometry: its length along the shaft, and its share of each spring for a
+# unit modulus.
+LENGTH, VERTICAL_SPRING, HORIZONTAL_SPRING = range(3)
+
+STEEPEST_FRICTION = 60.0
+DISPLACEMENT_CAP = 1.0
+_SAFETY_FACTOR_CAP = 1000.0
+_RADIAN = math.pi / 180
+
+
+class Shape(NamedTuple):
+    """All that no variable touches, in m and money."""
+
+    uplift: bool
+    concrete_volume: float
+    bell_ring_area: float
+    bell_diameter: float
+    base_spring: float  # For a unit modulus.
+    slope_factor: float  # On the capacity in uplift, or on the base's in compression.
+    tilt_loss: float  # The percentage of uplift capacity lost for a unit horizontal ratio.
+    cohesion_shape: float
+    weight_shape: float
+    fixed_bearing: bool
+    bearing_factors: tuple[float, float, float]
+    vertical_limit: float
+    horizontal_limit: float
+    cost: float
+    damaged_cost: float
+    collapsed_cost: float
+
+
+class Rows(NamedTuple):
+    """Where the inputs are read and the results go."""
+
+    surcharge: int
+    concrete_unit_weight: int
+    earth_pressure: int
+    load: int
+    horizontal_ratio: int
+    has_horizontal_capacity: bool
+    horizontal_capacity: int
+    model_error: int
+    vertical_spring_factor: int
+    horizontal_spring_factor: int
+    first_response: int
+    first_margin: int
+    first_hidden: int  # Three limit states written as loads, then the flag for a cap.
+
+
+@inline
+def _positive(table: Floats, source: int, at: int) -> Lanes:
+    return maximum(0.0, read(table, source, at))
+
+
+@inline
+def _product(soils: Integers, soil: int, column: int, table: Floats, at: int) -> Lanes:
+    return _positive(table, soils[soil, column], at) * _positive(table, soils[soil, column + 1], at)
+
+
+@inline
+def _friction_angle(soils: Integers, soil: int, table: Floats, at: int) -> Lanes:
+    """In radians."""
+    value = _positive(table, soils[soil, FRICTION], at)
+    if soils[soil, FRICTION_FORM] == BLOW_COUNT:
+        value = sqrt(20.0 * value) + 15.0
+    return minimum(STEEPEST_FRICTION, value) * _RADIAN
+
+
+@inline
+def _bearing_factors(angle: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Terzaghi's Nc, Meyerhof's form of Ngamma, and Nq - 1, which keeps its digits near 0."""
+    sine, cosine = sincos(angle)
+    tangent = sine / cosine
+    excess = (expm1_moderate((1.5 * math.pi - angle) * tangent) + sine) / (1.0 - sine)
+    nc = where(angle < 1e-100, 1.5 * math.pi + 1.0, excess / tangent)
+    return nc, excess * tan(1.4 * angle), excess
+
+
+@inline
+def _base_resistance(shape: Shape, soils: Integers, stress: Lanes, table: Floats, at: int) -> Lanes:
+    base = len(soils) - 1
+    if shape.fixed_bearing:
+        given = shape.bearing_factors
+        nc, ngamma, excess = splat(given[0]), splat(given[1]), splat(given[2] - 1.0)
+    else:
+        nc, ngamma, excess = _bearing_factors(_friction_angle(soils, base, table, at))
+    weight = _positive(table, soils[base, UNIT_WEIGHT], at) * shape.bell_diameter
+    pressure = shape.cohesion_shape * _product(soils, base, COHESION, table, at) * nc
+    pressure += shape.weight_shape * weight * ngamma + stress * excess
+    return pressure * (shape.slope_factor * math.pi / 4 * shape.bell_diameter**2)
+
+
+@inline
+def _safety_factor(resistance: Lanes, load: Lanes) -> Lanes:
+    return where(load == 0.0, _SAFETY_FACTOR_CAP, minimum(_SAFETY_FACTOR_CAP, resistance / load))
+
+
+@inline
+def _displacement(secant_force: Lanes, stiffness: Lanes) -> Lanes:
+    moved = minimum(DISPLACEMENT_CAP, secant_force / abs(stiffness))
+    return where(secant_force == 0.0, 0.0, moved)
+
+
+@inline
+def _spare_load(capacity: Lanes, elastic_load: Lanes, load: Lanes) -> Lanes:
+    """The load that moves the caisson to its limit, less the load on it.
+
+    `elastic_load` would do so if the spring stayed linear. It and `load` are not clipped, so
+    that a search still finds a slope where either is negative.
+    """
+    carried = -capacity * expm1_moderate(-clip(elastic_load / capacity, 0.0, 100.0))
+    carried = where((elastic_load < 0.0) & (load > 0.0), elastic_load, carried)
+    unloaded = (load == 0.0) & (carried == 0.0)
+    return where(capacity == 0.0, -abs(load), where(unloaded, capacity, carried - load))
+
+
+@kernel
+def evaluate_caisson(
+    shape: Shape, rows: Rows, layers: Floats, soils: Integers, table: Floats, count: int
+) -> None:
+    """The seven responses and four limit states (kN, m, money), in `count` columns.
+
+    The side resists T = pi B' sum l (c + K sigma tan phi). The capacity R is M (W + T), reduced
+    for slope and tilt, in uplift, and M (Q + T) in compression. A force F = P or theta P on a
+    spring k moves the head by -(F/P) (R/k) ln(1 - P/R). `layers` is (n, 3) for the layers along
+    the shaft, and `soils` (n + 1, 7), with the base last.
+    """
+    for at in range(0, count, WIDTH):
+        stress = _positive(table, rows.surcharge, at)
+        adhesion = friction = vertical_spring = horizontal_spring = splat(0.0)
+        for j in range(len(layers)):
+            length = layers[j, LENGTH]
+            layer_weight = _positive(table, soils[j, UNIT_WEIGHT], at) * length
+            if soils[j, FRICTION_FORM] == TANGENT:
+                tangent = read(table, soils[j, FRICTION], at)
+            else:
+                tangent = tan(_friction_angle(soils, j, table, at))
+            adhesion += length * _product(soils, j, COHESION, table, at)
+            friction += length * (stress + 0.5 * layer_weight) * tangent
+            stress += layer_weight
+            modulus = _product(soils, j, MODULUS, table, at)
+            vertical_spring += layers[j, VERTICAL_SPRING] * modulus
+            horizontal_spring += layers[j, HORIZONTAL_SPRING] * modulus
+
+        perimeter = math.pi * shape.bell_diameter
+        side = perimeter * (adhesion + _positive(table, rows.earth_pressure, at) * friction)
+        weight = _positive(table, rows.concrete_unit_weight, at) * shape.concrete_volume
+        weight += shape.bell_ring_area * stress
+        drawn_load = read(table, rows.load, at)
+        load, ratio = maximum(0.0, drawn_load), abs(read(table, rows.horizontal_ratio, at))
+        vertical_factor = read(table, rows.vertical_spring_factor, at)
+        horizontal_factor = read(table, rows.horizontal_spring_factor, at)
+        if shape.uplift:
+            loss = maximum(0.0, 0.03124 + shape.tilt_loss * minimum(1.0, ratio))
+            nominal = (weight + side) * shape.slope_factor * (1.0 - 0.01 * loss)
+            code = _safety_factor(perimeter / 1.5 * (adhesion + 0.5 * friction) + weight, load)
+            base_spring = splat(0.0)
+        else:
+            bearing = _base_resistance(shape, soils, stress, table, at)
+            nominal = bearing + side
+            code = _safety_factor(bearing, load + weight)
+            base_spring = shape.base_spring * _product(soils, len(layers), MODULUS, table, at)
+        capacity = _positive(table, rows.model_error, at) * nominal
+        lateral = ratio * nominal
+        if rows.has_horizontal_capacity:
+            lateral = _positive(table, rows.horizontal_capacity, at)
+
+        kv = maximum(0.0, vertical_factor) * vertical_spring + base_spring
+        kh = maximum(0.0, horizontal_factor) * horizontal_spring
+        collapsed = load >= capacity
+        # -R ln(1 - P/R), corrected for the rounding of 1 - P/R as log1p is.
+        used = load / capacity
+        left = where(collapsed, 1.0, 1.0 - used)
+        secant = capacity * ((used - (1.0 - left)) - log_positive(left))
+        secant = where(used != used, used, secant)
+        dv = where(collapsed, DISPLACEMENT_CAP, _displacement(secant, kv))
+        dh = where(collapsed, DISPLACEMENT_CAP, _displacement(ratio * secant, kh))
+        gv, gh = shape.vertical_limit - dv, shape.horizontal_limit - dh
+        damage = minimum(gh * (1.0 / shape.horizontal_limit), gv * (1.0 / shape.vertical_limit))
+        damage = where(gh != gh, gh, damage)
+        cost = where(damage > 0.0, shape.cost, shape.damaged_cost)
+
+        row = rows.first_response
+        store(table, row, at, capacity)
+        store(table, row + 1, at, dv)
+        store(table, row + 2, at, dh)
+        store(table, row + 3, at, shape.cost)
+        store(table, row + 4, at, where(collapsed, shape.collapsed_cost, cost))
+        store(table, row + 5, at, code)
+        store(table, row + 6, at, _safety_factor(lateral, 1.5 * ratio * load))
+        row = rows.first_margin
+        store(table, row, at, capacity - load)
+        store(table, row + 1, at, gv)
+        store(table, row + 2, at, gh)
+        store(table, row + 3, at, damage)
+
+        if shape.uplift:
+            kv = vertical_factor * vertical_spring
+        sideways = horizontal_factor * horizontal_spring * shape.horizontal_limit / ratio
+        spare_v = _spare_load(capacity, kv * shape.vertical_limit, drawn_load)
+        spare_h = _spare_load(capacity, where(ratio == 0.0, math.inf, sideways), drawn_load)
+        capped = ~collapsed & (maximum(dv, dh) >= DISPLACEMENT_CAP)
+        row = rows.first_hidden
+        store(table, row, at, spare_v)
+        store(table, row + 1, at, spare_h)
+        store(table, row + 2, at, minimum(spare_v, spare_h))
+        store(table, row + 3, at, where(capped, 1.0, 0.0))

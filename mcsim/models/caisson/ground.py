@@ -1,0 +1,153 @@
+"""The keys that describe a caisson's ground: layers, their random fields, and borings."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from mcsim import limits
+from mcsim.errors import InputError
+from mcsim.study.schema import (
+    File,
+    NonNegative,
+    NonNegativeInput,
+    Number,
+    Positive,
+    Table,
+    Usual,
+    check_input,
+    check_number,
+    validate,
+)
+
+DEPTH_TOLERANCE = 1e-9  # m
+STEEPEST_FRICTION = 60.0
+# The keys that may be fields, and how their variables' names begin.
+FIELD_PREFIXES = {"cohesion": "c", "friction_angle": "phi", "modulus": "E", "n_value": "N"}
+BASE = "base"
+
+
+class RandomField(Table):
+    """The statistics of a property at a point."""
+
+    dist: Literal["normal", "lognormal"]
+    mean: NonNegative | None = None
+    cov: NonNegative | None = None
+    std: NonNegative | None = None
+    mean_cov: NonNegative = 0.0
+    trend: Literal["constant", "linear"] = "constant"
+
+    usual: ClassVar = dict.fromkeys(
+        ("cov", "mean_cov"), Usual(0.001, 3.0, "fractions: 0.15 for 15%")
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cov is not None and self.std is not None:
+            raise InputError("give only one of cov and std.")
+        if self.mean == 0 and (self.dist == "lognormal" or self.cov is not None):
+            raise InputError("must be above 0. For a property that is 0, write the number.", "mean")
+        if self.mean is None and self.mean_cov:
+            raise InputError(
+                "is the doubt about a prior mean. Give mean, or remove it.", "mean_cov"
+            )
+        return self
+
+
+Property = float | str | RandomField
+
+
+def _property(highest: float = float("inf")) -> PlainValidator:
+    def check(value: Any) -> Property:
+        if not isinstance(value, dict):
+            return check_input(value, 0.0, highest)
+        field = validate(RandomField, value)
+        if field.mean is not None and field.mean > highest:
+            raise InputError(f"must be at most {highest:g}, not {field.mean:g}.", "mean")
+        return field
+
+    return PlainValidator(check)
+
+
+class Layer(Table):
+    name: str
+    thickness: Positive | None = None
+    unit_weight: NonNegativeInput
+    cohesion: Annotated[Property, _property()] | None = None
+    friction_angle: Annotated[Property, _property(STEEPEST_FRICTION)] | None = None
+    modulus: Annotated[Property, _property()] | None = None
+    n_value: Annotated[Property, _property()] | None = None
+    soil: Literal["sand", "clay"] | None = None
+    cohesion_per_n: NonNegativeInput = 6.25
+    modulus_per_n: NonNegativeInput = 1569.0
+    correlation_length: Positive | None = None
+    bearing_factors: Annotated[list[NonNegative], Field(min_length=3, max_length=3)] | None = None
+    excavation_cost: NonNegative = 0.0
+
+    usual: ClassVar = {
+        "thickness": Usual(0.05, 200.0, "m"),
+        "unit_weight": Usual(3.0, 30.0, "kN/m³"),
+        "cohesion": Usual(0.5, 1e4, "kPa"),
+        "friction_angle": Usual(1.6, 60.0, "degrees"),
+        "modulus": Usual(500.0, 1e8, "kPa"),
+        "n_value": Usual(0.05, 500.0, "blows per 0.3 m"),
+        "cohesion_per_n": Usual(1.0, 50.0, "kPa"),
+        "modulus_per_n": Usual(100.0, 2e4, "kPa"),
+        "correlation_length": Usual(0.02, 100.0, "m"),
+    }
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.name.strip() or "=" in self.name or any(c < " " for c in self.name):
+            raise InputError('must be one line of text without "=", such as "loam".', "name")
+        if self.name == BASE:
+            raise InputError(f"'{BASE}' names the soil under the caisson. Choose another.", "name")
+        for key in ("cohesion", "friction_angle", "modulus"):
+            if getattr(self, key) is None and self.n_value is None:
+                raise InputError("is missing. Give it (it may be 0), or give n_value.", key)
+        if self.soil is None and (self.cohesion is None or self.friction_angle is None):
+            raise InputError('is missing. Strength from n_value needs "sand" or "clay".', "soil")
+        if self.bearing_factors and self.bearing_factors[2] < 1:
+            message = "is [Nc, Ngamma, Nq], and Nq must be at least 1."
+            raise InputError(message, "bearing_factors")
+        return self
+
+    def fields(self) -> dict[str, RandomField]:
+        given = {key: getattr(self, key) for key in FIELD_PREFIXES}
+        return {key: value for key, value in given.items() if isinstance(value, RandomField)}
+
+    def input(self, key: str, at_base: bool = False) -> float | str | None:
+        """A property as a number or a variable's name, along the shaft or under the base."""
+        value = getattr(self, key)
+        if isinstance(value, RandomField):
+            return f"{FIELD_PREFIXES[key]}_{BASE if at_base else self.name}"
+        return value
+
+
+def _check_reading(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("must be a depth and a blow count, such as [1.5, 12].")
+    return check_number(value[0], -1e6, 1e6), check_number(value[1], 0.0, 1e6)
+
+
+Reading = Annotated[tuple[float, float], PlainValidator(_check_reading)]
+
+
+class Boring(Table):
+    readings: Annotated[list[Reading], Field(min_length=1, max_length=limits.LIST_ITEMS)] | None = (
+        None
+    )
+    file: File | None = None
+    datum: Number = 0.0
+
+    usual: ClassVar = {"datum": Usual(0.0, 100.0, "m")}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.readings is None) == (self.file is None):
+            raise InputError("give exactly one of readings and file.")
+        depths = [depth for depth, _ in self.readings or ()]
+        for index in range(1, len(depths)):
+            if depths[index] <= depths[index - 1] + DEPTH_TOLERANCE:
+                message = f"must be deeper than the reading before it, at {depths[index - 1]:g} m."
+                raise InputError(message, f"readings.{index}")
+        return self

@@ -1,0 +1,218 @@
+"""The keys of a caisson study, and the variables that its fields make."""
+
+import itertools
+import math
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from mcsim.errors import InputError, suggest
+from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.caisson.borings import Log, read_log
+from mcsim.models.caisson.fields import LayerFields
+from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
+from mcsim.study.files import InputFiles
+from mcsim.study.schema import (
+    SOME_LAYERS,
+    Input,
+    NonNegative,
+    NonNegativeInput,
+    Positive,
+    Table,
+    Usual,
+    check_number,
+)
+from mcsim.variables.spec import Variable
+
+MOST_BORINGS = 200
+MOST_LOADS = 1_000
+_SPANS_PER_LIMIT = {"vertical_limit": 1200, "horizontal_limit": 800}
+_FRACTIONS = "fractions, not percent"
+
+
+class Load(Table):
+    name: str
+    direction: Literal["uplift", "compression"]
+    vertical: NonNegativeInput
+    horizontal_ratio: Input = 0.0
+    horizontal_capacity: NonNegativeInput | None = None
+
+    usual: ClassVar = {
+        "vertical": Usual(20.0, 2e5, "kN"),
+        "horizontal_ratio": Usual(0.0, 1.0, "fractions of the vertical force"),
+        "horizontal_capacity": Usual(10.0, 2e5, "kN"),
+    }
+
+
+class Factors(Table):
+    uplift: NonNegativeInput = 1.0
+    compression: NonNegativeInput = 1.0
+    spring_uplift: NonNegativeInput = 0.117
+    spring_compression: NonNegativeInput = 0.164
+    spring_horizontal: NonNegativeInput = 1.0
+
+    usual: ClassVar = {
+        **dict.fromkeys(("uplift", "compression"), Usual(0.1, 5.0, _FRACTIONS)),
+        **dict.fromkeys(
+            ("spring_uplift", "spring_compression", "spring_horizontal"),
+            Usual(0.005, 8.0, _FRACTIONS),
+        ),
+    }
+
+
+class Cost(Table):
+    fixed: NonNegative = 0.0
+    per_volume: NonNegative = 0.0
+    damage_ratio: NonNegative = 0.6
+    collapse_ratio: NonNegative = 2.5
+
+
+class Span(NamedTuple):
+    top: float
+    bottom: float
+
+
+class Spec(ModelSpec):
+    diameter: Positive
+    depth: Positive
+    leg_spacing: Positive
+    bell_diameter: Positive | None = None
+    slope: Annotated[float, PlainValidator(lambda value: check_number(value, 0.0, 60.0))] = 0.0
+    projection: NonNegative = 0.0
+    surcharge: NonNegativeInput = 0.0
+    concrete_unit_weight: NonNegativeInput = 24.0
+    earth_pressure: NonNegativeInput = 1.0
+    shape_factors: list[NonNegative] = Field(default=[1.3, 0.4], min_length=2, max_length=2)
+    vertical_limit: Positive | None = None
+    horizontal_limit: Positive | None = None
+    layers: list[Layer] = SOME_LAYERS
+    borings: list[Boring] = Field(default=[], max_length=MOST_BORINGS)
+    loads: list[Load] = Field(min_length=1, max_length=MOST_LOADS)
+    load_case: str | None = None
+    factors: Factors = Factors()
+    cost: Cost = Cost()
+
+    usual: ClassVar = {
+        **dict.fromkeys(("diameter", "bell_diameter"), Usual(0.3, 20.0, "m")),
+        **dict.fromkeys(_SPANS_PER_LIMIT, Usual(0.001, 0.3, "m")),
+        "depth": Usual(1.0, 100.0, "m"),
+        "leg_spacing": Usual(1.0, 100.0, "m"),
+        "slope": Usual(1.1, 60.0, "degrees"),
+        "projection": Usual(0.0, 20.0, "m"),
+        "surcharge": Usual(0.0, 1000.0, "kPa"),
+        "concrete_unit_weight": Usual(10.0, 40.0, "kN/m³"),
+        "earth_pressure": Usual(0.1, 8.0, _FRACTIONS),
+    }
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.base_diameter < self.diameter:
+            raise InputError(
+                f"must be at least the diameter, {self.diameter:g} m.", "bell_diameter"
+            )
+        if self.depth <= DEPTH_TOLERANCE:
+            raise InputError(f"must be greater than 0, not {self.depth:g}.", "depth")
+        for key, spans in _SPANS_PER_LIMIT.items():
+            if self.limit(key) >= 1:
+                raise InputError(
+                    f"{key} is {self.limit(key):g} m (by default leg_spacing/{spans}), and must "
+                    "be below 1 m, where displacements are capped. All lengths are in m.",
+                    key if getattr(self, key) else "leg_spacing",
+                )
+        _check_unique([layer.name for layer in self.layers], "layers")
+        _check_unique(cases := [load.name for load in self.loads], "loads")
+        if self.load_case is not None and self.load_case not in cases:
+            hint = suggest(self.load_case, cases)
+            raise InputError(f"'{self.load_case}' is not in loads. {hint}", "load_case")
+        for index, layer in enumerate(self.layers[:-1]):
+            if layer.thickness is None:
+                message = "is missing. Only the last layer may go without one."
+                raise InputError(message, f"layers.{index}.thickness")
+        if self.depth >= (bottom := self.layer_spans()[-1].bottom) - DEPTH_TOLERANCE:
+            raise InputError(
+                f"{self.depth:g} m leaves no layer under the base: they end at {bottom:g} m. "
+                "Add a layer, or remove the last one's thickness.",
+                "depth",
+            )
+        return self
+
+    @property
+    def base_diameter(self) -> float:
+        return self.bell_diameter or self.diameter
+
+    @property
+    def load(self) -> Load:
+        """The load case that is analysed."""
+        return next(load for load in self.loads if self.load_case in (None, load.name))
+
+    def limit(self, key: str) -> float:
+        return getattr(self, key) or self.leg_spacing / _SPANS_PER_LIMIT[key]
+
+    def layer_spans(self) -> list[Span]:
+        thicknesses = (layer.thickness or math.inf for layer in self.layers)
+        return list(map(Span._make, itertools.pairwise([0.0, *itertools.accumulate(thicknesses)])))
+
+    def shaft_spans(self) -> list[Span]:
+        """The part along the shaft of each layer that the shaft reaches."""
+        reached = (span for span in self.layer_spans() if span.top < self.depth - DEPTH_TOLERANCE)
+        return [Span(top, min(bottom, self.depth)) for top, bottom in reached]
+
+    def base_index(self) -> int:
+        """Which layer the base stands in: on a boundary, the lower."""
+        return sum(span.bottom <= self.depth + DEPTH_TOLERANCE for span in self.layer_spans())
+
+    def logs(self, files: InputFiles, warnings: list[str]) -> list[Log]:
+        borings = enumerate(self.borings)
+        return [read_log(each, f"model.borings.{i}", files, warnings) for i, each in borings]
+
+    def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
+        logs, shaft, base = self.logs(files, warnings), self.shaft_spans(), self.base_index()
+        unused = set(range(len(logs)))
+        variables: dict[str, Variable] = {}
+        under_base: dict[str, Variable] = {}
+        for index, (layer, span) in enumerate(zip(self.layers, self.layer_spans(), strict=True)):
+            parts = [log.within(*span) for log in logs] if "n_value" in layer.fields() else []
+            own = {place: part for place, part in enumerate(parts) if len(part.depths)}
+            unused -= own.keys()
+            fields = LayerFields(layer, list(own.values()), f"model.layers.{index}")
+            along = shaft[index] if index < len(shaft) else Span(span.top, span.top)
+            variables |= fields.averages(*along, at_base=False)
+            if index == base:
+                under_base = fields.averages(self.depth, self.depth + self.base_diameter, True)
+        warnings += [
+            f"model.borings.{place}: this boring changes nothing, since none of its readings is "
+            "in a layer whose n_value is a field. Check its datum and the layers."
+            for place in sorted(unused)
+        ]
+        return variables | under_base
+
+    def variables_read(self, variables: list[str]) -> set[str]:
+        made = {str(layer.input(key)) for layer in self.layers for key in layer.fields()}
+        base = self.layers[self.base_index()]
+        made |= {str(base.input(key, at_base=True)) for key in base.fields()}
+        return super().variables_read(variables) | made
+
+    def response_names(self) -> list[str]:
+        return [
+            "capacity",
+            "vertical_displacement",
+            "horizontal_displacement",
+            "construction_cost",
+            "total_cost",
+            "code_vertical_fs",
+            "code_horizontal_fs",
+        ]
+
+    def limit_state_names(self) -> list[str]:
+        return ["collapse", "vertical", "horizontal", "damage"]
+
+    def build(self, context: Context) -> Model:
+        from mcsim.models.caisson.model import Caisson
+
+        return Caisson(self, context)
+
+
+def _check_unique(names: list[str], key: str) -> None:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise InputError(f"'{name}' is used twice. Rename one.", f"{key}.{index}.name")
