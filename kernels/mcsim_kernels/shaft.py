@@ -1,0 +1,186 @@
+"""A braced excavation, dug stage by stage."""
+
+from typing import NamedTuple
+
+from mcsim_kernels.jit import inline, kernel, subroutine
+from mcsim_kernels.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    Mask,
+    any_lane,
+    clip,
+    lane,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    splat,
+    splat_mask,
+    store,
+    where,
+)
+from mcsim_kernels.shaft_beam import settle
+from mcsim_kernels.shaft_descent import descend
+from mcsim_kernels.shaft_ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
+from mcsim_kernels.shaft_mesh import (
+    CAP_ABOVE,
+    CAP_BELOW,
+    GREATEST_SPRING,
+    LEAST_STIFFNESS,
+    LOAD_ABOVE,
+    LOAD_BELOW,
+    OFFSET,
+    SPRING_BELOW,
+    STIFFNESS,
+    Mesh,
+    Y,
+    at_least,
+    get,
+    put,
+)
+
+# The order of the responses; the strut loads follow the first four.
+_INNER, _OUTER, _SHEAR, _DISPLACEMENT = range(4)
+# The flags, from `Plan.first_flag` on.
+SOFT_GROUND, SOFT_STRUT, SOFT_WALL, UNSOLVED = range(4)
+
+
+class Plan(NamedTuple):
+    """The stages and the structure. A stiffness is a scale times the product of two inputs."""
+
+    floors: Integers  # (stages,): nodes
+    acting: Integers  # (stages,): how many levels of struts act in each
+    zone_ends: Integers  # (zones + 1,): nodes
+    wall_scale: float
+    wall_sources: tuple[int, int]
+    strut_scales: Floats  # (levels, 2): for the stiffness, and for the preload
+    strut_sources: Integers  # (levels, 3): the stiffness's two inputs, and the preload
+    first_response: int
+    first_envelope: int  # Three rows for each zone: its greatest M, -M and |V|.
+    first_flag: int
+
+
+class Scratch(NamedTuple):
+    work: Floats
+    soil: Floats
+    struts: Floats
+
+
+@inline
+def _raise_to(table: Floats, row: int, at: int, value: Lanes, live: Mask) -> None:
+    old = load(table, row, at)
+    store(table, row, at, where(live, maximum(old, value), old))
+
+
+@subroutine
+def _record_stage(
+    mesh: Mesh, plan: Plan, stage: int, work: Floats, struts: Floats, live: Mask,
+    table: Floats, at: int, moments: Floats,
+) -> None:  # fmt: skip
+    """Raise the envelopes to this stage's forces, which follow by statics from the top down."""
+    floor, acting = plan.floors[stage], plan.acting[stage]
+    shear = moment = splat(0.0)
+    y = get(work, Y, 0)
+    moved = abs(y)
+    for zone in range(len(plan.zone_ends) - 1):
+        highest, lowest, greatest_shear = moment, moment, splat(0.0)
+        for node in range(plan.zone_ends[zone], plan.zone_ends[zone + 1]):
+            level = mesh.level_at[node]
+            if level < acting:
+                force = maximum(0.0, get(struts, OFFSET, level) + get(struts, STIFFNESS, level) * y)
+                _raise_to(table, plan.first_response + 4 + level, at, force, live)
+                shear -= force
+            next_y = get(work, Y, node + 1)
+            upper, lower = get(work, LOAD_BELOW, node), get(work, LOAD_ABOVE, node + 1)
+            if node >= floor:
+                spring = get(work, SPRING_BELOW, node)
+                upper -= minimum(get(work, CAP_BELOW, node), spring * y)
+                lower -= minimum(get(work, CAP_ABOVE, node + 1), spring * next_y)
+            at_top = abs(shear)
+            moment -= mesh.gaps[node + 1] * (shear + upper)
+            shear += upper + lower
+            y = next_y
+            greatest_shear = maximum(greatest_shear, maximum(at_top, abs(shear)))
+            highest, lowest = maximum(highest, moment), minimum(lowest, moment)
+            moved = maximum(moved, abs(y))
+            if len(moments):
+                moments[stage, node + 1] = lane(moment, 0)
+        for offset, value in ((_INNER, highest), (_OUTER, -lowest), (_SHEAR, greatest_shear)):
+            _raise_to(table, plan.first_envelope + 3 * zone + offset, at, value, live)
+            _raise_to(table, plan.first_response + offset, at, value, live)
+    _raise_to(table, plan.first_response + _DISPLACEMENT, at, moved, live)
+
+
+@inline
+def _product(scale: float, table: Floats, first: int, second: int, at: int) -> Lanes:
+    return scale * at_least(0.0, table, first, at) * at_least(1.0, table, second, at)
+
+
+@subroutine
+def _prepare_struts(plan: Plan, table: Floats, at: int, struts: Floats) -> Mask:
+    """Returns where a stiffness was raised to its floor."""
+    raised = splat_mask(False)
+    for level in range(len(plan.strut_sources)):
+        sources, scales = plan.strut_sources[level], plan.strut_scales[level]
+        stiffness = _product(scales[0], table, sources[0], sources[1], at)
+        raised |= stiffness < LEAST_STIFFNESS
+        put(struts, STIFFNESS, level, clip(stiffness, LEAST_STIFFNESS, GREATEST_SPRING))
+        put(struts, OFFSET, level, scales[1] * at_least(0.0, table, sources[2], at))
+    return raised
+
+
+@kernel
+def excavate(
+    mesh: Mesh, ground: Ground, plan: Plan, scratch: Scratch, table: Floats, count: int,
+    moments: Floats, displacements: Floats,
+) -> None:  # fmt: skip
+    """The responses (kN and m, for each m of wall), zone envelopes and flags in `count` columns.
+
+    Each stage solves EI y'''' = (p_b - p_0) - min(k y, p_p - p_0) - the struts' forces, with both
+    ends free. A trial collapses at the first stage that has no solution, and keeps its envelopes
+    until then. `moments` and `displacements` are empty, or (stages, nodes) to take column 0's
+    profiles in the stages that stand.
+    """
+    work, soil, struts = scratch
+    levels, nodes = len(mesh.strut_nodes), len(mesh.depths)
+    for at in range(0, count, WIDTH):
+        for row in range(4 + levels):
+            store(table, plan.first_response + row, at, 0.0)
+        for row in range(3 * (len(plan.zone_ends) - 1)):
+            store(table, plan.first_envelope + row, at, 0.0)
+        for node in range(nodes):
+            put(work, Y, node, 0.0)
+        soft_ground = prepare_soil(mesh, ground, table, at, soil, work)
+        soft_strut = _prepare_struts(plan, table, at, struts)
+        rigidity = _product(plan.wall_scale, table, plan.wall_sources[0], plan.wall_sources[1], at)
+        flexibility = 1.0 / maximum(LEAST_STIFFNESS, rigidity)
+
+        live, unsolved = lane_numbers() < count - at, splat_mask(False)
+        embedment, installed = splat(EMBEDMENT_CAP), 0
+        for stage in range(len(plan.floors)):
+            floor, acting = plan.floors[stage], plan.acting[stage]
+            for level in range(installed, acting):
+                start = get(struts, STIFFNESS, level) * get(work, Y, mesh.strut_nodes[level])
+                put(struts, OFFSET, level, get(struts, OFFSET, level) - start)
+            installed = acting
+            factor, stands = load_stage(mesh, ground, floor, acting, table, at, soil, work)
+            embedment = minimum(embedment, factor)
+            live &= stands
+            if not any_lane(live):
+                continue
+            hard = settle(mesh, work, struts, floor, acting, flexibility, live)
+            if any_lane(hard):
+                unsolved |= descend(mesh, work, struts, floor, acting, flexibility, hard)
+                live &= ~unsolved
+            _record_stage(mesh, plan, stage, work, struts, live, table, at, moments)
+            if len(displacements) and lane(live, 0):
+                for node in range(nodes):
+                    displacements[stage, node] = lane(get(work, Y, node), 0)
+
+        store(table, plan.first_response + 4 + levels, at, embedment)
+        store(table, plan.first_response + 5 + levels, at, where(live, 0.0, 1.0))
+        flags = soft_ground, soft_strut, rigidity < LEAST_STIFFNESS, unsolved
+        for index in range(len(flags)):
+            store(table, plan.first_flag + index, at, where(flags[index], 1.0, 0.0))

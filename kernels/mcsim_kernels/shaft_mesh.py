@@ -1,0 +1,49 @@
+"""The wall's mesh, and the scratch space in which WIDTH trials are solved on it."""
+
+from typing import NamedTuple
+
+from mcsim_kernels.jit import inline
+from mcsim_kernels.lanes import WIDTH, Floats, Integers, Lanes, clip, load, read, store
+
+ABSENT = 2**62  # In place of the source of an input that was not given.
+LEAST_STIFFNESS = 100.0
+# Stiffer springs change no answer, but their forces would be lost in the displacements' rounding.
+GREATEST_SPRING = 1e12
+_GREATEST_INPUT = 1e30
+
+# The rows of `work`, which has Lanes for each node. The half elements above and below a node each
+# give it a load (kN/m), a spring (kN/m per m) and the force at which that spring yields.
+LOAD_ABOVE, LOAD_BELOW, SPRING_ABOVE, SPRING_BELOW, CAP_ABOVE, CAP_BELOW = range(6)
+# Near its present displacement Y, a node's net outside force is LOAD - TANGENT y.
+Y, TANGENT, LOAD = range(6, 9)
+CONDENSED = 9  # The first of five rows: see `shaft_beam.condense`.
+SPARE = 14  # The first of four rows for `shaft_descent`.
+WORK_ROWS = 18
+
+# The rows of `struts`, which has Lanes for each level. Its force is max(0, OFFSET + STIFFNESS y).
+STIFFNESS, OFFSET = range(2)
+
+
+class Mesh(NamedTuple):
+    """n nodes from the top down, in m."""
+
+    depths: Floats  # (n,)
+    gaps: Floats  # (n + 1,): the length of the element above each node; 0 beyond both ends
+    strut_nodes: Integers  # (levels,)
+    level_at: Integers  # (n,): the level of struts at each node, or ABSENT
+
+
+@inline
+def get(scratch: Floats, row: int, item: int) -> Lanes:
+    return load(scratch, row, item * WIDTH)
+
+
+@inline
+def put(scratch: Floats, row: int, item: int, value: Lanes) -> None:
+    store(scratch, row, item * WIDTH, value)
+
+
+@inline
+def at_least(least: float, table: Floats, source: int, at: int) -> Lanes:
+    """An input, kept small enough that products of several do not overflow."""
+    return clip(read(table, source, at), least, _GREATEST_INPUT)

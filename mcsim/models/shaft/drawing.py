@@ -1,0 +1,114 @@
+"""The wall with its struts, soils and water, and its moment and displacement in each stage."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mcsim.models.base import Floats
+from mcsim.models.layout import Layout
+from mcsim.models.shaft.ground import Layer
+from mcsim.models.shaft.spec import Spec
+
+_SOIL_COLOURS = {"sand": "#efe0b0", "clay": "#cdbba7"}
+_WATER, _STEEL = "#1f5fa8", "#a03020"
+_SYMBOLS = {"unit_weight": "γ", "n_value": "N", "cohesion": "c", "friction_angle": "φ"}
+_PIT = 0.8  # The pit's width, where the ground behind the wall is 1 wide.
+
+_Value = Callable[[float | str], float]
+
+
+def draw_shaft(
+    figure: Figure, spec: Spec, layout: Layout, trial: Floats,
+    depths: Floats, moments: Floats, displacements: Floats,
+) -> None:  # fmt: skip
+    """`trial` is one column of the table. The profiles are (stages that stand, nodes)."""
+
+    def value(given: float | str) -> float:
+        return trial[layout.source(given)] if isinstance(given, str) else given
+
+    section, bending, moving = figure.subplots(1, 3, sharey=True, width_ratios=(2, 1, 1))
+    toe, floors = spec.wall.length, spec.floors()
+    _draw_ground(section, spec, 1.04 * toe, value)
+    _draw_water(section, spec, value)
+    section.plot([0, 0], [0, toe], color="#444444", lw=4, solid_capstyle="butt")
+    labelled = -toe
+    for number, strut in enumerate(spec.struts, 1):
+        section.plot([0, 0.45 * _PIT], [strut.depth] * 2, color=_STEEL, lw=2)
+        if strut.depth - labelled > 0.025 * toe:
+            load = f" {trial[layout.response(f'strut_load_{number}')]:,.0f} kN/m"
+            section.text(0.46 * _PIT, strut.depth, load, va="center", size="x-small", c=_STEEL)
+            labelled = strut.depth
+    title = f"Wall {toe:g} m, dug to {spec.excavation.depth:g} m"
+    if len(moments) < len(floors):
+        title += f"\ncollapses in stage {len(moments) + 1}, at {floors[len(moments)]:g} m"
+    section.set_title(title, fontsize="medium")
+    section.set(xlim=(-1, _PIT), ylim=(1.04 * toe, -0.05 * toe), xticks=[], ylabel="depth (m)")
+
+    stages = ScalarMappable(
+        Normalize(0.5, len(floors) + 0.5), colormaps["viridis_r"].resampled(len(floors))
+    )
+    for stage, (moment, moved) in enumerate(zip(moments, displacements, strict=True)):
+        colour = stages.cmap(stage) if len(floors) > 1 else "#440154"
+        bending.plot(moment, depths, color=colour, lw=1)
+        moving.plot(1000 * moved, depths, color=colour, lw=1)
+    bending.set_xlabel("moment (kN·m/m)\n+: inner face in tension", fontsize="small")
+    moving.set_xlabel("displacement (mm)\n+: into the pit", fontsize="small")
+    for axes in (bending, moving):
+        axes.axvline(0, color="black", lw=0.6)
+        axes.axhline(spec.excavation.depth, color="grey", lw=0.6, ls=":")
+    if len(floors) > 1:
+        figure.colorbar(
+            stages, ax=moving, label="stage", ticks=MaxNLocator(integer=True), aspect=40
+        )
+
+
+def _draw_ground(axes: Axes, spec: Spec, deepest: float, value: _Value) -> None:
+    top, dug = 0.0, spec.excavation.depth
+    for layer in spec.layers:
+        bottom, colour = min(layer.bottom, deepest), _SOIL_COLOURS[layer.soil]
+        axes.fill_between([-1, 0], top, bottom, fc=colour, ec="white")
+        if bottom > dug:
+            axes.fill_between([0, _PIT], max(top, dug), bottom, fc=colour, ec="white")
+        if bottom - top > 0.025 * deepest:
+            label = _describe(layer, value, "\n" if bottom - top > 0.07 * deepest else " ")
+            axes.text(-0.97, (top + bottom) / 2, label, va="center", size="x-small", zorder=4)
+        top = bottom
+    axes.hlines(spec.floors(), 0, 0.45 * _PIT, color="grey", lw=0.6, ls=":")
+    if surcharge := value(spec.surcharge):
+        axes.text(-0.97, 0, f"surcharge {surcharge:.3g} kPa", va="bottom", size="x-small")
+
+
+def _describe(layer: Layer, value: _Value, gap: str) -> str:
+    given = {symbol: getattr(layer, key) for key, symbol in _SYMBOLS.items()}
+    parts = [f"{symbol} {value(each):.3g}" for symbol, each in given.items() if each is not None]
+    return f"{layer.consistency or ''} {layer.soil}:{gap}{', '.join(parts)}".strip()
+
+
+def _draw_water(axes: Axes, spec: Spec, value: _Value) -> None:
+    water, toe, dug = spec.water, spec.wall.length, spec.excavation.depth
+    if water is None:
+        return
+
+    def mark(left: float, right: float, level: float, style: str = "-") -> None:
+        axes.plot([left, right], [level, level], color=_WATER, lw=1, ls=style)
+        axes.plot((left + right) / 2, level, marker=7, color=_WATER, ms=6)
+
+    behind = float(np.clip(value(water.level), 0, toe))
+    mark(-0.3, 0, behind)
+    for layer in spec.layers:
+        if layer.water_level is not None:  # A head of the layer's own, as in a standpipe.
+            level = float(np.clip(value(layer.water_level), 0, toe))
+            mark(-0.3, 0, level, "--")
+            axes.plot([-0.08] * 2, [level, min(layer.bottom, toe)], color=_WATER, lw=0.6, ls="--")
+    if water.inside is None:
+        front = min(max(behind, dug + max(value(water.drawdown), 0)), toe)
+    else:
+        front = float(np.clip(value(water.inside), 0, toe))
+        axes.fill_between([0, _PIT], min(front, dug), dug, color=_WATER, alpha=0.15, lw=0)
+    mark(0, _PIT, front)

@@ -1,0 +1,200 @@
+"""The keys of a shaft study, and the stages and checks that follow from them."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from mcsim.errors import InputError, suggest
+from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.shaft.ground import Excavation, Layer, Water
+from mcsim.models.shaft.structure import Bracing, Factors, Section, Strut, Wall, Zone
+from mcsim.study.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
+
+MOST_LEVELS = 100
+MOST_SECTIONS = 1_000
+WALL_MODES = {"wall_bending": "moment_capacity", "wall_shear": "shear_capacity"}
+BRACING_MODES = ("strut_in_plane", "strut_out_of_plane", "wale_bending", "wale_shear", "wale_strut")
+_CONCRETE_KEYS = ("concrete_strength", "rebar_yield", "inner_steel")
+_NEAR = 0.001  # m: how far the last of a list of depths may miss its end.
+
+
+def snap(depth: float) -> float:
+    """To the micrometre, so that depths which differ by rounding alone are equal."""
+    return round(depth, 6)
+
+
+class Spec(ModelSpec):
+    surcharge: NonNegativeInput = 0.0
+    # 0.667 is let through as two thirds.
+    wall_friction_ratio: Annotated[float, PlainValidator(lambda v: check_number(v, 0, 0.667))] = (
+        1 / 3
+    )
+    by_member: bool = False
+    layers: list[Layer] = SOME_LAYERS
+    water: Water | None = None
+    excavation: Excavation
+    wall: Wall
+    struts: list[Strut] = Field(default=[], max_length=MOST_LEVELS)
+    bracing: Bracing = Bracing()
+    sections: dict[str, Section] = Field(default={}, max_length=MOST_SECTIONS)
+    factors: Factors = Factors()
+
+    usual: ClassVar = {"surcharge": Usual(0.0, 500.0, "kPa")}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_ground()
+        self._check_stages()
+        self._check_wall()
+        self._check_bracing()
+        return self
+
+    def _check_ground(self) -> None:
+        _check_deepening([layer.bottom for layer in self.layers], "layers.{}.bottom")
+        if self.layers[-1].bottom < self.wall.length - _NEAR:
+            message = (
+                f"must reach the wall's toe at {self.wall.length:g} m. Deepen it, or add a layer."
+            )
+            raise InputError(message, f"layers.{len(self.layers) - 1}.bottom")
+        for index, layer in enumerate(self.layers):
+            if layer.water_level is not None and self.water is None:
+                message = "needs [model.water]. Add that table with its level, or remove this key."
+                raise InputError(message, f"layers.{index}.water_level")
+
+    def _check_stages(self) -> None:
+        depth, stages = self.excavation.depth, self.excavation.stages
+        if not 0 < snap(depth) < snap(self.wall.length):
+            message = (
+                f"must be between 0 and the wall's length, {self.wall.length:g} m, not {depth:g}."
+            )
+            raise InputError(message, "excavation.depth")
+        _check_deepening([strut.depth for strut in self.struts], "struts.{}.depth", from_zero=True)
+        if stages:
+            _check_ends_at(stages, depth, "excavation.stages.{}", "the excavation's depth")
+        floors = self.floors()
+        for index, strut in enumerate(self.struts):
+            key, dug = f"struts.{index}.depth", snap(strut.depth + self.excavation.overdig)
+            if not stages and dug > snap(depth):
+                raise InputError(
+                    f"with the overdig, this level needs a floor at {dug:g} m, below the final "
+                    f"{depth:g} m. Raise it, lessen excavation.overdig, or list excavation.stages.",
+                    key,
+                )
+            if not stages and not dug:
+                message = "a level at the surface needs an excavation.overdig above 0, or stages."
+                raise InputError(message, key)
+            if snap(strut.depth) > [-1.0, *floors][-2]:
+                raise InputError(
+                    f"{strut.depth:g} m is below the last floor but one, so this level would "
+                    "carry nothing. Raise it, or add to excavation.stages a floor just under it.",
+                    key,
+                )
+
+    def _check_wall(self) -> None:
+        wall = self.wall
+        if wall.zones:
+            bottoms = [zone.bottom for zone in wall.zones]
+            _check_ends_at(bottoms, wall.length, "wall.zones.{}.bottom", "the wall's length")
+        for index, zone in enumerate(wall.whole_zones()):
+            concrete = wall.thickness and zone.inner_steel is not None
+            if concrete and isinstance(zone.cover, float) and zone.cover >= (wall.thickness or 0):
+                own = wall.zones and "cover" in wall.zones[index].model_fields_set
+                message = f"{zone.cover:g} must be less than the thickness, {wall.thickness:g} m."
+                raise InputError(message, f"wall.zones.{index}.cover" if own else "wall.cover")
+
+    def _check_bracing(self) -> None:
+        tables = {"bracing": self.bracing} | {f"struts.{i}": s for i, s in enumerate(self.struts)}
+        for place, table in tables.items():
+            for key in ("strut", "wale"):
+                name = getattr(table, key)
+                if name is not None and name not in self.sections:
+                    message = f"'{name}' is not in [model.sections]. {suggest(name, self.sections)}"
+                    raise InputError(message, f"{place}.{key}")
+        for index, level in enumerate(self.levels()):
+            mend = "is missing. Give it here or in [model.bracing]"
+            if level.spacing is None:
+                raise InputError(f"{mend}.", f"struts.{index}.spacing")
+            if level.stiffness is None and level.strut is None:
+                raise InputError(f"{mend}, or give strut and length.", f"struts.{index}.stiffness")
+            if level.stiffness is None and level.length is None:
+                raise InputError(f"{mend}, or give stiffness.", f"struts.{index}.length")
+
+    def floors(self) -> list[float]:
+        """The depth of each stage."""
+        dig = self.excavation
+        early = dig.stages[:-1] if dig.stages else [s.depth + dig.overdig for s in self.struts]
+        return sorted(set(map(snap, [*early, dig.depth])))
+
+    def acting_levels(self) -> list[int]:
+        """How many levels of struts act in each stage."""
+        before = [-1.0, *self.floors()[:-1]]
+        return [sum(snap(strut.depth) <= floor for strut in self.struts) for floor in before]
+
+    def levels(self) -> list[Strut]:
+        return [strut.with_defaults(self.bracing) for strut in self.struts]
+
+    def missing_for_concrete(self, zone: Zone) -> list[str]:
+        """The keys that a zone lacks for the reinforced-concrete formulas."""
+        missing = [key for key in _CONCRETE_KEYS if getattr(zone, key) is None]
+        return missing + ["thickness"] * (self.wall.thickness is None)
+
+    def members(self) -> dict[str, list[int]]:
+        """For each mode that is checked, the zones or levels that define its capacity."""
+        found: dict[str, list[int]] = {mode: [] for mode in (*WALL_MODES, *BRACING_MODES)}
+        for index, zone in enumerate(self.wall.whole_zones()):
+            for mode, key in WALL_MODES.items():
+                if getattr(zone, key) is not None or not self.missing_for_concrete(zone):
+                    found[mode].append(index)
+        for index, level in enumerate(self.levels()):
+            for mode in _bracing_modes(level):
+                found[mode].append(index)
+        return {mode: indices for mode, indices in found.items() if indices}
+
+    def response_names(self) -> list[str]:
+        wall = ["max_moment_inner", "max_moment_outer", "max_shear", "max_displacement"]
+        struts = [f"strut_load_{index + 1}" for index in range(len(self.struts))]
+        return [*wall, *struts, "embedment_factor", "collapsed"]
+
+    def limit_state_names(self) -> list[str]:
+        names = ["embedment"]
+        for mode, indices in self.members().items():
+            names += [mode, *(f"{mode}_{index + 1}" for index in indices if self.by_member)]
+        return names + ["displacement"] * bool(self.wall.allowable_displacement) + ["system"]
+
+    def build(self, context: Context) -> Model:
+        from mcsim.models.shaft.model import Shaft
+
+        return Shaft(self, context)
+
+
+def _bracing_modes(level: Strut) -> Iterator[str]:
+    strut, wale = level.strut is not None, level.wale is not None
+    defined = (
+        level.strut_capacity or (strut and (level.buckling_length_strong or level.length)),
+        level.strut_capacity or (strut and (level.buckling_length_weak or level.length)),
+        level.wale_moment_capacity or wale,
+        level.wale_shear_capacity or wale,
+        level.end_wale_span and wale,
+    )
+    return (mode for mode, known in zip(BRACING_MODES, defined, strict=True) if known)
+
+
+def _check_deepening(depths: list[float], key: str, from_zero: bool = False) -> None:
+    above = -1.0 if from_zero else 0.0
+    for index, depth in enumerate(depths):
+        if snap(depth) <= snap(above):
+            raise InputError(
+                f"{depth:g} must be deeper than {above:g} m. Lists run from the top down, and "
+                "depths are measured from the ground surface.",
+                key.format(index),
+            )
+        above = depth
+
+
+def _check_ends_at(depths: list[float], end: float, key: str, what: str) -> None:
+    _check_deepening(depths, key)
+    if abs(depths[-1] - end) > _NEAR:
+        message = f"the last must be {what}, {end:g} m, not {depths[-1]:g}."
+        raise InputError(message, key.format(len(depths) - 1))
+    _check_deepening([*depths[:-1], end], key)
