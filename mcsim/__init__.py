@@ -3,8 +3,11 @@
 The names in `__all__` are the public API. The modules behind them may change in any release.
 """
 
+from mcsim.api.crosschecks import crosscheck
 from mcsim.api.runs import evaluate, run
+from mcsim.api.stored import StoredResult, open_result
 from mcsim.api.studies import Study, load_study
+from mcsim.crosschecks.results import Crosscheck, Verdict
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Estimate, Evaluation, Interrupted, ResponseSummary, Result
 from mcsim.study.examples import examples
@@ -12,6 +15,7 @@ from mcsim.study.examples import examples
 __version__ = "0.1.0"
 
 __all__ = [
+    "Crosscheck",
     "Estimate",
     "Evaluation",
     "InputError",
@@ -19,9 +23,13 @@ __all__ = [
     "McsimError",
     "ResponseSummary",
     "Result",
+    "StoredResult",
     "Study",
+    "Verdict",
+    "crosscheck",
     "evaluate",
     "examples",
     "load_study",
+    "open_result",
     "run",
 ]

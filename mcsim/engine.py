@@ -1,11 +1,13 @@
 """Runs one study by one method, and stores the result."""
 
+import functools
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
+from threadpoolctl import ThreadpoolController
 
 from mcsim import limits
 from mcsim.errors import blame
@@ -50,9 +52,11 @@ def analyse(
         )
         keep = limits.TRIALS if analysis.keep == "all" else FIRST_TRIALS
         sink = FolderSink(folder, columns, len(problem.limit_states), keep, monitor)
-    estimate = method.load()
+    estimate, blas = method.load(), _blas_libraries(name)
     started = time.perf_counter()
-    outcome = estimate(Job(problem, analysis, workers, monitor, sink))
+    # BLAS's own threads would oversubscribe the cores, and could change the order of a sum.
+    with blas.limit(limits=1):
+        outcome = estimate(Job(problem, analysis, workers, monitor, sink))
     seconds = time.perf_counter() - started + outcome.earlier_seconds
     result = Result(
         method=name,
@@ -74,6 +78,12 @@ def analyse(
             if content:
                 folder.write_table(table, content)
     return result
+
+
+@functools.cache
+def _blas_libraries(method: str) -> ThreadpoolController:
+    """Finding them is slow. Each method's imports may have loaded another."""
+    return ThreadpoolController()
 
 
 def run_study(

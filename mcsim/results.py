@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 def json_ready(node: Any) -> Any:
     """Plain lists, dicts and numbers, with None for NaN and infinity."""
-    if isinstance(node, Estimate | ResponseSummary):
+    if hasattr(node, "to_dict"):
         node = node.to_dict()
     if hasattr(node, "tolist"):
         node = node.tolist()

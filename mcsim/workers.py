@@ -62,7 +62,7 @@ class Workers:
                         results.close()
 
 
-def choose_workers(jobs: int | None, backend: str | None) -> Workers:
+def choose_workers(jobs: int | None, backend: str | None = None) -> Workers:
     """By default all the cores that this process's affinity and container allow."""
     with blame("--jobs"):
         count = joblib.cpu_count() if jobs in (None, -1) else check_count(jobs, 1, limits.JOBS)

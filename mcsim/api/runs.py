@@ -1,6 +1,7 @@
 """Analyses of one design."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Literal
 
 from mcsim import limits
@@ -54,9 +55,13 @@ def evaluate(
     *,
     seed: int | None = None,
     trial: int | None = None,
+    plot: PathLike | None = None,
     progress: bool = False,
 ) -> Evaluation:
-    """One analysis at the variables' means, or of a Monte Carlo trial; `at` moves variables."""
+    """One analysis at the variables' means, or of a Monte Carlo trial; `at` moves variables.
+
+    `plot` names a PNG, SVG or PDF file for a drawing of the structure.
+    """
     subject, at = checked(study), plain_copy(at or {})
     for name, value in at.items():
         if name not in subject.variables:
@@ -78,4 +83,9 @@ def evaluate(
 
     with monitor_for(progress) as monitor:
         problem = prepare(subject, monitor)
-        return evaluation_at(subject, problem, point(problem, at, seed, trial))
+        x = point(problem, at, seed, trial)
+        if plot is not None:
+            from mcsim.reports.structure import save_drawing
+
+            save_drawing(subject, problem, x, Path(plot))
+        return evaluation_at(subject, problem, x)

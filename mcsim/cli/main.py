@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import mcsim
-from mcsim.cli import examples, runs
+from mcsim.cli import designs, examples, reports, runs
 from mcsim.terminal import print_message
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -59,6 +59,9 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     runs.run,
     runs.evaluate,
+    runs.crosscheck,
+    *designs.COMMANDS,
+    *reports.COMMANDS,
     examples.examples,
 ):
     app.command()(_with_exit_status(_command))

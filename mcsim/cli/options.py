@@ -20,7 +20,7 @@ def _number(text: str) -> Any:
     """Whatever was typed: the API checks it, and says what is wrong."""
     for kind in (int, float):
         with suppress(ValueError):
-            return kind(text)
+            return kind(str(text))
     return text
 
 

@@ -1,5 +1,6 @@
 """The commands that analyse one design."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -56,13 +57,49 @@ def evaluate(
     trial: Annotated[
         Any, flag.number_option("Replay this trial of a Monte Carlo run.", "I")
     ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the structure to a PNG, SVG or PDF file.")
+    ] = None,
     settings: flag.Set = None,
     as_json: flag.Json = False,
 ) -> None:
     """One deterministic analysis at the variables' means."""
     loaded, values = flag.load(study, settings), flag.numbers(at, "--at")
     flag.present(
-        lambda: mcsim.evaluate(loaded, values, seed=seed, trial=trial, progress=True),
+        lambda: mcsim.evaluate(loaded, values, seed=seed, trial=trial, plot=plot, progress=True),
         as_json,
         loaded,
     )
+
+
+def crosscheck(
+    study: flag.StudyArgument,
+    beta: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=BETA", help="Also judge this FORM result from another program."),
+    ] = None,
+    factor: Annotated[
+        Any, flag.number_option("Probabilities within this factor agree.", "F")
+    ] = 1.25,
+    method: flag.Method = None,
+    trials: flag.Trials = None,
+    seed: flag.Seed = None,
+    target_cov: flag.TargetCov = None,
+    jobs: flag.Jobs = None,
+    out: flag.Out = None,
+    no_store: flag.NoStore = False,
+    resume: flag.Resume = False,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """FORM and SORM beside simulation, with a verdict."""
+    loaded, betas = flag.load(study, settings), flag.numbers(beta, "--beta")
+    with flag.result_folder(study, out, no_store, resume) as folder:
+        flag.present(
+            lambda: mcsim.crosscheck(
+                loaded, betas=betas, factor=factor, method=method, trials=trials, seed=seed,
+                target_cov=target_cov, jobs=jobs, out=folder, resume=resume, progress=True,
+            ),
+            as_json,
+            loaded,
+        )  # fmt: skip

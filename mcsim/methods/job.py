@@ -35,6 +35,10 @@ class Job:
     def trials(self) -> int:
         return self.analysis.trials or self.affordable(_DEFAULT_SECONDS, DEFAULT_TRIALS)
 
+    def alone(self) -> "Job":
+        """This job as a worker should see it: no workers, monitor or files of its own."""
+        return Job(self.problem, self.analysis)
+
     def spread(
         self,
         function: Callable[..., R],

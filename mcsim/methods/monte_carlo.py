@@ -38,12 +38,20 @@ def estimate(job: Job) -> Outcome:
             f"After {outcome.trials:,} trials the cov is still above {target:g} for "
             f"{', '.join(names[k] for k in short)}. Raise --trials, or use --method auto."
         )
-    elif few := [n for n, e in outcome.limit_states.items() if (e.failures or 0) < _FEW_FAILURES]:
-        outcome.warnings.append(
-            f"Fewer than {_FEW_FAILURES} trials failed in {', '.join(few)}: trust the interval, "
-            "not the pf. Raise --trials, or use --method auto."
-        )
+    else:
+        outcome.warnings += few_failures_warning(outcome)
     return outcome
+
+
+def few_failures_warning(outcome: Outcome) -> list[str]:
+    few = [
+        name for name, each in outcome.limit_states.items() if (each.failures or 0) < _FEW_FAILURES
+    ]
+    text = (
+        f"Fewer than {_FEW_FAILURES} trials failed in {', '.join(few)}: trust the interval, "
+        "not the pf. Raise --trials, or use --method auto."
+    )
+    return [text] if few else []
 
 
 def imprecise(tally: Tally, target_cov: float) -> list[int]:

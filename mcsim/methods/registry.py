@@ -20,9 +20,17 @@ class Method(NamedTuple):
 
 METHODS = {
     "monte-carlo": Method("monte_carlo:estimate", ("trials", "target_cov", "keep")),
+    "sobol": Method("stratified:sobol", ("trials", "keep")),
+    "latin-hypercube": Method("stratified:latin_hypercube", ("trials", "keep")),
+    "importance": Method("importance:estimate", ("trials", "target_cov", "keep"), weighted=True),
+    "subset": Method("subset:estimate", ("trials", "target_cov", "keep"), weighted=True),
+    "form": Method("form:first_order", ()),
+    "sorm": Method("form:second_order", ()),
+    "fosm": Method("fosm:estimate", ()),
+    "auto": Method("auto:estimate", ("trials", "target_cov", "keep")),
 }
 
 
 def method_name(analysis: Analysis, wants_means: bool = False) -> str:
     """The method that a study asks for, or else the one that suits it."""
-    return analysis.method or "monte-carlo"
+    return analysis.method or ("monte-carlo" if analysis.trials or wants_means else "auto")

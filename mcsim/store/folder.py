@@ -1,6 +1,7 @@
 """A result folder while it is written: its lock, its manifest and its copy of the study."""
 
 import hashlib
+import io
 import json
 import os
 import platform
@@ -14,18 +15,18 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 import tomli_w
 
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Displayable, json_ready
+from mcsim.store.manifest import FORMAT, MANIFEST, STUDY, read_manifest
 from mcsim.store.rows import encode_table
 from mcsim.study.paths import plain_copy, set_path
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
 
-FORMAT = 1
-MANIFEST, STUDY = "run.json", "study.toml"
-_LOCK, _DRAFT = ".lock", ".draft"
+_LOCK, _DRAFT, _PIECES = ".lock", ".draft", "unfinished"
 
 
 class Folder:
@@ -94,6 +95,8 @@ class Folder:
     def finish(self, result: Displayable, complete: bool = True) -> None:
         status = "complete" if complete else "interrupted"
         self._write_manifest(status=status, result=result.to_dict())
+        if complete:
+            shutil.rmtree(self.path / _PIECES, ignore_errors=True)
 
     def _write_manifest(self, **changes: Any) -> None:
         self.manifest |= changes
@@ -102,6 +105,28 @@ class Folder:
     def write_table(self, name: str, columns: Mapping[str, Any]) -> None:
         """Write NAME.parquet from its columns."""
         self.write(f"{name}.parquet", encode_table(columns))
+
+    def save_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
+        content = io.BytesIO()
+        np.savez(content, **arrays)
+        self.commit(name, content.getvalue())
+
+    def load_arrays(self, name: str) -> dict[str, Any] | None:
+        if not (self.path / name).exists():
+            return None
+        try:
+            with np.load(self.path / name, allow_pickle=False) as stored:
+                return dict(stored)
+        except Exception as error:  # NumPy, zipfile and zlib each have errors of their own.
+            message = f"is damaged ({error}). Delete it, and --resume does that work again."
+            raise InputError(message, file=str(self.path / name)) from None
+
+    def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
+        """Save one finished piece of work, such as a design, until the whole is complete."""
+        self.save_arrays(_piece_name(key), arrays)
+
+    def recall(self, key: str) -> dict[str, Any] | None:
+        return self.load_arrays(_piece_name(key))
 
     def write(self, name: str, content: Any, durable: bool = False) -> None:
         target, draft = self.path / name, self.path / _DRAFT
@@ -134,6 +159,10 @@ class Folder:
             f"cannot write to {self.path} ({error.strerror}). The work saved so far is whole: "
             f'mend this, then run the same command with --out "{self.path}" --resume.'
         )
+
+
+def _piece_name(key: str) -> str:
+    return f"{_PIECES}/{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
 
 
 @contextmanager
@@ -182,19 +211,6 @@ def _stored_manifest(path: Path, resume: bool) -> dict[str, Any] | None:
         message = "is not empty. Choose another folder, or add --resume to continue its run."
         raise InputError(message, "--out", str(path))
     return read_manifest(path)
-
-
-def read_manifest(path: Path) -> dict[str, Any]:
-    try:
-        manifest = json.loads((path / MANIFEST).read_bytes())
-        newer = manifest["format"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError):
-        message = f"is not a result folder: it has no readable {MANIFEST}. Check the path."
-        raise InputError(message, file=str(path)) from None
-    if newer:
-        message = f"has format {manifest['format']}, and this mcsim reads {FORMAT}. Upgrade mcsim."
-        raise InputError(message, file=str(path))
-    return manifest
 
 
 def new_folder_path(study_file: str) -> Path:

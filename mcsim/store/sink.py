@@ -1,6 +1,5 @@
 """Where a method puts its trials and saves its progress."""
 
-import io
 import shutil
 from collections.abc import Mapping
 from typing import Any
@@ -25,6 +24,8 @@ class Sink:
     keep = 0  # Trials numbered below this are wanted.
     failure_quota = 0  # So many failing trials of each limit state are wanted.
     columns: list[str] = []
+    resumed = False
+    first_trial = 0  # The number of the first trial of the limit state that is being sampled.
 
     def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
         """Take rows, in the order of their numbers."""
@@ -34,6 +35,12 @@ class Sink:
 
     def restore(self) -> dict[str, Any] | None:
         """The state last saved by an earlier run. Rows that came after it are removed."""
+        return None
+
+    def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
+        """Save one finished piece of work until the run is complete."""
+
+    def recall(self, key: str) -> dict[str, Any] | None:
         return None
 
     def expect(self, trials: int) -> None:
@@ -46,7 +53,7 @@ class FolderSink(Sink):
     def __init__(
         self, folder: Folder, columns: list[str], limit_states: int, keep: int, monitor: Monitor
     ) -> None:
-        self.columns, self.keep = columns, keep
+        self.columns, self.keep, self.resumed = columns, keep, folder.resumed
         self.failure_quota = min(FAILURES_PER_LIMIT_STATE, FAILURES_IN_ALL // limit_states)
         self._folder, self._monitor = folder, monitor
         self._pending: dict[str, list[Rows]] = {"trials": [], "failures": []}
@@ -74,19 +81,16 @@ class FolderSink(Sink):
     def save(self, next_trial: int, state: Mapping[str, Any]) -> None:
         for kind in self._pending:
             self._flush(kind)
-        content = io.BytesIO()
-        np.savez(content, **{_NEXT_TRIAL: next_trial, **state})
-        self._folder.commit(_CHECKPOINT, content.getvalue())
+        self._folder.save_arrays(_CHECKPOINT, {_NEXT_TRIAL: next_trial, **state})
+
+    def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
+        self._folder.remember(key, arrays)
+
+    def recall(self, key: str) -> dict[str, Any] | None:
+        return self._folder.recall(key)
 
     def restore(self) -> dict[str, Any] | None:
-        state, path = {_NEXT_TRIAL: 0}, self._folder.path / _CHECKPOINT
-        if path.exists():
-            try:
-                with np.load(path, allow_pickle=False) as stored:
-                    state = dict(stored)
-            except Exception as error:  # NumPy, zipfile and zlib each have errors of their own.
-                message = f"is damaged ({error}). Delete it, and --resume starts the run again."
-                raise InputError(message, file=str(path)) from None
+        state = self._folder.load_arrays(_CHECKPOINT) or {_NEXT_TRIAL: 0}
         next_trial = state.pop(_NEXT_TRIAL)
         for kind in self._pending:
             for part in (self._folder.path / kind).glob("part-*.parquet"):

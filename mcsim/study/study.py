@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field
 
 from mcsim import limits
+from mcsim.design.settings import DesignTables
 from mcsim.errors import InputError, suggest
 from mcsim.expressions.definitions import Definitions, check_name
 from mcsim.models import spec_class
@@ -25,7 +26,7 @@ from mcsim.variables.spec import Correlation, Variable
 FORMAT = 1
 
 
-class _Document(Table):
+class _Document(DesignTables):
     format: int = FORMAT
     title: str = ""
     model: dict[str, Any]

@@ -35,4 +35,4 @@ class Streams:
 
 def generator(seed: int, purpose: str) -> np.random.Generator:
     """A NumPy generator for a method's own serial choices."""
-    return np.random.Generator(np.random.Philox(key=[seed, _stream_number("", purpose) >> 1]))
+    return np.random.default_rng([seed, _stream_number("", purpose)])

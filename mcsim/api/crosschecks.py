@@ -1,0 +1,49 @@
+"""FORM's answer, checked by simulation."""
+
+from collections.abc import Mapping
+
+from mcsim.api.studies import PathLike, Study, checked
+from mcsim.crosschecks.results import Crosscheck
+from mcsim.errors import InputError, blame, suggest
+from mcsim.monitor import monitor_for
+from mcsim.study.paths import plain_copy
+from mcsim.study.schema import check_number
+
+
+def crosscheck(
+    study: Study | PathLike,
+    *,
+    betas: Mapping[str, float] | None = None,
+    factor: float = 1.25,
+    method: str | None = None,
+    trials: float | None = None,
+    seed: int | None = None,
+    target_cov: float | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Crosscheck:
+    """FORM, SORM and simulation side by side; they agree when within `factor` of each other.
+
+    `betas` are results of another program to judge too, by limit state. The other arguments are
+    those of `run`, and apply to the simulation.
+    """
+    from mcsim.store.folder import claim
+    from mcsim.workers import choose_workers
+
+    subject, workers, given = checked(study), choose_workers(jobs), {}
+    names = subject.definitions.limit_states
+    for name, beta in plain_copy(betas or {}).items():
+        if name not in names:
+            message = f"'{name}' is not a limit state. {suggest(name, names)}"
+            raise InputError(message, "--beta", subject.file)
+        with blame(f"--beta {name}"):
+            given[name] = check_number(beta, -38.0, 38.0)
+    with blame("--factor"):
+        factor = check_number(plain_copy(factor), low=1.001)
+    flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
+    with claim(out, resume) as folder, monitor_for(progress) as monitor:
+        from mcsim.crosschecks.command import run_crosscheck
+
+        return run_crosscheck(subject, flags, given, factor, workers, monitor, folder)

@@ -1,0 +1,3 @@
+"""The command that reports on a result folder."""
+
+COMMANDS = ()

@@ -1,0 +1,98 @@
+"""Runs a cross-check, and stores it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scipy import special
+
+from mcsim import engine
+from mcsim.crosschecks.results import Crosscheck, Verdict
+from mcsim.crosschecks.verdict import explain, judge
+from mcsim.errors import InputError
+from mcsim.methods.separately import combine
+from mcsim.monitor import Monitor
+from mcsim.results import estimate_from_dict
+from mcsim.store.folder import Folder
+from mcsim.store.summary import estimate_record, write_records
+from mcsim.study.study import CheckedStudy
+from mcsim.workers import Workers
+
+_APPROXIMATIONS = ("form", "sorm", "fosm")
+
+
+def run_crosscheck(
+    study: CheckedStudy,
+    flags: Mapping[str, Any],
+    betas: Mapping[str, float],
+    factor: float,
+    workers: Workers,
+    monitor: Monitor,
+    folder: Folder | None,
+) -> Crosscheck:
+    if study.analysis.method in _APPROXIMATIONS:
+        study = study.with_values({"analysis.method": None})
+    values = engine.analysis_values(study, flags, folder)
+    if values["analysis.method"] in _APPROXIMATIONS:
+        raise InputError(
+            "must be a sampling method here, such as auto. FORM runs anyway.", "--method"
+        )
+    if folder:
+        folder.begin("crosscheck", study, values, {"betas": betas, "factor": factor})
+    study = study.with_values(values)
+    problem = engine.prepare(study, monitor)
+    curved = engine.analyse(
+        study.with_values({"analysis.method": "sorm"}), workers, monitor, None, problem
+    )
+    if not curved.complete:
+        raise KeyboardInterrupt
+    flat = {
+        n: estimate_from_dict(e.details.pop("form"))
+        for n, e in curved.limit_states.items()
+        if "form" in e.details
+    }
+    flat |= {name: combine(problem, name, flat) for name in problem.model.combined}
+    simulated = engine.analyse(study, workers, monitor, folder, problem)
+
+    verdicts = {}
+    for name, simulation in simulated.limit_states.items():
+        form, sorm, given = flat[name], curved.limit_states[name], None
+        verdict = judge(form.pf, simulation, factor)
+        if name in betas:
+            pf = float(special.ndtr(-betas[name]))
+            given = {"beta": betas[name], "pf": pf, "verdict": judge(pf, simulation, factor)}
+        explanation = explain(verdict, form, sorm, simulation, factor)
+        verdicts[name] = Verdict(
+            form=form,
+            sorm=sorm,
+            simulation=simulation,
+            verdict=verdict,
+            explanation=explanation,
+            given=given,
+        )
+    result = Crosscheck(
+        limit_states=verdicts,
+        factor=factor,
+        method=simulated.method,
+        trials=simulated.trials,
+        seconds=curved.seconds + simulated.seconds,
+        seed=simulated.seed,
+        warnings=simulated.warnings + engine.ignored_settings(study.analysis, flags),
+        complete=simulated.complete,
+        folder=simulated.folder,
+    )
+    if folder:
+        write_records(folder, "summary", [_record(name, each) for name, each in verdicts.items()])
+    return engine.conclude(result, folder, result.complete)
+
+
+def _record(name: str, each: Verdict) -> dict[str, Any]:
+    return {
+        "limit_state": name,
+        **estimate_record(each.simulation),
+        "form_pf": each.form.pf,
+        "form_beta": each.form.beta,
+        "sorm_pf": each.sorm.pf,
+        "sorm_beta": each.sorm.beta,
+        "verdict": each.verdict,
+        "explanation": each.explanation,
+    }

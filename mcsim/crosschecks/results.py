@@ -1,0 +1,71 @@
+"""What a cross-check returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mcsim.results import (
+    Displayable,
+    Estimate,
+    TextTable,
+    json_ready,
+    show,
+    show_interval,
+    show_probability,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """One limit state's check. `given` judges a beta from another program in the same way."""
+
+    form: Estimate
+    sorm: Estimate
+    simulation: Estimate
+    verdict: str
+    explanation: str
+    given: dict[str, Any] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(vars(self))
+
+
+@dataclass(kw_only=True)
+class Crosscheck(Displayable):
+    """The outcome of `crosscheck`. `method` and `trials` are the simulation's."""
+
+    limit_states: dict[str, Verdict]
+    factor: float
+    method: str
+    trials: int
+    seconds: float
+    seed: int
+    warnings: list[str] = field(default_factory=list)
+    complete: bool = True
+    folder: Path | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(vars(self))
+
+    def _tables(self) -> list[TextTable]:
+        rows, notes = [], []
+        for name, each in self.limit_states.items():
+            simulated = [show_probability(each.simulation.pf), show_interval(each.simulation.ci95)]
+            approximate = [show_probability(each.form.pf), show_probability(each.sorm.pf)]
+            rows.append([name, show(each.form.beta), *approximate, *simulated, each.verdict])
+            if each.given:
+                given = [show(each.given["beta"]), show_probability(each.given["pf"]), "-"]
+                rows.append([f"{name} (given)", *given, *simulated, each.given["verdict"]])
+            notes += [f"{name}: {each.explanation}"] * (each.verdict != "agrees")
+        title = f"FORM against {self.method} ({self.trials:,} trials)"
+        title += f", to a factor of {self.factor:g}"
+        columns = [
+            "limit state",
+            "FORM beta",
+            "FORM pf",
+            "SORM pf",
+            "simulated pf",
+            "95% interval",
+            "verdict",
+        ]
+        return [TextTable(title, columns, rows, tuple(notes))]

@@ -1,0 +1,91 @@
+"""Whether FORM can be believed, and in words why not."""
+
+from typing import Any
+
+from mcsim.results import Estimate, show_probability
+
+_NOTICEABLE = 1.1
+
+
+def judge(pf: float | None, simulation: Estimate, factor: float) -> str:
+    """A verdict needs the simulation's whole interval on one side of each bound."""
+    if pf is None:
+        return "form-failed"
+    low, high = simulation.ci95 or (0.0, 1.0)
+    if low > pf * factor:
+        return "form-unsafe"
+    if high < pf / factor:
+        return "form-conservative"
+    return "agrees" if pf / factor <= low and high <= pf * factor else "inconclusive"
+
+
+def explain(
+    verdict: str, form: Estimate, sorm: Estimate, simulation: Estimate, factor: float
+) -> str:
+    if verdict == "form-failed" or form.pf is None:
+        return form.details["note"]
+    if verdict == "agrees":
+        return f"FORM is within a factor of {factor:g} of the simulation."
+    if verdict == "inconclusive":
+        lead = "The simulation's interval cannot tell: raise --trials, or lower --target-cov."
+        return " ".join([lead, *_other_points(form)])
+    if not (form.pf and simulation.pf):
+        lead = f"FORM gives {form.pf:.3g}, and simulation {simulation.pf:.3g}."
+    elif verdict == "form-unsafe":
+        lead = f"FORM's pf is {simulation.pf / form.pf:.3g} times too low."
+    else:
+        lead = f"FORM's pf is {form.pf / simulation.pf:.3g} times too high."
+    return " ".join([lead, *_causes(verdict == "form-unsafe", form, sorm, simulation)])
+
+
+def _causes(unsafe: bool, form: Estimate, sorm: Estimate, simulation: Estimate) -> list[str]:
+    assert form.pf is not None
+    if form.design_point is None:
+        return ["It is combined from other limit states: see their verdicts."]
+    # When the medians fail, further design points bound further safe regions.
+    causes = _other_points(form) if unsafe == (form.pf < 0.5) else []
+    if form.pf > 0.5 > (simulation.pf or 0.0):
+        causes.append("The medians fail although most trials do not, which FORM cannot describe.")
+    if sorm.details.get("kink"):
+        causes.append("The design point is on a kink, where no one tangent plane fits the surface.")
+    elif sorm.pf is None:
+        causes.append("The limit surface curls around the origin, too strongly even for SORM.")
+    elif (sorm.pf > form.pf * _NOTICEABLE) if unsafe else (sorm.pf < form.pf / _NOTICEABLE):
+        side = "into the safe side" if unsafe else "away from the safe side"
+        causes.append(f"The limit surface curves {side}: SORM gives {show_probability(sorm.pf)}.")
+    if simulation.details.get("undefined"):
+        causes.append("Some trials have no value (NaN), and count as failures.")
+    if not causes and unsafe:
+        causes.append(
+            "Failure also occurs away from the design point, as at a jump, kink or bend in g."
+        )
+    if not causes:
+        causes.append(
+            "The failure region is narrower than FORM's half-space: its surface bends away "
+            "beyond the design point, where curvature does not show it."
+        )
+    return causes
+
+
+def _other_points(form: Estimate) -> list[str]:
+    nearest = min(form.pf or 0.0, 1 - (form.pf or 0.0))
+    others = form.details.get("other_design_points", [])
+    others = [
+        each for each in others if min(each["pf"], 1 - each["pf"]) > nearest * (_NOTICEABLE - 1) / 2
+    ]
+    if not others:
+        return []
+    count = (
+        "is a second design point" if len(others) == 1 else f"are {len(others)} more design points"
+    )
+    places = "; ".join(_place(each) for each in others[:3])
+    return [f"There {count}, which FORM leaves out: {places}."]
+
+
+def _place(point: dict[str, Any]) -> str:
+    leaders = sorted(point["alpha"], key=lambda name: -abs(point["alpha"][name]))[:3]
+    least = 0.3 * abs(point["alpha"][leaders[0]])
+    values = [
+        f"{n} = {point['design_point'][n]:.4g}" for n in leaders if abs(point["alpha"][n]) >= least
+    ]
+    return f"beta {point['beta']:.3f} at {', '.join(values)}"

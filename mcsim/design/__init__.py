@@ -1,0 +1,1 @@
+"""Design studies: sweeps, optimisation, calibration and sensitivity."""

@@ -1,0 +1,146 @@
+"""Finds all the design points of a limit state that matter, not only the one downhill."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.linalg import norm
+from numpy.typing import NDArray
+
+from mcsim.methods.descent import FARTHEST, Point, descend, gradient
+from mcsim.methods.margin import Margin, OutOfBudget
+from mcsim.variables.streams import Streams
+from mcsim_kernels.lanes import Floats
+
+_SPREADS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)
+_SHARE_BEYOND = 0.03  # The cloud stops widening once so much of it is across the surface.
+_BISECTIONS = 7
+_MOST_CROSSINGS = 256
+_SAME_POINT = 0.05  # Of the distance from the origin.
+_IRRELEVANT = 3.0  # A point so much farther than the nearest adds nothing to pf.
+
+
+@dataclass
+class Search:
+    """In the margin's own space. "Across" is failure, or safety if the origin fails."""
+
+    origin_value: float
+    points: list[Point] = field(default_factory=list)  # Nearest first.
+    crossings: Floats | None = None  # (size, n): points just across the surface, nearest first.
+    spread: float = 1.0  # The standard deviation of the widest cloud.
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.origin_value > 0 else -1.0
+
+
+def search(margin: Margin) -> Search:
+    """Descend from the origin, and from each crossing of a cloud that no point found explains.
+
+    If the margin's budget runs out, what was found by then is returned.
+    """
+    found = Search(np.nan)
+    with suppress(OutOfBudget), np.errstate(all="ignore"):
+        found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
+        if margin.size and not np.isnan(found.origin_value):
+            _Searcher(margin, found).run()
+    nearest = min((point.distance for point in found.points), default=0.0)
+    relevant = (point for point in found.points if point.distance < nearest + _IRRELEVANT)
+    found.points = sorted(relevant, key=lambda point: round(point.distance, 5))
+    return found
+
+
+class _Searcher:
+    def __init__(self, margin: Margin, found: Search) -> None:
+        self._margin, self._found = margin, found
+        cost = margin.problem.seconds_per_trial
+        self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > 1e-4 else 512, 4096))
+        self._most_starts = 6 if cost > 1e-4 else 24
+        # No seed of the user's: FORM's answer must not depend on one.
+        names = [margin.problem.axes[axis] for axis in margin.axes]
+        self._streams, self._drawn = Streams(0, names, "design points"), 0
+
+    def _function(self, points: Floats) -> Floats:
+        return self._found.sign * self._margin.searchable(points)
+
+    def _normals(self, count: int) -> Floats:
+        self._drawn += count
+        return self._streams.normals(self._drawn - count, count)
+
+    def run(self) -> None:
+        origin = np.zeros(self._margin.size)
+        if self._found.origin_value == 0:
+            slopes = gradient(self._function, origin)
+            if 0 < norm(slopes) < np.inf:
+                self._found.points.append(Point(origin, slopes / norm(slopes), float(norm(slopes))))
+            return
+        self._start_from(origin)
+        starts = self._explore()
+        for attempt in range(self._most_starts):
+            for point in self._found.points:
+                beyond = point.u @ starts >= point.distance * (point.distance * 0.97 - 0.02)
+                starts = starts[:, ~beyond]
+            if not starts.size:
+                return
+            # Mostly the nearest, but in turn one that is least like the points found so far.
+            unlike = attempt % 2 and self._found.points
+            start = starts[:, self._least_explained(starts) if unlike else 0]
+            self._start_from(start)
+            starts = starts[:, start @ starts < 0.97 * norm(start) * norm(starts, axis=0)]
+
+    def _least_explained(self, starts: Floats) -> int:
+        reach = [point.u @ starts / max(point.distance**2, 1e-12) for point in self._found.points]
+        return int(np.max(reach, axis=0).argmin())
+
+    def _explore(self) -> Floats:
+        """Widen a cloud of points until it crosses the surface, and return starts."""
+        axes = np.eye(self._margin.size)
+        across, lowest = [], []
+        for spread in _SPREADS:
+            cloud = spread * np.hstack([self._normals(self._cloud_size), 2.4 * axes, -2.4 * axes])
+            cloud = cloud.clip(-FARTHEST, FARTHEST)
+            values = self._function(cloud)
+            across.append(cloud[:, self._is_across(values)])
+            lowest.append(cloud[:, np.argsort(values)[0]])
+            self._found.spread = spread
+            if across[-1].shape[1] >= max(_SHARE_BEYOND * cloud.shape[1], 4):
+                break
+        points = np.hstack(across)
+        if not points.size:
+            return np.array(lowest).T
+        # Those on the axes come last, and are kept: one variable alone is a common way to fail.
+        points = points[:, -_MOST_CROSSINGS:]
+        low, high = np.zeros(points.shape[1]), np.ones(points.shape[1])
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            crossed = self._is_across(self._function(points * middle))
+            low, high = np.where(crossed, low, middle), np.where(crossed, middle, high)
+        points = points * high
+        self._found.crossings = points[:, np.argsort(norm(points, axis=0), kind="stable")]
+        return self._found.crossings
+
+    def _is_across(self, values: Floats) -> NDArray[np.bool]:
+        return ~(values > 0) if self._found.sign > 0 else values < 0
+
+    def _start_from(self, start: Floats) -> None:
+        point = descend(self._function, start)
+        if point is None or self._is_known(point):
+            return
+        self._found.points.append(point)
+        if self._margin.size > 1:
+            # Symmetry can hold a descent on a saddle. From a nudge it slides off.
+            nudge = self._normals(1)[:, 0]
+            other = descend(self._function, point.u + 0.2 * nudge / norm(nudge))
+            if other and other.distance < point.distance * (1 - 1e-5):
+                self._found.points.pop()
+                if not self._is_known(other):
+                    self._found.points.append(other)
+
+    def _is_known(self, point: Point) -> bool:
+        reach = _SAME_POINT * max(point.distance, 1.0)
+        for index, known in enumerate(self._found.points):
+            if norm(point.u - known.u) < reach:
+                if point.distance < known.distance * (1 - 1e-5):
+                    self._found.points[index] = point
+                return True
+        return False

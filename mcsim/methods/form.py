@@ -1,0 +1,160 @@
+"""First- and second-order reliability methods."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from mcsim.methods.descent import Point
+from mcsim.methods.design_points import Search, search
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.margin import Margin
+from mcsim.methods.separately import Finding, separately
+from mcsim.results import Estimate
+from mcsim.store.rows import Rows
+from mcsim_kernels.lanes import Floats
+
+_CURVATURE_STEP = 0.005
+_MOST_LISTED = 10
+_WORTH_A_WARNING = 0.1  # Of the nearest point's probability.
+
+
+def first_order(job: Job) -> Outcome:
+    return separately(job, lambda job, name: find(job, name, curved=False), linearised=True)
+
+
+def second_order(job: Job) -> Outcome:
+    return separately(job, lambda job, name: find(job, name, curved=True), linearised=True)
+
+
+def find(job: Job, name: str, curved: bool) -> Finding:
+    """FORM's result; or, if `curved`, SORM's, with FORM's under its key "form"."""
+    margin = Margin(job, name)
+    found = search(margin)
+    if not found.points:
+        reason = _why_none(margin, found)
+        failed = Estimate(details={"converged": False, "note": f"FORM failed: {reason}."})
+        failed = _with_form(failed, failed) if curved else failed
+        return Finding(failed, margin.evaluations, [f"{name}: FORM failed: {reason}."])
+    points = found.points[:_MOST_LISTED]
+    trials = margin.trials(margin.embed(np.column_stack([point.u for point in points])))
+    nearest, *others = (
+        _describe(margin, found.sign, point, trial)
+        for point, trial in zip(points, trials.T, strict=True)
+    )
+    details = {"converged": True, "kink": points[0].corner, "other_design_points": others}
+    if others:
+        details["note"] = "further design points at beta " + ", ".join(
+            f"{o['beta']:.3f}" for o in others
+        )
+    estimate = Estimate(**nearest, details=details)
+    warnings = [f"{name}: {text}" for text in _doubts(margin, found, trials[:, 0])]
+    if curved:
+        estimate = _with_form(_breitung(margin, found, estimate), estimate)
+        if estimate.pf is None:
+            warnings.append(f"{name}: {estimate.details['note']}")
+    rows = Rows(np.arange(len(points)), trials[: job.problem.layout.visible_rows])
+    return Finding(estimate, margin.evaluations, warnings, trials=rows)
+
+
+def _with_form(second: Estimate, first: Estimate) -> Estimate:
+    return replace(second, details=second.details | {"form": first.to_dict()})
+
+
+def _describe(margin: Margin, sign: float, point: Point, trial: Floats) -> dict[str, Any]:
+    problem, beta = margin.problem, sign * point.distance + 0.0
+    direction = -point.u / beta if point.distance > 1e-6 else sign * point.normal
+    alpha = dict(
+        zip(problem.axes, (margin.embed(direction[:, None])[:, 0] + 0.0).tolist(), strict=True)
+    )
+    return {
+        "pf": float(special.ndtr(-beta)),
+        "beta": beta,
+        "design_point": dict(zip(problem.variables, trial.tolist(), strict=False)),
+        "alpha": {name: alpha.get(name, 0.0) for name in problem.variables},
+    }
+
+
+def _why_none(margin: Margin, found: Search) -> str:
+    if math.isnan(found.origin_value):
+        return "g is undefined (NaN) at the variables' medians"
+    if not margin.size:
+        return "g depends on no random variable"
+    if found.crossings is None:
+        state = "safe" if found.sign > 0 else "failed"
+        return f"it found no point with g = 0, and every point that it tried was {state}"
+    distance = np.linalg.norm(found.crossings[:, 0])
+    return (
+        f"g changes sign within {distance:.2f} standard deviations of the medians, but by a jump "
+        "or on a plateau, where there is no tangent plane. Use --method auto"
+    )
+
+
+def _doubts(margin: Margin, found: Search, trial: Floats) -> list[str]:
+    nearest, doubts = found.points[0], []
+    shares = [
+        special.log_ndtr(-p.distance) - special.log_ndtr(-nearest.distance) for p in found.points
+    ]
+    if (rivals := sum(share > math.log(_WORTH_A_WARNING) for share in shares)) > 1:
+        doubts.append(
+            f"there are {rivals} design points that matter, and pf counts only the nearest. "
+            "Check it with `mcsim crosscheck`."
+        )
+    if found.crossings is not None:
+        distance = np.linalg.norm(found.crossings[:, 0])
+        if distance < 0.98 * nearest.distance - 0.01:
+            doubts.append(
+                f"g also changes sign (or is undefined) only {distance:.2f} standard deviations "
+                "from the medians, where the search cannot converge. Do not trust this beta."
+            )
+    for watch in margin.problem.watches:
+        if trial[watch.row] < watch.low or trial[watch.row] > watch.high:
+            doubts.append(f"at the design point, {watch.reason}.")
+    return doubts
+
+
+def _breitung(margin: Margin, found: Search, first: Estimate) -> Estimate:
+    """P = Phi(-b) / prod sqrt(1 + b kappa), for the side of the surface away from the origin."""
+    point = found.points[0]
+    curvatures = None if point.corner else _curvatures(margin, found.sign, point)
+    details = first.details | {"formula": "Breitung", "curvatures": curvatures}
+    if curvatures is None:
+        reason = "the limit surface has a kink at the design point"
+        details["kink"] = True
+    elif (factors := 1 + point.distance * np.array(curvatures)).min(initial=1.0) < 1e-3:
+        reason = f"1 + beta kappa is {factors.min():.2g}: the surface curls around the origin"
+    elif (log_far := special.log_ndtr(-point.distance) - np.log(factors).sum() / 2) >= 0:
+        reason = "the surface is so curved that the formula gives a probability above 1"
+    else:
+        pf = math.exp(log_far) if found.sign > 0 else -math.expm1(log_far)
+        beta = -found.sign * float(special.ndtri_exp(log_far))
+        return replace(first, pf=pf, beta=beta, details=details)
+    details["note"] = f"SORM has no answer, because {reason}. FORM's beta is {first.beta:.4g}."
+    return replace(first, pf=None, beta=None, details=details)
+
+
+def _curvatures(margin: Margin, sign: float, point: Point) -> list[float] | None:
+    """The principal curvatures, positive away from the origin. None at a kink."""
+    tangents = linalg.null_space(point.normal[None, :])
+    centre = sign * margin.searchable(point.u[:, None])[0]
+
+    def bending(directions: Floats, step: float = _CURVATURE_STEP) -> Floats:
+        ends = point.u[:, None] + step * np.hstack([directions, -directions])
+        values = sign * margin.searchable(ends).reshape(2, -1)
+        return (values.sum(axis=0) - 2 * centre) / (step**2 * point.slope)
+
+    if not tangents.size:
+        return []
+    with np.errstate(all="ignore"):
+        diagonal = bending(tangents)
+        # Across a kink a second difference grows as its step shrinks.
+        excess = abs(diagonal) - 1.5 * abs(bending(tangents, 2 * _CURVATURE_STEP))
+        hessian = np.diag(diagonal)
+        for k in range(1, len(diagonal)):
+            pairs = bending(tangents[:, :k] + tangents[:, [k]])
+            hessian[k, :k] = (pairs - diagonal[:k] - diagonal[k]) / 2
+    if not np.isfinite(hessian).all() or excess.max() * max(point.distance, 1.0) > 0.05:
+        return None
+    return np.linalg.eigvalsh(hessian).tolist()

@@ -1,0 +1,55 @@
+"""The mean-value first-order second-moment method."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.separately import add_expected_responses, combine
+from mcsim.results import Estimate, ResponseSummary
+
+_STEP = 1e-4  # Of a standard deviation.
+
+
+def estimate(job: Job) -> Outcome:
+    """Each output's mean is its value at the means; its variance is that of its tangent plane."""
+    problem, joint, size = job.problem, job.problem.joint, len(job.problem.axes)
+    steps = np.zeros((len(problem.variables), size))
+    for name, axis in joint.axis.items():
+        steps[problem.variables.index(name), axis] = _STEP * joint.marginals[name].std
+    x = problem.means()[:, None] + np.hstack([np.zeros((len(steps), 1)), steps, -steps])
+    trials = problem.at_physical(x)
+    correlation = np.eye(size)
+    for (a, b), r in joint.stated.items():
+        correlation[joint.axis[a], joint.axis[b]] = correlation[joint.axis[b], joint.axis[a]] = r
+    with np.errstate(all="ignore"):
+        slopes = (trials[:, 1 : size + 1] - trials[:, size + 1 :]) / (2 * _STEP)
+        stds = np.sqrt(np.maximum((slopes @ correlation * slopes).sum(axis=1), 0.0)).tolist()
+    means = trials[:, 0].tolist()
+
+    outcome = Outcome(x.shape[1], {}, notable=trials[:, :1])
+    for row, name in enumerate(problem.responses, problem.layout.first_response):
+        known = math.isfinite(means[row] + stds[row])
+        outcome.responses[name] = (
+            ResponseSummary(mean=means[row], std=stds[row]) if known else ResponseSummary()
+        )
+    for row, name in enumerate(problem.limit_states, problem.layout.first_limit_state):
+        outcome.limit_states[name] = each = _from_moments(means[row], stds[row])
+        if each.beta is None and name not in problem.model.combined:
+            outcome.warnings.append(f"{name}: {each.details['note']}")
+    for name in problem.model.combined:
+        outcome.limit_states[name] = combine(problem, name, outcome.limit_states)
+    add_expected_responses(problem, outcome)
+    return outcome
+
+
+def _from_moments(mean: float, std: float) -> Estimate:
+    moments = Estimate(details={"mean": mean, "std": std})
+    if not math.isfinite(mean + std):
+        return Estimate(details={"note": "g is undefined at or beside the means, so FOSM fails."})
+    if std == 0:
+        note = "g has no slope at the means, so FOSM sees no scatter. Do not trust its pf."
+        return Estimate(pf=float(mean <= 0), details=moments.details | {"note": note})
+    return replace(moments, pf=float(special.ndtr(-mean / std)), beta=mean / std)

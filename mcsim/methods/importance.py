@@ -1,0 +1,113 @@
+"""Importance sampling from a mixture that is learnt first and then held fixed."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.margin import Margin
+from mcsim.methods.probability import counted, exact_interval, reliability_index
+from mcsim.methods.proposal import PLAIN_SHARE, Batch, Proposal, learn, sample
+from mcsim.methods.separately import Finding, separately
+from mcsim.methods.weighted import WeightedTrials
+from mcsim.results import Estimate
+
+_BATCH_VALUES = 2**19
+_LEAST_BATCHES = 8
+_FEW_EFFECTIVE = 50
+_HEAVIEST_SHARE = 0.05
+
+
+def estimate(job: Job) -> Outcome:
+    return separately(job, lambda job, name: find(job, name, job.trials, job.analysis.target_cov))
+
+
+def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
+    margin = Margin(job, name, budget)
+    proposal, total = learn(margin), int(margin.left)
+    rows = len(job.problem.axes) + job.problem.layout.trial_rows
+    size = max(min(_BATCH_VALUES // rows, 16_384, total // _LEAST_BATCHES), 1)
+    tasks = ((first, min(size, total - first)) for first in range(0, total, size))
+    kept, sums = WeightedTrials(margin), _Sums(proposal)
+    job.sink.expect(total)
+    shared = job.alone(), name, proposal
+    with closing(job.spread(_run, shared, tasks, total, heavy_results=True)) as batches:
+        for batch in batches:
+            kept.add(batch.trials, np.exp(batch.log_weights))
+            sums.add(batch)
+            if target_cov and sums.trusted and (sums.estimate(0).cov or 0.0) <= target_cov:
+                break
+    margin.evaluations += sums.count
+    result = sums.estimate(kept.failed)
+    result.details.update(
+        effective_sample_size=sums.effective_size, design_points=proposal.design_points
+    )
+    return kept.finding(result, _doubts(sums, result, target_cov))
+
+
+def _run(shared: tuple[Job, str, Proposal], first: int, count: int) -> Batch:
+    job, name, proposal = shared
+    return sample(Margin(job, name), proposal, "importance", first, count)._replace(
+        points=np.empty(0)
+    )
+
+
+class _Sums:
+    """Of the weights of the trials that hit the sampled event, in units of the proposal's scale."""
+
+    def __init__(self, proposal: Proposal) -> None:
+        self.proposal = proposal
+        self.count = self.hits = 0
+        self.total = self.squares = self.heaviest = 0.0
+
+    def add(self, batch: Batch) -> None:
+        weights = np.exp(np.minimum(batch.log_weights[batch.hits] - self.proposal.log_scale, 300.0))
+        self.count += len(batch.hits)
+        self.hits += len(weights)
+        self.total += float(weights.sum())
+        self.squares += float((weights**2).sum())
+        self.heaviest = max(self.heaviest, float(weights.max(initial=0.0)))
+
+    @property
+    def effective_size(self) -> float:
+        return self.total**2 / self.squares if self.squares else 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return (
+            self.effective_size >= _FEW_EFFECTIVE and self.heaviest <= _HEAVIEST_SHARE * self.total
+        )
+
+    def estimate(self, failures: int) -> Estimate:
+        failing = self.proposal.sign > 0
+        if len(self.proposal.mixture) == 1:
+            return counted(self.hits if failing else self.count - self.hits, self.count)
+        share = min(math.exp(self.proposal.log_scale) * self.total / self.count, 1.0)
+        if share > 0 and self.squares:
+            cov = math.sqrt(max(1 / self.effective_size - 1 / self.count, 0.0))
+            low, high = share * math.exp(-1.96 * cov), min(share * math.exp(1.96 * cov), 1.0)
+        else:  # Only the mixture's plain part bounds what its other parts may have missed.
+            cov, (low, high) = 0.0, exact_interval(0, max(int(PLAIN_SHARE * self.count), 1))
+        pf, beta = share if failing else 1 - share, reliability_index(share)
+        return Estimate(
+            pf=pf,
+            beta=beta and self.proposal.sign * beta,
+            ci95=(low, high) if failing else (1 - high, 1 - low),
+            cov=cov * share / pf if pf else None,
+            failures=failures,
+        )
+
+
+def _doubts(sums: _Sums, result: Estimate, target_cov: float | None) -> list[str]:
+    if not sums.hits:
+        missing = "failure" if result.pf == 0 else "safe trial"
+        return [f"importance sampling found no {missing}. Only the interval says anything."]
+    if not sums.trusted:
+        return [
+            f"a few weights dominate (effective sample size {sums.effective_size:.0f}), so neither "
+            "pf nor its interval can be trusted. Raise --trials, or try --method subset."
+        ]
+    if target_cov and (result.cov or 0) > target_cov:
+        return [f"the budget ran out at a cov of {result.cov:.2g}. Raise --trials."]
+    return []

@@ -1,0 +1,130 @@
+"""Runs a method that takes one limit state at a time, and gathers what it finds."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcsim.methods.chunk import nearest_to_failure
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.probability import reliability_index
+from mcsim.problem import Problem
+from mcsim.results import Estimate, ResponseSummary, estimate_from_dict
+from mcsim.store.rows import Rows
+from mcsim.store.sink import FIRST_TRIALS
+
+
+@dataclass
+class Finding:
+    """One limit state's result. Its rows are numbered from 0."""
+
+    estimate: Estimate
+    evaluations: int
+    warnings: list[str] = field(default_factory=list)
+    adjusted: dict[str, int] = field(default_factory=dict)
+    trials: Rows | None = None
+    failures: Rows | None = None
+
+
+def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool = False) -> Outcome:
+    """If `linearised`, the limit states that the model combines from others are left to it."""
+    problem, outcome = job.problem, Outcome(0, {})
+    combined = problem.model.combined if linearised else ()
+    if job.sink.restore() is None and job.sink.resumed:
+        job.monitor.note("This method resumes by limit state: an unfinished one starts again.")
+    names = [name for name in problem.limit_states if name not in combined]
+    job.monitor.stage(job.analysis.method or "", len(names), "limit states")
+    try:
+        for name in names:
+            job.sink.first_trial = outcome.trials
+            finding = recall_or_find(job, name, find)
+            job.sink.add(
+                *(_renumbered(rows, outcome.trials) for rows in (finding.trials, finding.failures))
+            )
+            if finding.trials is not None:
+                finding.estimate.details["first_trial"] = outcome.trials
+            absorb(problem, outcome, name, finding)
+            job.monitor.advance(1)
+    except KeyboardInterrupt:
+        if not outcome.limit_states:
+            raise
+        outcome.complete = False
+        return outcome
+    for name in combined:
+        outcome.limit_states[name] = combine(problem, name, outcome.limit_states)
+    outcome.limit_states = {name: outcome.limit_states[name] for name in problem.limit_states}
+    outcome.responses = {name: ResponseSummary() for name in problem.responses}
+    add_expected_responses(problem, outcome)
+    return outcome
+
+
+def absorb(problem: Problem, outcome: Outcome, name: str, finding: Finding) -> None:
+    finding.estimate.details["trials"] = finding.evaluations
+    outcome.limit_states[name] = finding.estimate
+    outcome.trials += finding.evaluations
+    outcome.warnings += finding.warnings
+    for key, count in finding.adjusted.items():
+        outcome.adjusted[key] = outcome.adjusted.get(key, 0) + count
+    seen = [rows.values for rows in (finding.trials, finding.failures) if rows is not None]
+    if problem.model.audited and seen:
+        picked = [nearest_to_failure(problem, np.hstack(seen)), seen[0][:, :2]]
+        outcome.notable = np.hstack(picked + ([] if outcome.notable is None else [outcome.notable]))
+
+
+def _probabilities(estimates: dict[str, Estimate]) -> dict[str, float]:
+    return {name: math.nan if each.pf is None else each.pf for name, each in estimates.items()}
+
+
+def combine(problem: Problem, name: str, estimates: dict[str, Estimate]) -> Estimate:
+    pf = problem.model.combine(name, _probabilities(estimates))
+    if math.isnan(pf):
+        return Estimate(details={"note": "combines other limit states, of which one has no pf."})
+    note = "combined from the other limit states, not linearised."
+    return Estimate(pf=pf, beta=reliability_index(pf), details={"note": note})
+
+
+def add_expected_responses(problem: Problem, outcome: Outcome) -> None:
+    """Means that follow from the probabilities, and so need no plain sample."""
+    for name, mean in problem.model.expected_responses(
+        _probabilities(outcome.limit_states)
+    ).items():
+        outcome.responses[name] = ResponseSummary(mean=None if math.isnan(mean) else mean)
+
+
+def _renumbered(rows: Rows | None, first: int) -> Rows | None:
+    return None if rows is None else rows._replace(trials=rows.trials + first)
+
+
+def recall_or_find(job: Job, name: str, find: Callable[[Job, str], Finding]) -> Finding:
+    """A finding is saved as soon as it is made, so that a resumed run need not repeat it."""
+    if job.sink.keep > FIRST_TRIALS:  # Its rows went straight to their files, which are gone.
+        return find(job, name)
+    key = f"{name} {job.analysis.model_dump_json()}"
+    if saved := job.sink.recall(key):
+        fields = json.loads(str(saved["fields"]))
+        fields["estimate"] = estimate_from_dict(fields["estimate"])
+        for kind in ("trials", "failures"):
+            if f"{kind}.trials" in saved:
+                fields[kind] = Rows(
+                    saved[f"{kind}.trials"], saved[f"{kind}.values"], saved.get(f"{kind}.weights")
+                )
+        return Finding(**fields)
+    finding = find(job, name)
+    if job.sink.keep:
+        job.sink.remember(key, _as_arrays(finding))
+    return finding
+
+
+def _as_arrays(finding: Finding) -> dict[str, Any]:
+    fields: dict[str, Any] = vars(finding) | {"estimate": finding.estimate.to_dict()}
+    arrays = {
+        f"{kind}.{part}": array
+        for kind in ("trials", "failures")
+        if (rows := fields.pop(kind)) is not None
+        for part, array in rows._asdict().items()
+        if array is not None
+    }
+    return arrays | {"fields": json.dumps(fields)}

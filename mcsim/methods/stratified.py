@@ -1,0 +1,136 @@
+"""Sobol' points and Latin hypercubes, whose error comes from independent random repeats."""
+
+import bisect
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from mcsim.interrupts import uninterrupted
+from mcsim.methods.chunk import Chunk, Sampling, run_chunk
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.monte_carlo import few_failures_warning
+from mcsim.methods.tally import Tally
+from mcsim.problem import power_of_two_below
+from mcsim.results import Estimate
+from mcsim.store.sink import FIRST_TRIALS
+from mcsim.variables.streams import generator
+from mcsim_kernels.lanes import Floats, Integers
+
+_LEAST_REPEATS = 32
+_REPEAT_VALUES = 2**23
+_ENOUGH_TO_COMPARE = 30  # With fewer failures the repeats' scatter says little.
+
+# (axes, size, generator) to (axes, size) points of the unit cube.
+Design = Callable[[int, int, np.random.Generator], Floats]
+
+
+def _sobol_points(axes: int, size: int, random: np.random.Generator) -> Floats:
+    engine = qmc.Sobol(axes, bits=52, rng=random)
+    whole = power_of_two_below(size)  # SciPy warns if a first draw is any other size.
+    return np.vstack([engine.random(whole), engine.random(size - whole)]).T
+
+
+def _hypercube_points(axes: int, size: int, random: np.random.Generator) -> Floats:
+    return qmc.LatinHypercube(axes, rng=random).random(size).T
+
+
+def sobol(job: Job) -> Outcome:
+    return _estimate(job, _sobol_points)
+
+
+def latin_hypercube(job: Job) -> Outcome:
+    return _estimate(job, _hypercube_points)
+
+
+@dataclass(frozen=True)
+class _Repeats:
+    """Trials in `count` runs of nearly equal size, each a design with its own randomisation."""
+
+    design: Design
+    seed: int
+    order: Integers  # Each axis's place among the sorted names.
+    trials: int
+    count: int
+
+    def start(self, repeat: int) -> int:
+        return repeat * self.trials // self.count
+
+    def normals(self, repeat: int) -> Floats:
+        size = self.start(repeat + 1) - self.start(repeat)
+        cube = self.design(max(len(self.order), 1), size, generator(self.seed, f"repeat {repeat}"))
+        return special.ndtri(cube.clip(2.0**-53, 1 - 2.0**-53))[self.order]
+
+    def fill(self, first: int, count: int, out: Floats) -> None:
+        repeat = bisect.bisect(range(self.count), first, key=self.start) - 1
+        while self.start(repeat) < first + count:
+            start = self.start(repeat)
+            part = self.normals(repeat)[:, max(first - start, 0) : first + count - start]
+            out[:, max(start - first, 0) :][:, : part.shape[1]] = part
+            repeat += 1
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    first: int
+    u: Floats
+
+    def fill(self, first: int, count: int, out: Floats) -> None:
+        out[:, :count] = self.u[:, first - self.first :][:, :count]
+
+
+def _run_repeat(shared: tuple[Sampling, _Repeats], repeat: int, wanted: Integers) -> Chunk:
+    sampling, repeats = shared
+    drawn = _Drawn(repeats.start(repeat), repeats.normals(repeat))
+    return run_chunk(replace(sampling, source=drawn), drawn.first, drawn.u.shape[1], wanted)
+
+
+def _estimate(job: Job, design: Design) -> Outcome:
+    problem, trials = job.problem, job.trials
+    largest = power_of_two_below(_REPEAT_VALUES / problem.layout.visible_rows)
+    count = min(max(_LEAST_REPEATS, -(-trials // largest)), trials)
+    order = np.argsort(np.argsort(problem.axes))
+    repeats = _Repeats(design, job.analysis.seed, order, trials, count)
+    tally = Tally(job, repeats, trials)
+    if job.sink.restore() is None and job.sink.resumed:
+        job.monitor.note("This method cannot resume midway, so it starts again.")
+    job.sink.expect(trials)
+    job.monitor.stage(job.analysis.method or "", trials)
+    tasks = ((repeat, tally.failures_wanted()) for repeat in range(count))
+    heavy = job.sink.keep > FIRST_TRIALS
+    shares = []
+    try:
+        with closing(
+            job.spread(_run_repeat, (tally.sampling, repeats), tasks, trials, heavy)
+        ) as chunks:
+            for chunk in chunks:
+                with uninterrupted():
+                    tally.add(chunk)
+                    shares.append(chunk.sums.failures / chunk.size)
+                job.monitor.advance(chunk.size)
+    except KeyboardInterrupt:
+        if not shares:
+            raise
+    outcome = tally.outcome()
+    outcome.complete = len(shares) == count
+    for name, own in zip(problem.limit_states, np.transpose(shares), strict=True):
+        outcome.limit_states[name] = _from_repeats(outcome.limit_states[name], own, tally.trials)
+    outcome.warnings += few_failures_warning(outcome)
+    del outcome.tables["convergence"]  # Its binomial intervals would not be this method's.
+    return outcome
+
+
+def _from_repeats(counted: Estimate, shares: Floats, trials: int) -> Estimate:
+    """Student's interval over the repeats. The wider, binomial one stays for few events."""
+    counted.details["repeats"] = len(shares)
+    pf, failures = counted.pf or 0.0, counted.failures or 0
+    if min(failures, trials - failures) < _ENOUGH_TO_COMPARE or len(shares) < 2:
+        return counted
+    # Repeats that agree to the last count still cannot resolve less than a count or two.
+    error = max(float(shares.std(ddof=1)) / math.sqrt(len(shares)), 1.5 / trials)
+    reach = float(special.stdtrit(len(shares) - 1, 0.975)) * error
+    return replace(counted, ci95=(max(pf - reach, 0.0), min(pf + reach, 1.0)), cov=error / pf)

@@ -1,0 +1,79 @@
+"""The trials of a rare-event method: which to store, and what the user should hear of them."""
+
+import numpy as np
+
+from mcsim.methods.margin import Margin
+from mcsim.methods.separately import Finding
+from mcsim.results import Estimate
+from mcsim.store.rows import Rows, join_rows
+from mcsim.store.sink import FAILURES_PER_LIMIT_STATE, FIRST_TRIALS
+from mcsim_kernels.lanes import Floats
+
+_WORTH_A_WARNING = 0.01  # Of pf.
+
+
+class WeightedTrials:
+    """Gathers batches in order. Over all of them, the mean of weight x (g <= 0) estimates pf."""
+
+    def __init__(self, margin: Margin) -> None:
+        self._margin, self._problem, sink = margin, margin.problem, margin.job.sink
+        self._streaming = sink.keep > FIRST_TRIALS
+        self._keep = sink.keep if self._streaming else sink.keep // len(self._problem.limit_states)
+        self._quota = sink.failure_quota or FAILURES_PER_LIMIT_STATE // 10
+        self._kept: list[Rows] = []
+        self._failures: list[Rows] = []
+        self.count = self.failed = 0
+        # For each watch, and last for an undefined g: the trials, and the failing trials' weight.
+        self._flagged = np.zeros(len(self._problem.watches) + 1, dtype=np.int64)
+        self._flagged_weight = np.zeros(len(self._flagged))
+        self._failing_weight = 0.0
+        self._undefined_example: Floats | None = None
+
+    def add(self, trials: Floats, weights: Floats) -> None:
+        """`trials` has all the trial rows, hidden ones included."""
+        g = trials[self._margin.row]
+        failed = ~(g > 0)
+        numbers = self.count + np.arange(len(g))
+        rows = Rows(numbers, trials[: self._problem.layout.visible_rows], weights)
+        if self._streaming:
+            sink = self._margin.job.sink
+            sink.add(rows._replace(trials=numbers + sink.first_trial), None)
+        elif self.count < self._keep:
+            self._kept.append(rows.take(numbers < self._keep))
+        if self.failed < self._quota:
+            self._failures.append(rows.take(np.flatnonzero(failed)[: self._quota - self.failed]))
+        flags = [(trials[w.row] < w.low) | (trials[w.row] > w.high) for w in self._problem.watches]
+        for k, flag in enumerate([*flags, np.isnan(g)]):
+            self._flagged[k] += np.count_nonzero(flag)
+            self._flagged_weight[k] += weights[flag & failed].sum()
+        if self._undefined_example is None and self._flagged[-1]:
+            self._undefined_example = trials[:, np.isnan(g).argmax()]
+        self._failing_weight += weights[failed].sum()
+        self.count += len(g)
+        self.failed += int(np.count_nonzero(failed))
+
+    def finding(self, estimate: Estimate, warnings: list[str]) -> Finding:
+        margin, watches = self._margin, self._problem.watches
+        shares = self._flagged_weight / (self._failing_weight or 1.0)
+        warnings = warnings + [
+            f"in trials that make up {share:.0%} of its pf, {watch.reason}."
+            for watch, share in zip(watches, shares, strict=False)
+            if share >= _WORTH_A_WARNING
+        ]
+        if self._undefined_example is not None:
+            estimate.details["undefined"] = int(self._flagged[-1])
+            inputs = self._problem.describe_inputs(self._undefined_example, margin.row)
+            warnings.append(
+                f"{self._problem.key_of(margin.row)} is undefined (NaN) in {self._flagged[-1]:,} "
+                f"trials, such as at {inputs}. They are counted as failures, and make up "
+                f"{100 * shares[-1]:.3g}% of its pf."
+            )
+        estimate.details["sample_size"] = self.count
+        return Finding(
+            estimate,
+            margin.evaluations,
+            [f"{margin.name}: {text}" for text in warnings],
+            {watch.name: int(n) for watch, n in zip(watches, self._flagged, strict=False)},
+            join_rows(self._kept) if self._kept else None,
+            join_rows(self._failures) if self._failures else None,
+        )
