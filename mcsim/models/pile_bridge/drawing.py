@@ -1,5 +1,8 @@
 """The ground, the piles and the portal, at rest and displaced."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,9 +12,13 @@ from mcsim.models.layout import Layout
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import Spec
 
-_SOIL_COLOURS = {"sand": "#efe0b0", "clay": "#cdbba7"}
-_AT_REST, _DISPLACED = "#444444", "#c0392b"
-_ALONG = np.linspace(0, 1, 30)
+# Two shades of each, so that like layers that touch can be told apart.
+_SOIL_COLOURS = {"sand": ("#f5e9c4", "#efdfac"), "clay": ("#e9dfd3", "#ddd0c0")}
+_AT_REST, _DISPLACED, _FORCE = "#8d98a3", "#b5301f", "#1f5fa8"
+_ALONG = np.linspace(0, 1, 40)
+_MOST_NAMED_GIRDERS = 3
+
+_Value = Callable[[float | str], float]
 
 
 def draw_bridge(
@@ -23,21 +30,13 @@ def draw_bridge(
         return trial[layout.source(given)] if isinstance(given, str) else given
 
     axes, piles, portal = figure.add_subplot(), spec.piles, spec.portal
-    centres = [0.0, portal.span] if portal else [0.0]
-    left, right = (
-        min(*piles.positions, 0) - piles.diameter,
-        max(*piles.positions, 0) + piles.diameter,
-    )
-    size = max(piles.length, centres[-1] + right - left)
-    edges = left - 0.15 * size, centres[-1] + right + 0.15 * size
-    depth = 0.0
-    for layer in spec.layers:
-        bottom = min(depth + layer.thickness, 1.15 * piles.length)
-        if bottom > depth:
-            axes.fill_between(edges, -depth, -bottom, fc=_SOIL_COLOURS[layer.soil], ec="white")
-            label = f" {layer.soil}, N = {value(layer.n_value):.3g}"
-            axes.text(edges[1], -(depth + bottom) / 2, label, va="center", fontsize="small")
-        depth += layer.thickness
+    left, right = _footing(spec) + np.array([0.0, portal.span if portal else 0.0])
+    height = portal.height if portal else max(spec.loads.height, 0.0)
+    size = max(piles.length + height, right - left)
+    bottom, top = -piles.length - 0.1 * size, height + 0.2 * size
+    half = max(0.75 * (top - bottom), (right - left) / 2 + 0.42 * size)
+    edges = (left + right) / 2 - half, (left + right) / 2 + half
+    _draw_ground(axes, spec, edges, bottom, value)
 
     corners = np.zeros(6)
     if portal:
@@ -45,37 +44,96 @@ def draw_bridge(
         for case, first, second in frames.load_cases(spec):
             sizes[case] += value(first) * value(second)
         corners = frames.condense(portal).corners @ np.concatenate([d, sizes])
-        for girder, weight in zip(portal.girders, sizes[frames.FIRST_GIRDER :], strict=True):
-            _arrow(axes, girder.x, portal.height, 0, 0.09 * size, weight)
-        _arrow(axes, 0, portal.height, -0.09 * size, 0, sizes[frames.WIND])
+        places = [girder.x for girder in portal.girders]
+        _draw_girders(axes, places, sizes[frames.FIRST_GIRDER :], height, 0.1 * size)
+        _arrow(axes, 0, height, -0.1 * size, 0, sizes[frames.WIND])
     else:
-        _arrow(axes, 0, 0, 0, 0.12 * size, value(spec.loads.vertical))
-        _arrow(axes, 0, spec.loads.height, -0.12 * size, 0, value(spec.loads.horizontal))
-    turning = abs(np.r_[d[2::3], corners[2::3]]).max() * size / 4
-    largest = max(abs(np.r_[d[:2], d[3:5], corners[:2], corners[3:5]]).max(), turning, 1e-9)
-    scale = float(f"{0.05 * size / largest:.0e}")
+        _draw_loads(axes, spec, 0.12 * size, value)
 
-    _structure(axes, spec, centres, (left, right), 0 * d, 0 * corners, _AT_REST, "at rest")
-    if not collapsed:
-        label = f"displaced, × {scale:g} (shapes between the joints are sketched)"
-        _structure(
-            axes, spec, centres, (left, right), scale * d, scale * corners, _DISPLACED, label
-        )
-    title = f"{sum(piles.counts)} piles a footing, D = {piles.diameter:g} m, L = {piles.length:g} m"
-    axes.set(title=title + (": collapsed" if collapsed else ""), xlim=edges, aspect="equal")
+    _draw_structure(axes, spec, np.zeros(6), np.zeros(6), 2.0, _AT_REST, "at rest")
+    if not collapsed and np.isfinite(np.r_[d, corners]).all():
+        turning = abs(np.r_[d[2::3], corners[2::3]]).max() * (right - left) / 4
+        largest = max(abs(np.r_[d[:2], d[3:5], corners[:2], corners[3:5]]).max(), turning, 1e-9)
+        scale = float(f"{0.04 * size / largest:.0e}")
+        label = f"displaced × {scale:,.10g} (sketched between joints)"
+        _draw_structure(axes, spec, scale * d, scale * corners, 1.0, _DISPLACED, label)
+
+    settlement, lateral = (
+        1000 * trial[layout.response(name)] for name in ("settlement", "lateral_displacement")
+    )
+    state = f"settlement {settlement:.3g} mm, lateral displacement {lateral:.3g} mm"
+    axes.set_title(
+        f"{sum(piles.counts)} piles a footing, D = {piles.diameter:g} m, L = {piles.length:g} m: "
+        + ("collapsed" if collapsed else state),
+        fontsize="medium",
+    )
+    axes.set(xlim=edges, ylim=(bottom, top), aspect="equal")
     axes.set(xlabel="x (m)", ylabel="height above the pile heads (m)")
-    axes.set_ylim(top=(portal.height if portal else max(spec.loads.height, 0)) + 0.2 * size)
+    axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
 
 
-def _arrow(axes: Axes, x: float, y: float, dx: float, dy: float, force: float) -> None:
-    if force:
-        arrow = {"arrowstyle": "->" if force > 0 else "<-", "color": "#1f5fa8"}
-        axes.annotate(
-            f"{abs(force):,.0f} kN", (x, y), (x + dx, y + dy), arrowprops=arrow, color="#1f5fa8",
-            ha="left" if dy else "right", va="bottom" if dy else "center",
-            rotation=45 if dy else 0, rotation_mode="anchor", fontsize="x-small",
-        )  # fmt: skip
+def _footing(spec: Spec) -> Floats:
+    """Its two ends, from the column or the point where the loads act."""
+    positions, overhang = [*spec.piles.positions, 0.0], spec.piles.diameter
+    return np.array([min(positions) - overhang, max(positions) + overhang])
+
+
+def _draw_ground(
+    axes: Axes, spec: Spec, edges: tuple[float, float], bottom: float, value: _Value
+) -> None:
+    top = 0.0
+    for index, layer in enumerate(spec.layers):
+        base = max(top - layer.thickness, bottom)
+        axes.fill_between(edges, top, base, fc=_SOIL_COLOURS[layer.soil][index % 2], lw=0)
+        if top - base > 0.035 * -bottom:  # A thinner layer has no room for its label.
+            label = f"{layer.soil}, N = {value(layer.n_value):.3g}  "
+            axes.text(edges[1], (top + base) / 2, label, ha="right", va="center", size="small")
+        top = base
+    axes.axhline(0, color="#7a6a55", lw=0.8)
+
+
+def _draw_girders(
+    axes: Axes, places: list[float], weights: Floats, height: float, length: float
+) -> None:
+    for x, weight in zip(places, weights, strict=True):
+        _arrow(axes, x, height, 0, length, weight, named=False)
+    if not places:
+        return
+    if np.ptp(weights) < 0.5 and len(weights) > 1:
+        label = f"{len(weights)} × {weights[0]:,.0f} kN"
+    elif len(weights) <= _MOST_NAMED_GIRDERS:
+        label = " + ".join(f"{weight:,.0f}" for weight in weights[np.argsort(places)]) + " kN"
+    else:
+        label = f"{weights.sum():,.0f} kN in all"
+    _label(axes, (min(places) + max(places)) / 2, height + length, label, ha="center", va="bottom")
+
+
+def _draw_loads(axes: Axes, spec: Spec, length: float, value: _Value) -> None:
+    loads = spec.loads
+    axes.plot([0, 0], [0, loads.height], color=_AT_REST, lw=1, ls="--")
+    _arrow(axes, 0, max(loads.height, 0.0), 0, length, value(loads.vertical))
+    _arrow(axes, 0, loads.height, -length, 0, value(loads.horizontal))
+    if moment := value(loads.moment):
+        label = f"  {'↻' if moment > 0 else '↺'} {abs(moment):,.0f} kN m"
+        _label(axes, 0, max(loads.height, 0.0) + 0.2 * length, label, va="bottom")
+
+
+def _label(axes: Axes, x: float, y: float, text: str, **placing: Any) -> None:
+    axes.text(x, y, text, color=_FORCE, size="small", **placing)
+
+
+def _arrow(
+    axes: Axes, x: float, y: float, dx: float, dy: float, force: float, named: bool = True
+) -> None:
+    """An arrow to (x, y) from (dx, dy) away; the other way if the force is negative."""
+    if not force:
+        return
+    arrow = {"arrowstyle": "-|>" if force > 0 else "<|-", "color": _FORCE, "lw": 1.3}
+    axes.annotate("", (x, y), (x + dx, y + dy), arrowprops=arrow)
+    if named:
+        label = f"{abs(force):,.0f} kN"
+        _label(axes, x + dx, y + dy, label, ha="center" if dy else "right", va="bottom")
 
 
 def _cubic(start: float, start_slope: float, end: float, end_slope: float) -> Floats:
@@ -85,27 +143,30 @@ def _cubic(start: float, start_slope: float, end: float, end_slope: float) -> Fl
     )
 
 
-def _structure(
-    axes: Axes, spec: Spec, centres: list[float], ends: tuple[float, float],
-    d: Floats, corners: Floats, colour: str, label: str,
-) -> None:  # fmt: skip
-    length, footing = spec.piles.length, np.array(ends)
-    bend = np.exp(-10 * _ALONG) * (np.cos(10 * _ALONG) + np.sin(10 * _ALONG))
+def _draw_structure(
+    axes: Axes, spec: Spec, d: Floats, corners: Floats, weight: float, colour: str, label: str
+) -> None:
+    """Each joint has a move to the right, a move down and a clockwise turn."""
+
+    def member(x: Floats, y: Floats, width: float, label: str = "") -> None:
+        axes.plot(x, y, color=colour, lw=weight * width, label=label, solid_capstyle="round")
+
+    portal, footing, depth = spec.portal, _footing(spec), spec.piles.length * _ALONG
+    # The shape of a long pile in Chang's solution, with beta L taken as 10.
+    bend = np.exp(-10 * _ALONG) * (
+        np.cos(10 * _ALONG) + np.sin(10 * _ALONG) * (spec.piles.head == "fixed")
+    )
+    centres = [0.0, portal.span] if portal else [0.0]
     for centre, (u, w, theta), top in zip(
         centres, d.reshape(2, 3), corners.reshape(2, 3), strict=False
     ):
         for x in spec.piles.positions:
-            axes.plot(centre + x + u * bend, -length * _ALONG - w - theta * x, color=colour, lw=1)
-        axes.plot(centre + footing + u, -w - theta * footing, color=colour, lw=3.5, label=label)
-        label = ""
-        if spec.portal:
-            height = spec.portal.height
-            sideways = _cubic(u, theta * height, top[0], top[2] * height)
-            axes.plot(
-                centre + sideways, np.linspace(-w, height - top[1], len(_ALONG)), color=colour
-            )
-    if spec.portal:
-        span = spec.portal.span
-        sag = _cubic(corners[1], corners[2] * span, corners[4], corners[5] * span)
-        beam = np.linspace(corners[0], span + corners[3], len(_ALONG))
-        axes.plot(beam, spec.portal.height - sag, color=colour)
+            member(centre + x + u * bend, -depth - w - theta * x, 1.1)
+        member(centre + footing + u, -w - theta * footing, 2.6, "" if centre else label)
+        if portal:
+            sideways = _cubic(u, theta * portal.height, top[0], top[2] * portal.height)
+            member(centre + sideways, np.linspace(-w, portal.height - top[1], len(_ALONG)), 2.0)
+    if portal:
+        sag = _cubic(corners[1], corners[2] * portal.span, corners[4], corners[5] * portal.span)
+        beam = np.linspace(corners[0], portal.span + corners[3], len(_ALONG))
+        member(beam, portal.height - sag, 2.0)

@@ -1,0 +1,77 @@
+"""Reports and figures from a result folder. Nothing here runs a study's code."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from mcsim.api.stored import StoredResult
+from mcsim.api.studies import PathLike
+from mcsim.errors import InputError
+from mcsim.monitor import SILENT, monitor_for
+from mcsim.study.schema import choose
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def report(
+    folder: StoredResult | PathLike,
+    *,
+    out: PathLike | None = None,
+    figures: PathLike | None = None,
+    format: Literal["png", "svg", "pdf"] = "png",
+    limit_states: Sequence[str] = (),
+    progress: bool = False,
+) -> Path:
+    """Write a result folder's report as one HTML file, and return its path.
+
+    `out` is that file, by default report.html in the folder. If `figures` names a folder, each
+    figure is saved there too, in the given format. `limit_states` are those to draw in detail,
+    in place of the six likeliest.
+    """
+    stored = _opened(folder)
+    path = stored.folder / "report.html" if out is None else Path(out)
+    if path.suffix.lower() not in (".html", ".htm"):
+        message = "must end in .html. For a PDF, print that file from a browser."
+        raise InputError(message, "--out", str(path))
+
+    from mcsim.reports.canvas import FORMATS, write_file
+    from mcsim.reports.compose import compose
+    from mcsim.reports.lettering import missing_font_warning
+    from mcsim.reports.page import as_html, save_figures
+
+    suffix = choose(format, FORMATS, "--format")
+    with monitor_for(progress) as monitor:
+        monitor.stage("Drawing")
+        document = compose(stored, monitor, _names(limit_states))
+        write_file(path, as_html(document), "--out")
+        if figures is not None:
+            save_figures(document, Path(figures), suffix)
+        for text in missing_font_warning(document.stand_ins):
+            monitor.note(f"Warning: {text}") if progress else warnings.warn(text, stacklevel=2)
+    return path
+
+
+def figures(
+    folder: StoredResult | PathLike, *, limit_states: Sequence[str] = ()
+) -> "dict[str, Figure]":
+    """The figures of a result folder's report by name, as Matplotlib figures to change or save."""
+    stored = _opened(folder)
+
+    from mcsim.reports.compose import compose
+    from mcsim.reports.lettering import missing_font_warning
+
+    document = compose(stored, SILENT, _names(limit_states))
+    for text in missing_font_warning(document.stand_ins):
+        warnings.warn(text, stacklevel=2)
+    return {plot.name: plot.figure for plot in document.plots()}
+
+
+def _names(given: Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(str, given))
+
+
+def _opened(folder: StoredResult | PathLike) -> StoredResult:
+    # Opened afresh, in case the run has gone on since.
+    return StoredResult(folder.folder if isinstance(folder, StoredResult) else folder)

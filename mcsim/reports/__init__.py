@@ -1,0 +1,1 @@
+"""Reports on result folders, and drawings of structures."""

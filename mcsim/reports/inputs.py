@@ -1,0 +1,105 @@
+"""The closing sections of a report: what was analysed, and with what."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mcsim.reports.document import Section
+from mcsim.reports.source import Source
+from mcsim.results import TextTable, show, without_empty_columns
+
+_SHOWN_APART = ("format", "title", "variables", "correlation", "analysis")
+_MOST_COLUMNS = 8
+
+
+def inputs_section(source: Source) -> Section:
+    rest = {key: value for key, value in source.data.items() if key not in _SHOWN_APART}
+    lists: list[TextTable] = []
+    keys = TextTable("Study keys", ["key", "value"], list(_flattened(rest, "", lists)))
+    units = "" if source.model_kind in ("expression", "python", "") else _UNITS
+    return Section("Inputs", units, _variables(source), _correlations(source), keys, *lists)
+
+
+_UNITS = "Units are kN, m, kPa and degrees. A key that is not listed has its default."
+
+
+def record_section(source: Source) -> Section:
+    manifest = source.manifest
+    rows = [
+        ["command", f"mcsim {source.stored.kind}"],
+        ["folder", source.stored.folder.resolve().name],
+        ["started", str(manifest.get("created", "-"))],
+        ["status", source.stored.status],
+        *_flattened(manifest["analysis"], "", None),
+        *_flattened(manifest["settings"], "", None),
+        *(["fingerprint of the study", each[:16]] for each in manifest["fingerprints"][-1:]),
+    ]
+    versions = list(_flattened(source.stored.versions, "", None))
+    return Section(
+        "Record",
+        TextTable("Settings", ["item", "value"], rows),
+        TextTable("Versions", ["software", "version"], versions),
+    )
+
+
+def as_typed(value: Any) -> str:
+    """An input with all its digits."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_typed, value))}]"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {as_typed(each)}" for key, each in value.items())
+    return "-" if value is None else str(value)
+
+
+def _flattened(
+    node: Mapping[str, Any], prefix: str, lists: list[TextTable] | None
+) -> Iterator[list[str]]:
+    """Rows of dotted path and value. A list of tables goes to `lists`, as a table of its own."""
+    for key, value in node.items():
+        path = f"{prefix}{key}"
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{path}.", lists)
+        elif isinstance(value, list) and value and all(isinstance(v, dict) for v in value):
+            if lists is None:
+                yield from ([f"{path}.{k}", as_typed(item)] for k, item in enumerate(value))
+            else:
+                lists += _items_tables(path, value)
+        elif value is not None:
+            yield [path, as_typed(value)]
+
+
+def _items_tables(path: str, items: list[dict[str, Any]]) -> Iterator[TextTable]:
+    flat = [{row[0]: row[1] for row in _flattened(item, "", None)} for item in items]
+    keys = list(dict.fromkeys(key for item in flat for key in item))
+    parts = -(-len(keys) // _MOST_COLUMNS) or 1
+    for part in range(parts):
+        some = keys[part * len(keys) // parts : (part + 1) * len(keys) // parts]
+        rows = [[str(k), *(item.get(key, "-") for key in some)] for k, item in enumerate(flat)]
+        yield TextTable(path + ", continued" * bool(part), ["item", *some], rows)
+
+
+def _variables(source: Source) -> TextTable:
+    stated = source.data.get("variables", {})
+    if source.study:
+        stated = {n: v.model_dump(exclude_none=True) for n, v in source.study.variables.items()}
+    rows = []
+    for name, marginal in source.marginals.items():
+        keys = dict(stated[name])
+        cov = marginal.std / abs(marginal.mean) if abs(marginal.mean) > 0 else None
+        moments = [show(float(marginal.mean), 5), show(float(marginal.std)), show(cov, 3)]
+        rows.append([name, keys.pop("dist"), as_typed(keys), *moments])
+    columns = ["variable", "distribution", "as given", "mean", "std", "cov"]
+    note = "Mean, std and cov are those of the variable itself, after any truncation."
+    return without_empty_columns(TextTable("Variables", columns, rows, (note,)))
+
+
+def _correlations(source: Source) -> TextTable | None:
+    correlation = source.data.get("correlation")
+    if not isinstance(correlation, dict):
+        return None
+    between = "normal scores" if correlation.get("space") == "normal" else "variables themselves"
+    rows = [list(map(as_typed, pair)) for pair in correlation.get("pairs", [])]
+    return TextTable(f"Correlations between the {between}", ["variable", "with", "r"], rows)

@@ -1,0 +1,62 @@
+"""Sets a document as one HTML file, and saves its figures."""
+
+import base64
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from mcsim.errors import InputError
+from mcsim.reports.canvas import rendered, write_file
+from mcsim.reports.document import Document, Plot
+from mcsim.reports.wording import printable
+from mcsim.results import TextTable
+
+_NUMBER = r"[-+]?\d[\d,.]*(e[-+]?\d+)?%?"
+_NUMERIC = re.compile(rf"-|{_NUMBER}( (to|±) {_NUMBER})?")
+# A coordinate, in points, needs two decimals. A scale factor is in brackets, and is left alone.
+_EXCESS_DIGITS = re.compile(rb'(?<=[ "])(\d\d+\.\d\d)\d+(?=[ "])')
+_LONGEST_UNBROKEN_TABLE = 14  # Rows.
+
+
+def as_html(document: Document) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests |= {
+        "plot": lambda block: isinstance(block, Plot),
+        "table": lambda block: isinstance(block, TextTable),
+        "short": lambda table: len(table.rows) <= _LONGEST_UNBROKEN_TABLE,
+    }
+    environment.filters |= {"image_address": _image_address, "alignments": _alignments}
+    return environment.get_template("report.html").render(document=document).encode()
+
+
+def _image_address(plot: Plot) -> str:
+    # As an image an SVG is sealed off from the page, and its letters are outlines: no font needed.
+    svg = rendered(plot.figure, "svg", dots_per_inch=150)  # Only clouds of dots are bitmaps.
+    svg = _EXCESS_DIGITS.sub(rb"\1", re.sub(rb"\s+", b" ", svg))
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _alignments(table: TextTable) -> list[str]:
+    def numeric(cells: Any) -> bool:
+        return all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
+
+    return ["number" if numeric(cells) else "text" for cells in zip(*table.rows, strict=True)]
+
+
+def save_figures(document: Document, folder: Path, format: str) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        message = f"cannot be used as a folder ({error.strerror}). Choose another."
+        raise InputError(message, "--figures", str(folder)) from None
+    for plot in document.plots():
+        write_file(folder / f"{plot.name}.{format}", rendered(plot.figure, format), "--figures")

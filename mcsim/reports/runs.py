@@ -1,0 +1,209 @@
+"""The reports on `run` and `crosscheck`."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from mcsim.crosschecks.results import Crosscheck, Verdict
+from mcsim.reports.document import Document, Plot, Section
+from mcsim.reports.plots.convergence import convergence_plot
+from mcsim.reports.plots.distributions import margins_plot, response_plots
+from mcsim.reports.plots.failures import (
+    MOST_VARIABLES,
+    Failures,
+    alpha_plot,
+    influence_plot,
+    scatter_plot,
+)
+from mcsim.reports.plots.probabilities import probabilities_plot
+from mcsim.reports.samples import Samples
+from mcsim.reports.source import MOST_DETAILED, Source
+from mcsim.reports.structure import structure_plot
+from mcsim.reports.wording import counted, estimate_in_words, listed, method_title, probability
+from mcsim.results import (
+    Estimate,
+    ResponseSummary,
+    TextTable,
+    estimate_from_dict,
+    estimates_table,
+    responses_table,
+    result_from_dict,
+    show,
+)
+
+_VERDICTS = {
+    "form-unsafe": "FORM is unsafe for {}: its pf is too low.",
+    "form-failed": "FORM has no answer for {}.",
+    "form-conservative": "FORM is conservative for {}: its pf is too high.",
+    "inconclusive": "The simulation is too short to judge FORM for {}.",
+    "agrees": "FORM agrees with the simulation for {}.",
+}
+
+
+def run_report(source: Source) -> Document:
+    with source.reading_result():
+        result = result_from_dict(source.result)
+    estimates, method = result.limit_states, method_title(result.method)
+    effort = counted(result.trials, "evaluation")
+    title = f"By {method}: {effort} of the model in {result.seconds:.3g} s, seed {result.seed}"
+    overview = None
+    if len(estimates) > 1 or any("checks" in each.details for each in estimates.values()):
+        caption = "Failure probabilities, the likeliest first"
+        caption += ", with 95% intervals." if any(e.ci95 for e in estimates.values()) else "."
+        series = _by_method(estimates, result.method)
+        overview = probabilities_plot("probabilities", series, likeliest_first(estimates), caption)
+    audit = [[check, show(value)] for check, value in (result.audit or {}).items()]
+    adjusted = [[name, show(count)] for name, count in result.adjusted.items() if count]
+    sections = [
+        Section("Failure probabilities", estimates_table(title, estimates), overview),
+        *_details(source, result.method, result.trials, estimates, estimates, result.responses),
+        Section(
+            "The model's checks of itself",
+            TextTable("Audit", ["check", "value"], audit),
+            TextTable("Trials that were adjusted or flagged", ["cause", "trials"], adjusted),
+        ),
+    ]
+    return Document(governing(estimates), result.warnings, sections)
+
+
+def crosscheck_report(source: Source) -> Document:
+    with source.reading_result():
+        verdicts = {name: _verdict(each) for name, each in source.result["limit_states"].items()}
+        known = {k: v for k, v in source.result.items() if k in Crosscheck.__annotations__}
+        known["limit_states"] = verdicts
+        result = Crosscheck(**known)
+    simulated = {name: each.simulation for name, each in verdicts.items()}
+    form = {name: each.form for name, each in verdicts.items()}
+    given = {name: Estimate(pf=each.given["pf"]) for name, each in verdicts.items() if each.given}
+    series = {"given β": given} if given else {}
+    series |= {"SORM": {name: each.sorm for name, each in verdicts.items()}}
+    series |= {"FORM": form, "simulation": simulated}
+    caption = (
+        "FORM and SORM against the simulation and its 95% interval. The shading reaches a factor "
+        f"of {result.factor:g} to each side of the simulated pf."
+    )
+    order = likeliest_first(simulated)
+    comparison = probabilities_plot("crosscheck", series, order, caption, result.factor)
+    findings = [
+        sentence.format(listed(names))
+        for verdict, sentence in _VERDICTS.items()
+        if (names := [name for name in order if verdicts[name].verdict == verdict])
+    ]
+    table = estimates_table(f"By {method_title(result.method)}, seed {result.seed}", simulated)
+    sections = [
+        Section("FORM against simulation", *result._tables(), comparison),
+        Section("Failure probabilities", table),
+        *_details(source, result.method, result.trials, simulated, form, _responses(source)),
+    ]
+    answer = " ".join([*findings, governing(simulated)])
+    return Document(answer, result.warnings, sections)
+
+
+def _verdict(data: dict) -> Verdict:
+    fields = {key: data[key] for key in ("verdict", "explanation", "given")}
+    fields |= {key: estimate_from_dict(data[key]) for key in ("form", "sorm", "simulation")}
+    return Verdict(**fields)
+
+
+def _responses(source: Source) -> dict[str, ResponseSummary]:
+    table = source.table("responses")
+    return {
+        name: ResponseSummary(
+            mean=table["mean"][k],
+            std=table["std"][k],
+            quantiles={key: table[key][k] for key in ("q05", "q50", "q95")},
+        )
+        for k, name in enumerate(table.get("response", ()))
+        if not np.isnan(table["mean"][k])
+    }
+
+
+def likeliest_first(estimates: dict[str, Estimate]) -> list[str]:
+    return sorted(estimates, key=lambda name: -(estimates[name].pf or 0.0))
+
+
+def governing(estimates: dict[str, Estimate]) -> str:
+    """The answer in a sentence: the likeliest failure, and what is not known."""
+    unknown = [name for name, each in estimates.items() if each.pf is None]
+    known = [name for name in likeliest_first(estimates) if name not in unknown]
+    gap = f" There is no estimate for {listed(unknown)}." if unknown else ""
+    if not known:
+        return gap.strip()
+    first = estimates[known[0]]
+    if not first.pf and first.ci95:
+        bound = max((estimates[name].ci95 or (0, 0))[1] for name in known)
+        return (
+            f"No failure was found. The 95% interval of pf reaches up to {probability(bound)}.{gap}"
+        )
+    lead = f"Limit state {known[0]} has"
+    if len(known) > 1:
+        lead = f"Of {len(known)} limit states, {known[0]} is the likeliest to fail, with"
+    return f"{lead} {estimate_in_words(first)}.{gap}"
+
+
+def _by_method(estimates: dict[str, Estimate], method: str) -> dict[str, dict[str, Estimate]]:
+    """The estimates, after those that `auto` checked them against."""
+    series: dict[str, dict[str, Estimate]] = defaultdict(dict)
+    for name, each in estimates.items():
+        for other, check in each.details.get("checks", {}).items():
+            series[f"check by {method_title(other)}"][name] = estimate_from_dict(check)
+    return {**series, "result" if series else method: estimates}
+
+
+def _details(
+    source: Source,
+    method: str,
+    trials: int,
+    estimates: dict[str, Estimate],
+    form: dict[str, Estimate],
+    responses: dict[str, ResponseSummary],
+) -> list[Section]:
+    """The evidence behind the estimates. `form` holds the design points, if there are any."""
+    leading = {name: estimates[name] for name in source.detailed(likeliest_first(estimates))}
+    samples = Samples(source, method, estimates)
+    failing = {name: sample for name in leading if (sample := samples.failures(name))}
+    failures = {name: Failures(sample, source.marginals) for name, sample in failing.items()}
+    to_draw = [sample.values for sample in failing.values()] or [
+        {variable: np.array([value]) for variable, value in point.items()}
+        for name in leading
+        if (point := form[name].design_point)
+    ]
+
+    def of_leading(plot: Plot | None) -> Plot | None:
+        return plot and plot._replace(caption=plot.caption + source.scope(list(estimates)))
+
+    convergence = convergence_plot(leading, source.table("convergence"), samples, trials)
+    return [
+        Section("The structure", structure_plot(source, to_draw)),
+        Section("Convergence", of_leading(convergence)),
+        Section(
+            "Which variables matter",
+            of_leading(alpha_plot({name: form[name] for name in leading})),
+            of_leading(influence_plot(failures)),
+        ),
+        Section(
+            "Where failure happens",
+            of_leading(scatter_plot(failures, samples, form)),
+            of_leading(margins_plot(leading, samples, failing)),
+            _design_points(source, form),
+        ),
+        Section(
+            "Responses", responses_table(responses), *response_plots(source.table("histograms"))
+        ),
+    ]
+
+
+def _design_points(source: Source, form: dict[str, Estimate]) -> TextTable:
+    rows, most = [], MOST_VARIABLES if len(form) <= MOST_DETAILED else 3
+    for name, each in form.items():
+        ranked = sorted((each.alpha or {}).items(), key=lambda item: -abs(item[1]))
+        for k, (variable, alpha) in enumerate(ranked[:most]):
+            if each.design_point and abs(alpha) >= 0.005:
+                marginal = source.marginals.get(variable)
+                values = marginal and float(marginal.mean), each.design_point[variable]
+                rows.append(
+                    [name * (not k), variable, *(show(v, 5) for v in values), f"{alpha:.3f}"]
+                )
+    columns = ["limit state", "variable", "mean", "design value", "α"]
+    note = f"Each lists up to {most} variables, those with the largest |α|. run.json has all."
+    return TextTable("Design points", columns, rows, (note,))

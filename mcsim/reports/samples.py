@@ -1,0 +1,81 @@
+"""A run's stored trials, read a few columns at a time and sorted out by limit state."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.dataset as ds
+
+from mcsim.models.base import Floats
+from mcsim.reports.source import Columns, Source, as_columns, rows_where
+from mcsim.results import Estimate
+from mcsim.store.rows import column_names
+from mcsim.store.sink import FAILURES_IN_ALL, FIRST_TRIALS
+
+_WEIGHTED = ("importance", "subset")
+_UNSAMPLED = ("form", "sorm", "fosm")
+_MOST_FAILURES = 2000
+
+
+class Sample(NamedTuple):
+    values: dict[str, Floats]  # By variable.
+    g: Floats
+    weights: Floats  # Likelihood ratios: 1 in a plain sample.
+
+    @property
+    def failed(self) -> np.ndarray:
+        return ~(self.g > 0)
+
+
+class Samples:
+    def __init__(self, source: Source, method: str, estimates: dict[str, Estimate]) -> None:
+        self._source, self._estimates = source, estimates
+        self.method, self.weighted = method, method in _WEIGHTED
+        self.variables = list(source.marginals)
+        self._responses, self._states = list(source.result.get("responses", {})), list(estimates)
+        if source.study:
+            self._responses = source.study.definitions.responses
+            self._states = source.study.definitions.limit_states
+        self._rare = source.table("rare_failures")
+
+    def trials(self, state: str, variables: list[str], most: int = FIRST_TRIALS) -> Sample | None:
+        """The first trials that were drawn for a limit state, in order."""
+        return self._read("trials", state, variables, most)
+
+    def failures(self, state: str) -> Sample | None:
+        """A limit state's first failing trials, with every variable."""
+        if rare := rows_where(self._rare, "limit state", state):
+            first = {name: column[:_MOST_FAILURES] for name, column in rare.items()}
+            return self._sample(first, state, self.variables, weighted=True)
+        # Past its quota, a failure is stored only if another limit state fails too: a biased set.
+        most = min(_MOST_FAILURES, FAILURES_IN_ALL // len(self._states))
+        return self._read("failures", state, self.variables, most)
+
+    def _column_names(self, state: str, variables: list[str], weighted: bool) -> list[str]:
+        names = column_names(self.variables, self._responses, self._states, weighted)
+        own = dict(zip(self.variables, names[1 + weighted :], strict=False))
+        g = names[self._states.index(state) - len(self._states)]
+        return [*(own[name] for name in variables), g, *["weight"] * weighted]
+
+    def _read(self, kind: str, state: str, variables: list[str], most: int) -> Sample | None:
+        if self.method in _UNSAMPLED or state not in self._states:
+            return None
+        names = self._column_names(state, variables, self.weighted)
+        wanted = ds.scalar(True)
+        if kind == "failures":
+            wanted &= ~(ds.field(names[len(variables)]) > 0)
+        if self.weighted:
+            details = self._estimates[state].details
+            first = details.get("first_trial", 0)
+            stop = first + details.get("sample_size", 0)
+            wanted &= (ds.field("trial") >= first) & (ds.field("trial") < stop)
+        with self._source.tolerating_damage():
+            table = getattr(self._source.stored, kind)().head(most, columns=names, filter=wanted)
+            if table.num_rows:
+                return self._sample(as_columns(table), state, variables, self.weighted)
+        return None
+
+    def _sample(self, columns: Columns, state: str, variables: list[str], weighted: bool) -> Sample:
+        names = self._column_names(state, variables, weighted)
+        g = columns[names[len(variables)]]
+        values = {name: columns[column] for name, column in zip(variables, names, strict=False)}
+        return Sample(values, g, columns["weight"] if weighted else np.ones(len(g)))

@@ -1,0 +1,110 @@
+"""A result folder as a report reads it: what is damaged costs a figure, and not the report."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.api.stored import StoredResult
+from mcsim.api.studies import checked
+from mcsim.errors import InputError, McsimError, suggest
+from mcsim.monitor import Monitor
+from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
+from mcsim.study.schema import validate
+from mcsim.study.study import CheckedStudy
+from mcsim.variables.marginal import Marginal, marginal_of
+from mcsim.variables.spec import Variable
+
+Columns = dict[str, NDArray[Any]]
+MOST_DETAILED = 6
+
+
+class Source:
+    """`study` is None if the stored study does not load; `data` is its TOML even then."""
+
+    def __init__(self, stored: StoredResult, monitor: Monitor, chosen: Sequence[str]) -> None:
+        """`chosen` are the limit states that the user wants drawn in detail, if any."""
+        self.stored, self.monitor, self.chosen = stored, monitor, list(dict.fromkeys(chosen))
+        self.manifest = read_manifest(stored.folder)
+        self.result: dict[str, Any] = self.manifest["result"] or {}
+        self.warnings: list[str] = []
+        self.data: dict[str, Any] = {}
+        self.study: CheckedStudy | None = None
+        if self.manifest["fingerprints"]:
+            self._load_study()
+        self.marginals = self.study.joint.marginals if self.study else self._declared_marginals()
+
+    def _load_study(self) -> None:
+        with suppress(OSError, ValueError):
+            self.data = tomllib.loads((self.stored.folder / STUDY).read_text(encoding="utf-8"))
+        try:
+            self.study = checked(self.stored.study())
+        except McsimError as error:
+            # A function given from Python is stored by name only, and has no drawing to lose.
+            if self.model_kind != "python":
+                self.warnings.append(f"The stored study does not load, so is not drawn: {error}")
+
+    @property
+    def model_kind(self) -> str:
+        model = self.data.get("model")
+        return str(model.get("kind", "")) if isinstance(model, dict) else ""
+
+    def _declared_marginals(self) -> dict[str, Marginal]:
+        try:
+            declared = self.data.get("variables", {}).items()
+            return {name: marginal_of(validate(Variable, keys)) for name, keys in declared}
+        except (InputError, AttributeError):
+            return {}
+
+    def detailed(self, states: list[str]) -> list[str]:
+        """Which limit states get panels of their own: the chosen ones, or else the first few."""
+        for name in self.chosen:
+            if name not in states:
+                message = f"'{name}' is not a limit state here. {suggest(name, states)}"
+                raise InputError(message, "--limit-state", str(self.stored.folder))
+        return self.chosen or states[:MOST_DETAILED]
+
+    def scope(self, states: list[str]) -> str:
+        """A caption's admission that `detailed` left some out."""
+        shown = len(self.chosen) or MOST_DETAILED
+        which = "chosen" if self.chosen else "likeliest"
+        text = f" Of {len(states)} limit states, only the {shown} {which} are drawn."
+        return text if shown < len(states) else ""
+
+    def table(self, name: str) -> Columns:
+        """The columns of NAME.parquet; none if the folder has no such table."""
+        if (self.stored.folder / f"{name}.parquet").exists():
+            with self.tolerating_damage():
+                return as_columns(self.stored.table(name))
+        return {}
+
+    @contextmanager
+    def tolerating_damage(self) -> Iterator[None]:
+        import pyarrow as pa
+
+        try:
+            yield
+        except (InputError, OSError, pa.ArrowException) as error:
+            reason = str(error).splitlines()[0]
+            self.warnings.append(f"Some figures are left out, for want of their data: {reason}")
+
+    @contextmanager
+    def reading_result(self) -> Iterator[None]:
+        """For code that takes the stored result apart: a key that is not there is damage."""
+        try:
+            yield
+        except (KeyError, TypeError, AttributeError) as error:
+            message = f"is damaged ({type(error).__name__}: {error}). Run the study again."
+            raise InputError(message, "result", str(self.stored.folder / MANIFEST)) from error
+
+
+def as_columns(table: Any) -> Columns:
+    return {name: np.asarray(table[name]) for name in table.column_names}
+
+
+def rows_where(columns: Columns, key: str, value: Any) -> Columns:
+    chosen = columns[key] == value if key in columns else False
+    return {name: each[chosen] for name, each in columns.items()} if np.any(chosen) else {}

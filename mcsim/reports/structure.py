@@ -1,0 +1,71 @@
+"""The drawing of a study's structure, for a report or a file of its own."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mcsim.errors import InputError, McsimError
+from mcsim.models.base import Floats
+from mcsim.reports.canvas import FORMATS, new_figure, rendered, write_file
+from mcsim.reports.document import Plot
+from mcsim.reports.lettering import letter, missing_font_warning
+from mcsim.reports.source import Source
+from mcsim.study.study import CheckedStudy
+
+if TYPE_CHECKING:
+    from mcsim.problem import Problem
+
+# An expression has no structure, and preparing a Python model would run the study's own code.
+_NEVER_PREPARED = ("expression", "python")
+_MOST_FAILING = 60
+_DOTS_PER_INCH = 150
+
+
+def save_drawing(study: CheckedStudy, problem: "Problem", x: Floats, path: Path) -> None:
+    """`mcsim evaluate --plot`: the structure at (variables, 1) values.
+
+    A lack of fonts joins the model's warnings, which the evaluation reports.
+    """
+    format = path.suffix.lower().removeprefix(".")
+    if format not in FORMATS:
+        raise InputError("must end in .png, .svg or .pdf.", "--plot", str(path))
+    figure = _drawing(problem, x)
+    if figure is None:
+        message = f"a model of kind '{study.spec.kind}' has no structure to draw. Leave it out."
+        raise InputError(message, "--plot", study.file)
+    stand_ins: dict[str, str] = {}
+    letter(figure, stand_ins)
+    write_file(path, rendered(figure, format, _DOTS_PER_INCH), "--plot")
+    problem.model.warnings += missing_font_warning(stand_ins)
+
+
+def structure_plot(
+    source: Source,
+    failing: Iterable[Mapping[str, Floats]] = (),
+    design: Mapping[str, object] | None = None,
+    which: str = "The structure",
+) -> Plot | None:
+    """The stored study, with `design` set, at its means; `failing` are trials by variable."""
+    if source.study is None or source.study.spec.kind in _NEVER_PREPARED:
+        return None
+    from mcsim.engine import prepare
+
+    try:
+        problem = prepare(source.study.with_values(design or {}), source.monitor)
+        groups = [np.array([each[name] for name in problem.variables]) for each in failing]
+        groups = [group for group in groups if group.size]
+        some = [group[:, : max(_MOST_FAILING // len(groups), 1)] for group in groups]
+        figure = _drawing(problem, np.hstack([problem.means()[:, None], *some]))
+    except McsimError as error:
+        source.warnings.append(f"The structure is not drawn: {error}")
+        return None
+    caption = f"{which}, with every variable at its mean."
+    return None if figure is None else Plot("structure", figure, caption)
+
+
+def _drawing(problem: "Problem", x: Floats) -> Figure | None:
+    figure = new_figure(height=5.8, width=8.4)
+    return figure if problem.model.draw(figure, problem.table_at(x), x.shape[1]) else None
