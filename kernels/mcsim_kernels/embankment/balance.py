@@ -1,0 +1,163 @@
+"""The factor of safety of an arc that has been cut into slices."""
+
+from mcsim_kernels.embankment.records import (
+    ANCHORED,
+    COS,
+    INNER,
+    LARGEST_FS,
+    LEAST_MOMENT,
+    LENGTH,
+    OWNER,
+    PIECE_ROWS,
+    SIN,
+    Section,
+    Work,
+    X,
+    Y,
+)
+from mcsim_kernels.embankment.slices import Arc, direction_of
+from mcsim_kernels.embankment.soil import column, grip_row, strength, surcharge_row
+from mcsim_kernels.jit import inline, subroutine
+from mcsim_kernels.lanes import (
+    Floats,
+    Lanes,
+    any_lane,
+    clip,
+    lane,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+
+_LEAST_M = 0.2  # Bishop's m is at least this times cos alpha.
+_LAST_STEP = 1e-5  # Newton's method squares it, so the root is good to about 1e-10.
+_NO_ROOT = 1e-9
+_PASSES = 80
+
+
+@inline
+def _get(pieces: Floats, row: int) -> Lanes:
+    """Flat pieces are those of one arc, which all lanes share."""
+    if pieces.ndim == 1:
+        return splat(pieces[row])
+    return load(pieces, row, 0)
+
+
+@inline
+def ratio(resisting: Lanes, driving: Lanes) -> Lanes:
+    return where(driving > LEAST_MOMENT, clip(resisting / driving, 0.0, LARGEST_FS), LARGEST_FS)
+
+
+@inline
+def _sheet_force(
+    section: Section, trial: Floats, pieces: Floats, row: int, direction: Lanes
+) -> Lanes:
+    """T (cos alpha + sin alpha tan phi) at one crossing, or T cos alpha for Bishop; in kN/m."""
+    sheet = section.sheets[int(lane(_get(pieces, row + OWNER), 0))]
+    x, inner = _get(pieces, row + X), _get(pieces, row + INNER)
+    whole = to_crossing = to_inner = friction = splat(0.0)
+    for index in range(sheet.first_span, sheet.end_span):
+        span = section.spans[index]
+        a = load(trial, grip_row(section, index), 0)
+        b = load(trial, grip_row(section, index) + 1, 0)
+        length = span.right - span.left
+        whole += length * (a + b * length)
+        run = clip(x - span.left, 0.0, length)
+        to_crossing += run * (a + b * run)
+        run = clip(inner - span.left, 0.0, length)
+        to_inner += run * (a + b * run)
+        under = section.soils[section.cells[span.below].soil]
+        friction = where(x >= span.left, load(trial, under.friction, 0), friction)
+    grip = where(direction > 0.0, whole - to_crossing, to_crossing)
+    inside = direction * (to_crossing - to_inner)
+    grip = where(_get(pieces, row + ANCHORED) > 0.0, grip, minimum(grip, inside))
+    rupture = load(trial, sheet.strength, 0) * load(trial, sheet.factor, 0)
+    tension = clip(load(trial, sheet.pullout, 0) * grip, 0.0, rupture)
+    if section.bishop:
+        return tension * _get(pieces, row + COS)
+    return tension * (_get(pieces, row + COS) + _get(pieces, row + SIN) * friction)
+
+
+@inline
+def _bishop_root(terms: Floats, end: int, sheets: Lanes, driving: Lanes, bound: Lanes) -> Lanes:
+    """The F under `bound` at which S = (sheets + sum of N / m) / F equals `driving`, or `bound`.
+
+    S falls with F, so the first pass tells whether there is such a root. 1 / S is nearly
+    linear in F, which suits Newton's method; a bracket guards it at the kinks of m.
+    """
+    fs, low, high = bound, splat(0.0), bound
+    active = (driving > 0.0) & (bound > 0.0)
+    for step in range(_PASSES):
+        total = sheets / fs
+        slope = total / fs
+        for row in range(0, end, 3):
+            cosine = load(terms, row + 1, 0)
+            free, least = fs * cosine + load(terms, row + 2, 0), _LEAST_M * fs * cosine
+            inverse = 1.0 / (maximum(free, least) + 1e-100)
+            term = load(terms, row, 0) * inverse
+            total += term
+            slope += term * inverse * where(free > least, cosine, _LEAST_M * cosine)
+        weaker = total < driving
+        if step == 0:
+            active &= weaker
+        low, high = where(weaker, low, fs), where(weaker, fs, high)
+        newton = fs + total * (total - driving) / (driving * slope)
+        inside = (newton >= low) & (newton <= high) & (newton > 0.0)
+        guess = where(inside, newton, where(low > 0.0, 0.5 * (low + high), 0.05 * high))
+        guess = where((guess > _NO_ROOT) & (total > 0.0), guess, 0.0)
+        moving = (abs(guess - fs) > _LAST_STEP * fs) & (guess > 0.0)
+        fs = where(active, guess, fs)
+        active &= moving
+        if not any_lane(active):
+            break
+    return fs
+
+
+@subroutine
+def factor_of_safety(
+    section: Section, work: Work, arc: Arc, pieces: Floats, rows: tuple[int, int, int], bound: Lanes
+) -> tuple[Lanes, Lanes]:
+    """FS and the driving moment M_D (kN m/m). An FS over `bound` may come back as `bound`.
+
+    `rows` are where the arc's slices start, its crossings start, and those end. With a slice's
+    base l, width b = l cos alpha, soil weight W_s and W = W_s + q b:
+
+        M_D = R sum W sin alpha + k_h sum W_s (y_c - y_g)
+        Fellenius: FS M_D / R = sum [c l + ((W - u b) cos alpha - k_h W_s sin alpha) tan phi] + sheets
+        Bishop:    FS M_D / R = sum [c b + max(0, W - u b) tan phi] / m + sheets
+                   m = cos alpha max(1 + tan alpha tan phi / FS, 0.2)
+    """
+    trial, terms = work.trial, work.terms
+    seismic = load(trial, section.seismic, 0) if section.seismic >= 0 else splat(0.0)
+    sliding = shaking = resisting = splat(0.0)
+    term = 0
+    for row in range(rows[0], rows[1], PIECE_ROWS):
+        index = int(lane(_get(pieces, row + OWNER), 0))
+        cell, y = section.cells[index], _get(pieces, row + Y)
+        cosine, sine = _get(pieces, row + COS), _get(pieces, row + SIN)
+        length = _get(pieces, row + LENGTH)
+        width = length * cosine
+        weight, moment, water = column(section, trial, index, _get(pieces, row + X), y)
+        cohesion, friction, pressure = strength(section.soils[cell.soil], trial, y, weight, water)
+        loaded = weight + load(trial, surcharge_row(section, cell.strip), 0)
+        sliding += loaded * (width * sine)
+        shaking += (weight * arc.y - moment) * width
+        if section.bishop:
+            store(terms, term, 0, width * (cohesion + maximum(loaded - pressure, 0.0) * friction))
+            store(terms, term + 1, 0, cosine)
+            store(terms, term + 2, 0, sine * friction)
+            term += 3
+        else:
+            normal = (loaded - pressure) * cosine - seismic * weight * sine
+            resisting += cohesion * length + normal * width * friction
+    direction = direction_of(arc)
+    for row in range(rows[1], rows[2], PIECE_ROWS):
+        resisting += _sheet_force(section, trial, pieces, row, direction)
+    driving = arc.radius * sliding + seismic * shaking
+    if not section.bishop:
+        return ratio(arc.radius * resisting, driving), driving
+    force = where(driving > LEAST_MOMENT, driving / arc.radius, 0.0)
+    return _bishop_root(terms, term, resisting, force, minimum(bound, LARGEST_FS)), driving

@@ -1,0 +1,189 @@
+"""The least factor of safety over a pool of arcs prepared beforehand. A lane is a trial here."""
+
+import math
+from typing import NamedTuple
+
+from mcsim_kernels.embankment.balance import factor_of_safety, ratio
+from mcsim_kernels.embankment.records import Records, Section, Work, record
+from mcsim_kernels.embankment.slices import Arc
+from mcsim_kernels.embankment.soil import read_inputs, spread_loads
+from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    Lanes,
+    any_lane,
+    as_bits,
+    clip,
+    count_lanes,
+    gather_rows,
+    lane_numbers,
+    load,
+    minimum,
+    read,
+    splat,
+    store,
+    where,
+)
+
+# In place of the critical arc's number: the trial needs descents from known arcs, or a full search.
+REFINE, SEARCH = -1.0, -2.0
+
+# A variable's normal score is `score` at `low` and climbs through its knots until `high`.
+AXIS = record("low high score", "source first_knot end_knot")
+KNOT = record("start width slope")
+# Trials within `radius` of the origin that no earlier shell holds try members[first:end]. An FS
+# under `floor` is not trusted.
+SHELL = record("radius floor", "first end")
+
+TERM = record("weight", "row")
+# The ranges of terms that sum to M_D and to the resisting moment, and the range of crossings.
+LINEAR_ARC = record("", "driving resisting end first_crossing end_crossing")
+# The terms of P(behind) and P(inside), the rows of the rupture load and tan phi, R cos and R sin.
+CROSSING = record("cos sin", "behind inside end rupture friction")
+
+
+class Pool(NamedTuple):
+    axes: Records
+    knots: Records
+    whitening: Floats  # Turns scores into independent ones. Empty if they are so already.
+    shells: Records
+    members: Integers
+    arcs: Floats  # (n, 8): x_c, y_c, R, entry x, exit x and depth, as the user sees them.
+
+
+class Linear(NamedTuple):
+    """Fellenius's moments under a fixed water table, as sums of products of inputs."""
+
+    products: Integers  # (n, 2): the rows of Work.trial to multiply for each row after the inputs.
+    terms: Records
+    arcs: Records
+    crossings: Records
+
+
+class Sliced(NamedTuple):
+    """Arcs with their slices, for Bishop's method and for a water table that moves."""
+
+    arcs: Floats  # (n, 5): the fields of Arc.
+    rows: Integers  # (n, 3): see `factor_of_safety`.
+    pieces: Floats
+
+
+@inline
+def _squared_radius(pool: Pool, table: Floats, at: int, scores: Floats) -> Lanes:
+    """Each trial's distance from the medians in normal space, squared; infinite off the axes."""
+    total = outside = splat(0.0)
+    for index in range(len(pool.axes)):
+        axis = pool.axes[index]
+        x, score = load(table, axis.source, at), splat(axis.score)
+        outside = where((x >= axis.low) & (x <= axis.high), outside, math.inf)
+        for place in range(axis.first_knot, axis.end_knot):
+            knot = pool.knots[place]
+            score += knot.slope * clip(x - knot.start, 0.0, knot.width)
+        store(scores, index, 0, score)
+        total += score * score
+    if len(pool.whitening):
+        total = splat(0.0)
+        for index in range(len(pool.axes)):
+            score = splat(0.0)
+            for other in range(index + 1):
+                score += pool.whitening[index, other] * load(scores, other, 0)
+            total += score * score
+    return total + outside
+
+
+@inline
+def _sum(terms: Records, first: int, end: int, trial: Floats) -> Lanes:
+    total = splat(0.0)
+    for index in range(first, end):
+        total += terms[index].weight * load(trial, terms[index].row, 0)
+    return total
+
+
+@inline
+def _linear_fs(linear: Linear, index: int, trial: Floats) -> tuple[Lanes, Lanes]:
+    arc, terms = linear.arcs[index], linear.terms
+    driving = _sum(terms, arc.driving, arc.resisting, trial)
+    resisting = _sum(terms, arc.resisting, arc.end, trial)
+    for place in range(arc.first_crossing, arc.end_crossing):
+        crossing = linear.crossings[place]
+        grip = _sum(terms, crossing.behind, crossing.inside, trial)
+        if crossing.end > crossing.inside:
+            grip = minimum(grip, _sum(terms, crossing.inside, crossing.end, trial))
+        lever = crossing.cos + crossing.sin * load(trial, crossing.friction, 0)
+        resisting += clip(grip, 0.0, load(trial, crossing.rupture, 0)) * lever
+    return ratio(resisting, driving), driving
+
+
+@inline
+def _sliced_fs(
+    section: Section, sliced: Sliced, index: int, work: Work, bound: Lanes
+) -> tuple[Lanes, Lanes]:
+    own, rows = sliced.arcs[index], sliced.rows[index]
+    arc = Arc(splat(own[0]), splat(own[1]), splat(own[2]), splat(own[3]), splat(own[4]))
+    return factor_of_safety(section, work, arc, sliced.pieces, (rows[0], rows[1], rows[2]), bound)
+
+
+@kernel
+def scan(
+    section: Section,
+    pool: Pool,
+    linear: Linear | None,
+    sliced: Sliced | None,
+    work: Work,
+    table: Floats,
+    rows: tuple[int, int, int, int],
+    count: int,
+) -> int:
+    """Give each trial the least FS among its shell's arcs, which are `linear` or else `sliced`.
+
+    `rows` are the table's rows for the first of the eight responses, the limit state and the
+    critical arc's number, and the source of the required FS. Returns how many trials have REFINE or
+    SEARCH for that number, and so no results yet.
+    """
+    first_response, limit_state, number_row, required = rows
+    trial, pending = work.trial, 0
+    for at in range(0, count, WIDTH):
+        square = _squared_radius(pool, table, at, trial)
+        poison = read_inputs(section.inputs, table, at, False, trial)
+        if linear is not None:
+            for index in range(len(linear.products)):
+                left, right = linear.products[index, 0], linear.products[index, 1]
+                product = load(trial, left, 0) * load(trial, right, 0)
+                store(trial, len(section.inputs) + index, 0, product)
+        if sliced is not None:
+            spread_loads(section, trial)
+        waiting = wanted = lane_numbers() < count - at
+        best, moment, number = splat(math.inf), splat(0.0), splat(SEARCH)
+        for shell in pool.shells:
+            own = waiting & (square <= shell.radius * shell.radius)
+            if not any_lane(own):
+                continue
+            least, its_moment, its_number = where(own, math.inf, 0.0), moment, number
+            for place in range(shell.first, shell.end):
+                index = pool.members[place]
+                if linear is not None:
+                    fs, driving = _linear_fs(linear, index, trial)
+                if sliced is not None:
+                    fs, driving = _sliced_fs(section, sliced, index, work, least)
+                better = fs < least
+                least, its_moment = minimum(fs, least), where(better, driving, its_moment)
+                its_number = where(better, index, its_number)
+            best, moment = where(own, least, best), where(own, its_moment, moment)
+            trusted = (least >= shell.floor) & (least < math.inf)
+            number = where(own, where(trusted, its_number, REFINE), number)
+            waiting &= ~own
+        number = where(poison == 0.0, number, 0.0)
+        pending += count_lanes(wanted & (number < 0.0))
+        # Adding 2^52 puts a whole number in the low bits.
+        arc = gather_rows(
+            pool.arcs, as_bits(where(number > 0.0, number, 0.0) + 2.0**52) & 0xFFFFFFF
+        )
+        store(table, first_response, at, best + poison)
+        for offset in range(6):
+            store(table, first_response + 1 + offset, at, arc[offset] + poison)
+        store(table, first_response + 7, at, moment + poison)
+        store(table, limit_state, at, best + poison - read(table, required, at))
+        store(table, number_row, at, number)
+    return pending

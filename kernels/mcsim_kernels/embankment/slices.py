@@ -1,0 +1,193 @@
+"""Cuts arcs, one to a lane, into slices and finds where they cross the sheets."""
+
+import math
+from typing import NamedTuple
+
+from mcsim_kernels.embankment.records import (
+    CENTRE_X,
+    CENTRE_Y,
+    ENTRY_X,
+    EXIT_X,
+    PIECE_ROWS,
+    RADIUS,
+    TOUCHING,
+    Records,
+    Section,
+)
+from mcsim_kernels.jit import inline, kernel, subroutine
+from mcsim_kernels.lanes import (
+    Floats,
+    Lanes,
+    any_lane,
+    clip,
+    floor,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+
+# Gauss and Legendre's three points on [0, 1], and their weights.
+_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
+_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
+_NEGLIGIBLE = 1e-11  # in sin alpha
+
+
+class Arc(NamedTuple):
+    """One whose ends have the same x is empty."""
+
+    x: Lanes
+    y: Lanes
+    radius: Lanes
+    entry_x: Lanes
+    exit_x: Lanes
+
+
+@inline
+def load_arc(arcs: Floats, at: int) -> Arc:
+    return Arc(
+        load(arcs, CENTRE_X, at),
+        load(arcs, CENTRE_Y, at),
+        load(arcs, RADIUS, at),
+        load(arcs, ENTRY_X, at),
+        load(arcs, EXIT_X, at),
+    )
+
+
+@inline
+def direction_of(arc: Arc) -> Lanes:
+    """1 for sliding to the left, -1 to the right."""
+    return where(arc.entry_x > arc.exit_x, 1.0, -1.0)
+
+
+@inline
+def _put(pieces: Floats, row: int, values: tuple[Lanes, ...]) -> int:
+    for offset in range(PIECE_ROWS):
+        store(pieces, row + offset, 0, values[offset])
+    return row + PIECE_ROWS
+
+
+@inline
+def _under(cell: Records, left: float, arc: Arc, curvature: Lanes) -> tuple[Lanes, Lanes]:
+    """The range of (x - x_c) / R in which the circle's lower half is under the cell's top."""
+    distance = (arc.y - cell.top) * cell.cos - (arc.x - left) * cell.sin
+    cosine = clip(distance * curvature, -1.0, 1.0)
+    sine = sqrt(maximum(1.0 - cosine * cosine, 0.0))
+    # A root on the upper half means that the lower half is under the line to its very end.
+    low = where(
+        cell.cos * cosine + cell.sin * sine < 0.0, -1.0, cell.sin * cosine - cell.cos * sine
+    )
+    high = where(
+        cell.cos * cosine - cell.sin * sine < 0.0, 1.0, cell.sin * cosine + cell.cos * sine
+    )
+    return low, high
+
+
+@inline
+def _half_tangent(sine: Lanes) -> Lanes:
+    return sine / (1.0 + sqrt(maximum(1.0 - sine * sine, 0.0)))
+
+
+@inline
+def _add_slices(
+    arc: Arc, low: Lanes, high: Lanes, cell: int, step: float, pieces: Floats, row: int
+) -> int:
+    """Slices at Gauss's points in t = tan(alpha / 2), which needs no trigonometry and, unlike x,
+    leaves the integrands smooth where the arc turns vertical.
+    """
+    start = _half_tangent(low)
+    width = where(high - low > _NEGLIGIBLE, _half_tangent(high) - start, 0.0)
+    parts = floor(width * (1.0 / step)) + 1.0
+    width = width / parts
+    direction = direction_of(arc)
+    part = 0.0
+    while any_lane(parts > part):
+        own = where(parts > part, width, 0.0)
+        for point in range(3):
+            t = start + own * (part + _POINTS[point])
+            scale = 2.0 / (1.0 + t * t)
+            sine, cosine = t * scale, scale - 1.0
+            x, y = arc.x + arc.radius * sine, arc.y - arc.radius * cosine
+            length = arc.radius * scale * own * _WEIGHTS[point]
+            row = _put(pieces, row, (x, y, cosine, direction * sine, length, splat(cell)))
+        part += 1.0
+    return row
+
+
+@inline
+def _cut_soil(section: Section, arc: Arc, pieces: Floats) -> int:
+    curvature = 1.0 / arc.radius
+    first, last = minimum(arc.entry_x, arc.exit_x), maximum(arc.entry_x, arc.exit_x)
+    row = 0
+    for strip in section.strips:
+        low = (maximum(first, strip.left) - arc.x) * curvature
+        high = (minimum(last, strip.right) - arc.x) * curvature
+        low = clip(low, -1.0, 1.0)
+        high = clip(high, low, 1.0)
+        for cell in range(strip.first_cell, strip.end_cell):
+            if not any_lane(high - low > _NEGLIGIBLE):
+                break
+            # The arc is in this cell from low to high, except while it dips into the next one.
+            dips, returns = high, high
+            if cell + 1 < strip.end_cell:
+                dips, returns = _under(section.cells[cell + 1], strip.left, arc, curvature)
+                dips = clip(dips, low, high)
+                returns = clip(returns, dips, high)
+                misses = returns - dips <= _NEGLIGIBLE
+                dips, returns = where(misses, high, dips), where(misses, high, returns)
+            for side in range(2):
+                start, end = (returns, high) if side else (low, dips)
+                if any_lane(end - start > _NEGLIGIBLE):
+                    row = _add_slices(arc, start, end, cell, section.step, pieces, row)
+            low, high = dips, returns
+    return row
+
+
+@inline
+def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
+    """Distances here run from the centre towards the head of the slip."""
+    direction, curvature = direction_of(arc), 1.0 / arc.radius
+    leftward = direction > 0.0
+    head, foot = (arc.entry_x - arc.x) * direction, (arc.exit_x - arc.x) * direction
+    for index in range(len(sheets)):
+        sheet = sheets[index]
+        drop = arc.y - sheet.y
+        square = (arc.radius - drop) * (arc.radius + drop)
+        near = (where(leftward, sheet.left, sheet.right) - arc.x) * direction
+        least = maximum(maximum(near, foot), 0.0) + TOUCHING
+        most = maximum(minimum(near + (sheet.right - sheet.left), head) - TOUCHING, 0.0)
+        crosses = (drop > 0.0) & (square > least * least) & (square < most * most)
+        if not any_lane(crosses):
+            continue
+        reach = sqrt(maximum(square, 0.0))
+        inner = maximum(foot, -reach)
+        fixed = where(leftward, sheet.fixed_left, sheet.fixed_right)
+        values = (
+            arc.x + direction * reach,
+            arc.x + direction * inner,
+            where(crosses, drop * curvature, 0.0),
+            where(crosses, reach * curvature, 0.0),
+            where(near > inner - TOUCHING, fixed, 0.0),
+            splat(index),
+        )
+        row = _put(pieces, row, values)
+    return row
+
+
+@subroutine
+def cut(section: Section, arc: Arc, pieces: Floats) -> tuple[int, int]:
+    """Fill `pieces`, and return the rows at which the slices and the crossings end.
+
+    Lanes share pieces: one that is no part of a lane's arc has no LENGTH, or no COS and SIN, there.
+    """
+    slices_end = _cut_soil(section, arc, pieces)
+    return slices_end, _cut_sheets(section.sheets, arc, pieces, slices_end)
+
+
+@kernel
+def cut_arcs(section: Section, arcs: Floats, at: int, pieces: Floats) -> tuple[int, int]:
+    """`cut` for the WIDTH arcs from column `at` of a table of arcs."""
+    return cut(section, load_arc(arcs, at), pieces)

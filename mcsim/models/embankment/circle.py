@@ -1,0 +1,59 @@
+"""The arcs of one given circle."""
+
+import itertools
+import math
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.models.base import Floats
+from mcsim.models.embankment.geometry import Geometry
+from mcsim.models.embankment.shapes import LEAST_STEP, edges_of, height
+
+_TOUCHING_BASE = 1e-4  # m. Lets a circle be typed in from rounded output.
+
+
+def arcs_of_circle(geometry: Geometry) -> Floats:
+    """Columns of (x_c, y_c, R, entry x, exit x): each buried stretch, in each allowed direction."""
+    assert geometry.circle
+    x, y, radius = geometry.circle
+    ends = _meetings(geometry.ground, x, y, radius)
+    middles = (ends[1:] + ends[:-1]) / 2
+    buried = y - np.sqrt(np.maximum(radius**2 - (middles - x) ** 2, 0)) < height(
+        geometry.ground, middles
+    )
+    # Where the circle only touches a corner from below, an arc may stop or run on.
+    stretches = [
+        (ends[first], ends[last])
+        for first, last in itertools.combinations(range(len(ends)), 2)
+        if buried[first:last].all()
+    ]
+    if not stretches:
+        raise InputError(
+            "its lower half does not pass under the ground between two crossings of it. Move it, "
+            "change its radius, or extend the ground.",
+            "circle",
+        )
+    leftward = np.array([(x, y, radius, right, left) for left, right in stretches]).T
+    cut = geometry._replace(ground=geometry.base).depths(leftward).max()
+    if cut > _TOUCHING_BASE:
+        message = f"cuts {cut:.3g} m into the firm base. Raise or shrink it, or lower the base."
+        raise InputError(message, "circle")
+    ways = {1.0: leftward, -1.0: leftward[[0, 1, 2, 4, 3]]}
+    return np.hstack([arcs for way, arcs in ways.items() if way * geometry.direction >= 0])
+
+
+def _meetings(ground: Floats, x: float, y: float, radius: float) -> Floats:
+    """Each x at which the circle's lower half meets the ground."""
+    found = []
+    for x0, y0, x1, y1 in edges_of(ground):
+        length = math.hypot(x1 - x0, y1 - y0)
+        cos, sin = (x1 - x0) / length, (y1 - y0) / length
+        foot, distance = (x - x0) * cos + (y - y0) * sin, (y - y0) * cos - (x - x0) * sin
+        if abs(distance) < radius:
+            half = math.sqrt(radius**2 - distance**2)
+            for run in (foot - half, foot + half):
+                if -LEAST_STEP < run < length + LEAST_STEP and y0 + run * sin < y + LEAST_STEP:
+                    found.append(x0 + min(max(run, 0.0), length) * cos)
+    ends = np.sort(found)
+    return ends[np.diff(ends, prepend=-math.inf) > LEAST_STEP]

@@ -1,0 +1,114 @@
+"""The section with its soils, water, sheets and loads, and the critical arcs."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+
+from mcsim.models.base import Floats
+from mcsim.models.embankment.geometry import Geometry
+from mcsim.models.embankment.shapes import height
+from mcsim.models.embankment.spec import RESPONSES, Spec
+from mcsim.models.layout import Layout
+
+_SOILS = ("#ead9a6", "#c9b08a", "#b9c7a0", "#e3b98f", "#b8aea6", "#d8c3cf", "#a9bfc2", "#f0e8cf")
+_WATER, _SHEET, _LOAD, _CRITICAL, _FAILED = "#1f77c4", "#1b6b3a", "#5b3f8c", "#c0392b", "#333333"
+_MOST_NAMED_SOILS, _MOST_FAILED = 12, 200
+
+Value = Callable[[float | str], float]
+
+
+def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> None:
+    """`trials` are columns of a table: the one to draw, then any that failed."""
+
+    def value(given: float | str) -> float:
+        return trials[layout.source(given), 0] if isinstance(given, str) else given
+
+    axes, geometry = figure.add_subplot(), spec.geometry()
+    ground, base = geometry.ground, geometry.base
+    low, high = base[:, 1].min(), ground[:, 1].max()
+    size = max(high - low, np.ptp(ground[:, 0]) / 8)
+    bottom = min(low, ground[:, 1].min()) - 0.06 * size
+    _draw_soils(axes, spec, geometry, bottom, value)
+    x = np.union1d(np.linspace(*ground[[0, -1], 0], 600), [*ground[:, 0], *base[:, 0]])
+    surface = height(ground, x)
+    firm = np.minimum(height(base, x), surface)
+    axes.fill_between(x, bottom, firm, fc="#e4e4e4", ec="#888888", hatch="///", label="firm base")
+    axes.plot(*ground.T, color="black", lw=1.2)
+    if spec.water and geometry.table is not None:
+        level = np.minimum(height(geometry.table, x) + value(spec.water.rise), surface)
+        axes.plot(x, level, color=_WATER, ls="--", lw=1.3, label="water table")
+    if geometry.sheets:
+        sheets = [[(each.left, each.y), (each.right, each.y)] for each in geometry.sheets]
+        strengths = np.array([max(value(s.material.strength), 0.0) for s in geometry.sheets])
+        widths = 0.6 + 1.2 * strengths / max(strengths.max(), 1e-9)
+        axes.add_collection(LineCollection(sheets, color=_SHEET, lw=widths, label="reinforcement"))
+    top = _draw_loads(axes, geometry, 0.07 * size, value)
+    results = trials[layout.response(RESPONSES[0]) :][: len(RESPONSES)]
+    failed = [_points(each) for each in results.T[1 : 1 + _MOST_FAILED]]
+    if failed:
+        label = f"arcs of {len(failed)} failing trials"
+        axes.add_collection(LineCollection(failed, color=_FAILED, lw=0.6, alpha=0.4, label=label))
+    axes.plot(*_points(results[:, 0]).T, color=_CRITICAL, lw=2, label="critical arc")
+    fs, x_c, y_c, radius = results[:4, 0]
+    method = "Simplified Bishop" if spec.method == "bishop" else "Modified Fellenius"
+    seismic = f", kh = {value(spec.seismic_coefficient):.3g}" if spec.seismic_coefficient else ""
+    title = (
+        f"{method}{seismic}: FS = {fs:.3f}\ncentre ({x_c:.2f}, {y_c:.2f}), radius {radius:.2f} m"
+    )
+    axes.set(title=title, xlabel="x (m)", ylabel="elevation (m)", aspect="equal")
+    axes.set(xlim=ground[[0, -1], 0], ylim=(bottom, max(top, high) + 0.12 * size))
+    legend = figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # Soils' names are the user's text.
+
+
+def _draw_soils(axes: Axes, spec: Spec, geometry: Geometry, bottom: float, value: Value) -> None:
+    """Later layers and zones are painted over earlier ones, just as they override them."""
+
+    def down_from(line: Floats) -> Floats:
+        floor = min(bottom, line[:, 1].min())
+        return np.vstack([line, (line[-1, 0], floor), (line[0, 0], floor)])
+
+    outline = Polygon(down_from(geometry.ground), transform=axes.transData)
+    layers = [(geometry.first_soil, geometry.ground), *geometry.layers]
+    unnamed = set(geometry.soils[:_MOST_NAMED_SOILS])
+    for name, corners in [*((name, down_from(top)) for name, top in layers), *geometry.zones]:
+        soil, colour = spec.soils[name], _SOILS[geometry.soils.index(name) % len(_SOILS)]
+        label = (
+            f" {name[:30]}: γ {value(soil.unit_weight):.3g} kN/m³, "
+            f"c {value(soil.cohesion):.3g} kPa, φ {value(soil.friction_angle):.3g}°"
+        )
+        patch = Polygon(corners, fc=colour, ec="none", label=label if name in unnamed else "")
+        unnamed.discard(name)
+        axes.add_patch(patch).set_clip_path(outline)
+
+
+def _draw_loads(axes: Axes, geometry: Geometry, thickness: float, value: Value) -> float:
+    """Draw each as a band, over any that it overlaps. Returns the elevation of the highest."""
+    ground, highest = geometry.ground, -np.inf
+    tiers: list[int] = []
+    for index, load in enumerate(geometry.loads):
+        earlier = zip(geometry.loads[:index], tiers, strict=True)
+        under = [
+            tier for other, tier in earlier if other.left < load.right and load.left < other.right
+        ]
+        tiers.append(max(under, default=-1) + 1)
+        x = np.unique(np.clip(ground[:, 0], load.left, load.right))
+        y = height(ground, x) + tiers[-1] * thickness
+        axes.fill_between(x, y, y + thickness, fc="#e6def2", ec=_LOAD, lw=0.6)
+        middle = (x[0] + x[-1]) / 2
+        place = middle, height(ground, middle) + (tiers[-1] + 0.45) * thickness
+        label = f"{value(load.pressure):.3g} kPa"
+        axes.text(*place, label, color=_LOAD, ha="center", va="center", fontsize="x-small")
+        highest = max(highest, y.max() + thickness)
+    return highest
+
+
+def _points(responses: Floats) -> Floats:
+    _, x_c, y_c, radius, entry, exit_ = responses[:6]
+    angles = np.linspace(*np.arcsin(np.clip((np.array([entry, exit_]) - x_c) / radius, -1, 1)), 60)
+    return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])

@@ -1,0 +1,158 @@
+"""A section as lines and polygons, and the frame of coordinates in which it is analysed."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.models.base import Floats
+from mcsim.models.embankment.shapes import encloses, height
+from mcsim.models.embankment.tables import Material
+
+_DECIMALS = 8  # Coordinates are rounded, so that a shift leaves no trace in the last bits.
+
+
+class Load(NamedTuple):
+    left: float
+    right: float
+    pressure: float | str
+
+
+class Sheet(NamedTuple):
+    left: float
+    right: float
+    y: float
+    material: Material
+
+
+class Frame(NamedTuple):
+    """The point (x, y) of a study is (sign (x - x0), y - y0) in this frame."""
+
+    sign: float
+    x0: float
+    y0: float
+
+    def study_x(self, x: Any) -> Any:
+        return self.x0 + self.sign * x
+
+
+class Geometry(NamedTuple):
+    """Lines and polygons are (n, 2) arrays."""
+
+    ground: Floats
+    base: Floats
+    first_soil: str
+    layers: Sequence[tuple[str, Floats]] = ()
+    zones: Sequence[tuple[str, Floats]] = ()
+    table: Floats | None = None
+    loads: Sequence[Load] = ()
+    sheets: Sequence[Sheet] = ()
+    datums: Mapping[str, float] = {}
+    entry: tuple[float, float] | None = None
+    exit: tuple[float, float] | None = None
+    direction: float = 0.0  # 1 to the left, -1 to the right, 0 both
+    circle: tuple[float, float, float] | None = None
+
+    @property
+    def soils(self) -> list[str]:
+        """Those that the section names, in order."""
+        names = [self.first_soil, *(name for name, _ in (*self.layers, *self.zones))]
+        return list(dict.fromkeys(names))
+
+    def soil_at(self, x: Floats, y: Floats) -> Any:
+        """For each point under the ground, its soil's place in `soils`."""
+        number = {name: index for index, name in enumerate(self.soils)}
+        found = np.zeros(np.shape(y), dtype=np.int64)
+        for name, top in self.layers:
+            found[height(top, x) > y] = number[name]
+        for name, polygon in self.zones:
+            found[encloses(polygon, x, y)] = number[name]
+        return found
+
+    def depths(self, arcs: Floats) -> Floats:
+        """The greatest depth under the ground of each column (x_c, y_c, R, entry x, exit x)."""
+        x, y, radius = arcs[:3, :, None]
+        along = np.diff(self.ground, axis=0)
+        # Under one straight piece of ground, an arc is deepest where it runs parallel to it.
+        parallel = x + radius * along[:, 1] / np.hypot(*along.T)
+        at = np.clip(parallel, self.ground[:-1, 0], self.ground[1:, 0])
+        at = np.clip(at, arcs[3:5].min(axis=0)[:, None], arcs[3:5].max(axis=0)[:, None])
+        drop = np.sqrt(np.maximum(radius**2 - (at - x) ** 2, 0.0))
+        return (height(self.ground, at) - y + drop).max(axis=1)
+
+    def trimmed(self) -> "Geometry":
+        """With every line running from one end of the ground to the other."""
+        left, right = self.ground[0, 0], self.ground[-1, 0]
+
+        def trim(line: Floats) -> Floats:
+            inner = line[(line[:, 0] > left + 1e-7) & (line[:, 0] < right - 1e-7), 0]
+            x = np.array([left, *(inner if len(line) > 1 else ()), right])
+            return np.column_stack([x, height(line, x)])
+
+        return self._replace(
+            base=trim(self.base),
+            layers=[(name, trim(top)) for name, top in self.layers],
+            table=None if self.table is None else trim(self.table),
+        )
+
+    def in_frame(self, frame: Frame) -> "Geometry":
+        def across(x: Any) -> Any:
+            return np.round(frame.sign * (np.asarray(x) - frame.x0), _DECIMALS) + 0.0
+
+        def up(y: Any) -> Any:
+            return np.round(y - frame.y0, _DECIMALS) + 0.0
+
+        def points(line: Floats) -> Floats:
+            return np.column_stack([across(line[:, 0]), up(line[:, 1])])[:: int(frame.sign)]
+
+        def span(ends: Sequence[Any]) -> tuple[float, float]:
+            low, high = sorted(across(ends[:2]).tolist())
+            return low, high
+
+        circle = self.circle
+        return self._replace(
+            ground=points(self.ground),
+            base=points(self.base),
+            layers=[(name, points(top)) for name, top in self.layers],
+            zones=[(name, points(polygon)) for name, polygon in self.zones],
+            table=None if self.table is None else points(self.table),
+            loads=[Load(*span(each), each.pressure) for each in self.loads],
+            sheets=[Sheet(*span(each), up(each.y), each.material) for each in self.sheets],
+            datums={name: up(datum) for name, datum in self.datums.items()},
+            entry=self.entry and span(self.entry),
+            exit=self.exit and span(self.exit),
+            direction=self.direction * frame.sign,
+            circle=circle and (across(circle[0]), up(circle[1]), circle[2]),
+        )
+
+    def normalised(self) -> tuple["Geometry", Frame]:
+        """The section in a frame that it shares with its mirror image and its shifted copies.
+
+        They then get the same digits. A symmetric section is searched in one direction only.
+        """
+        lowest = float(self.ground[:, 1].min())
+        frames = Frame(1.0, self.ground[0, 0], lowest), Frame(-1.0, self.ground[-1, 0], lowest)
+        plain, mirrored = (self.in_frame(frame) for frame in frames)
+        if mirrored._fingerprint() < plain._fingerprint():
+            return mirrored, frames[1]
+        if mirrored._fingerprint() == plain._fingerprint():
+            plain = plain._replace(direction=1.0)
+        return plain, frames[0]
+
+    def _fingerprint(self) -> list[Any]:
+        lines = [self.ground, self.base, *(top for _, top in self.layers)]
+        zones = [(name, sorted(polygon.tolist())) for name, polygon in self.zones]
+        # Zones of different soils override one another, so only then does their order count.
+        one_soil = len({name for name, _ in zones}) == 1
+        return [
+            [line.tolist() for line in lines],
+            sorted(zones) if one_soil else zones,
+            [] if self.table is None else self.table.tolist(),
+            sorted((*load[:2], str(load.pressure)) for load in self.loads),
+            sorted((*sheet[:3], _describe(sheet.material)) for sheet in self.sheets),
+            (self.entry or (), self.exit or (), self.circle or (), -self.direction),
+        ]
+
+
+def _describe(material: Material) -> str:
+    return str([getattr(material, key) for key in Material.model_fields])

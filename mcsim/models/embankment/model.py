@@ -1,0 +1,161 @@
+"""The embankment, prepared: pools of arcs for most trials, and a search for the rest."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcsim.models.base import Audit, Context, Floats, Model
+from mcsim.models.embankment.circle import arcs_of_circle
+from mcsim.models.embankment.forms import GEOMETRY
+from mcsim.models.embankment.pilots import ACCURACY, Learner, excess
+from mcsim.models.embankment.scanner import Scanner, Setting
+from mcsim.models.embankment.scores import Scores
+from mcsim.models.embankment.searcher import Searcher
+from mcsim.models.embankment.section import build_section, in_ground
+from mcsim.models.embankment.seeds import padded
+from mcsim.models.embankment.shapes import height
+from mcsim.models.embankment.spec import RESPONSES, Spec
+from mcsim.models.embankment.tables import MOST_EFFORT
+from mcsim_kernels.embankment.pool import SEARCH
+from mcsim_kernels.embankment.records import ARC_ROWS, FS, LARGEST_FS, MOMENT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_AUDIT_EFFORT = 3  # On top of the study's own.
+_HELD = 2e-3  # m: an arc this near a bound of the search is held by it.
+
+
+class EmbankmentModel(Model):
+    def __init__(self, spec: Spec, context: Context) -> None:
+        super().__init__()
+        self._spec, self._layout = spec, context.layout
+        layout = context.layout
+        geometry, frame = spec.geometry().normalised()
+        section, values = build_section(spec, geometry, context)
+        first, slip = layout.response(RESPONSES[0]), layout.limit_state("slip")
+        rows = first, slip, layout.hidden_row(), layout.source(spec.required_fs)
+        self.setting = Setting(geometry, frame, section, values, rows)
+        self.seconds_per_trial = 1e-7 if self.setting.is_linear else 1e-6
+        self.warnings += self._loose_sheets()
+        if spec.circle:
+            given = arcs_of_circle(geometry)
+            arcs = np.zeros((ARC_ROWS, given.shape[1]))
+            arcs[GEOMETRY] = given
+            self._scanner = Scanner(self.setting, arcs)
+            self.pool = self._scanner.everything
+        else:
+            self._prepare_search(context)
+
+    def _prepare_search(self, context: Context) -> None:
+        setting, search = self.setting, self._spec.search
+        self.audited = "slip"
+        self._searcher = Searcher(
+            setting.geometry, setting.section, search.min_depth, search.effort
+        )
+        names = dict.fromkeys(value for value in setting.values if isinstance(value, str))
+        scores = Scores(list(names), context)
+        learner = Learner(setting, self._searcher, scores, self._spec.required_fs, search.effort)
+        at_means, library, shells = learner.learn(context.monitor)
+        self.library = padded(library)
+        used = np.unique(np.concatenate([[0], *(shell.members for shell in shells)]))
+        self._scanner = Scanner(setting, library[:, used])
+        shells = [each._replace(members=np.searchsorted(used, each.members)) for each in shells]
+        self.pool = self._scanner.pool(shells, scores)
+        if not len(shells[0].members):
+            self.seconds_per_trial = 3e-4
+            self.warnings.append(
+                "The critical arc varies too much for a pool of arcs to follow it, so each trial "
+                "is searched on its own. That is accurate, but about a thousand times slower."
+            )
+        self.warnings += self._doubts_at_means(at_means)
+
+    def evaluate(self, table: Floats, count: int) -> None:
+        if not self._scanner.scan(self.pool, table, count):
+            return
+        first, slip, number, _ = self.setting.rows
+        columns = np.flatnonzero(table[number, :count] < 0)
+        arcs = np.array([self._search(table, k, table[number, k] == SEARCH) for k in columns]).T
+        responses = np.vstack([arcs[FS], self.setting.responses(arcs), arcs[MOMENT]])
+        table[first : first + len(RESPONSES), columns] = responses
+        table[slip, columns] = arcs[FS] - self._spec.required_fs
+
+    def _search(self, table: Floats, column: int, from_scratch: bool) -> Floats:
+        found = [self._searcher.from_known(table, column, self.library, self.library.shape[1])]
+        if from_scratch:
+            found.append(self._searcher.from_scratch(table, column))
+        return min((each.critical for each in found), key=lambda arc: arc[FS])
+
+    def audit(self, table: Floats, count: int) -> Audit:
+        """Search the trials again from denser seeds, knowing nothing of the pools."""
+        setting, search = self.setting, self._spec.search
+        fs = table[setting.rows[0], :count]
+        columns = np.flatnonzero(~np.isnan(fs))
+        if self._spec.circle or not len(columns):
+            return Audit({}, [])
+        effort = search.effort + _AUDIT_EFFORT
+        searcher = Searcher(setting.geometry, setting.section, search.min_depth, effort)
+        least = np.array([searcher.from_scratch(table, k).critical[FS] for k in columns])
+        excesses = np.maximum(excess(fs[columns], least), 0.0)
+        worst = excesses.argmax()
+        findings = {
+            "trials": len(columns),
+            "worst_excess": float(excesses[worst]),
+            "fs": float(fs[columns[worst]]),
+            "fs_searched_again": float(least[worst]),
+        }
+        if excesses[worst] <= ACCURACY:
+            return Audit(findings, [])
+        mend = "Narrow model.search.entry and exit: model.search.effort is at its greatest"
+        if search.effort < MOST_EFFORT:
+            mend = f"Set model.search.effort = {min(2 * search.effort, MOST_EFFORT)} and run again"
+        warning = (
+            f"The search missed a critical arc: in one of {len(columns)} trials searched again, fs "
+            f"was {findings['fs']:.4f} but should be {least[worst]:.4f} ({excesses[worst]:.2%} too "
+            f"high; the aim is {ACCURACY:.1%}), so pf may be too low. {mend}."
+        )
+        return Audit(findings, [warning])
+
+    def _doubts_at_means(self, arc: Floats) -> Iterator[str]:
+        search, geometry = self._spec.search, self._spec.geometry()
+        ground = geometry.ground
+        *_, entry, exit_, depth = self.setting.responses(arc[:, None])[:, 0]
+        if arc[FS] >= LARGEST_FS:
+            yield f"At the means no arc has a factor of safety under {LARGEST_FS:g}. Check the input."
+            return
+        held = "At the means, the critical arc is held by"
+        if depth < search.min_depth + _HELD:
+            yield (
+                f"{held} model.search.min_depth ({search.min_depth:g} m): a thinner slip would have "
+                "a lower fs. Check that this is the least depth that matters."
+            )
+        for key, x, span in (("entry", entry, search.entry), ("exit", exit_, search.exit)):
+            if abs(ground[[0, -1], 0] - x).min() < _HELD:
+                # A standard fill on firm ground ends at its toes, and no arc could go further.
+                if height(ground, x) - height(geometry.base, x) > _HELD:
+                    yield (
+                        f"{held} the end of the ground at x = {x:.4g}: a longer slip may have a "
+                        "lower fs. Extend the ground."
+                    )
+            elif span and min(abs(x - span[0]), abs(x - span[1])) < _HELD:
+                yield (
+                    f"{held} model.search.{key}, at x = {x:.4g}: a slip outside that range may "
+                    "have a lower fs. Widen it unless such slips do not matter."
+                )
+
+    def _loose_sheets(self) -> Iterator[str]:
+        geometry = self._spec.geometry()
+        for index, sheet in enumerate(self._spec.reinforcement):
+            loose = [x for x in sheet.x if not in_ground(geometry, x, sheet.elevation)]
+            if sheet.fixed_at_face and loose:
+                yield (
+                    f"model.reinforcement.{index}: its end at x = {loose[0]:g} is in the air, so "
+                    "fixed_at_face does not hold it. End the sheet at the face."
+                )
+
+    def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
+        from mcsim.models.embankment.drawing import draw_section
+
+        draw_section(figure, self._spec, self._layout, table[:, :count])
+        return True

@@ -1,0 +1,162 @@
+"""Learns which arcs can be critical, by searching in pilot trials.
+
+Normal space is cut into shells about the medians. In each, pilots are searched until the arcs
+already in the library keep answering fresh ones. Far more pilots, which only scan the library, then
+pick the few arcs that the shell's trials must try.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcsim.models.base import Floats
+from mcsim.models.embankment.scanner import Scanner, Setting, Shell
+from mcsim.models.embankment.scores import FARTHEST, Scores
+from mcsim.models.embankment.searcher import Found, Searcher
+from mcsim.monitor import Monitor
+from mcsim_kernels.embankment.records import ENTRY, EXIT, FS, SAG
+from mcsim_kernels.lanes import WIDTH, Integers
+
+ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
+_WORTH_KEEPING = 0.0004  # An arc that gains this much on the library joins it.
+_POOL_EXCESS = 0.0007  # What a pool may lose against the library.
+_SURPRISE = 0.0015  # A pilot that gains this much shows that the library has gaps.
+_TOLERATED_SURPRISES = 0.02  # With more than this share, a shell is not left to a pool.
+_OUTSIDE_FIRST_SHELL = 1e-3  # The share of ordinary trials.
+_RELIABILITIES = (7.0, 10.0, 13.0)  # How far along one direction the other shells reach.
+_FLOOR = 0.7  # Outer pools answer down to this share of the FS at failure, or at the means.
+_FROM_SCRATCH, _FROM_KNOWN = 6, 150  # Pilots in a round.
+_MOST_ROUNDS = (24, 8, 6, 4)
+_MOST_ARCS = 8192
+
+
+def excess(fs: Floats | float, least: Floats | float) -> Floats:
+    """How far `fs` is over `least`, as a share of it; of 0.01 where that is nearly 0."""
+    return (fs - least) / np.maximum(least, 0.01)
+
+
+class Library:
+    """Arcs that were critical, or locally so, in some pilot."""
+
+    def __init__(self, first: Found) -> None:
+        self._table = np.tile(first.critical[:, None], _MOST_ARCS + WIDTH)
+        self.count = 1
+
+    @property
+    def arcs(self) -> Floats:
+        return self._table[:, : self.count]
+
+    def refine(self, searcher: Searcher, table: Floats, column: int) -> Found:
+        return searcher.from_known(table, column, self._table, self.count)
+
+    def add(self, arc: Floats, spacing: float = 0.0) -> None:
+        """Keep the arc, unless one is within `spacing` chords of it."""
+        if spacing:
+            gaps = abs(self.arcs[[EXIT, ENTRY, SAG]].T - arc[[EXIT, ENTRY, SAG]]) @ (1, 1, 4)
+            if gaps.min() < spacing * abs(arc[ENTRY] - arc[EXIT]):
+                return
+        if self.count < _MOST_ARCS:
+            self._table[:, self.count] = arc
+            self.count += 1
+
+
+class Learnt(NamedTuple):
+    at_means: Floats  # The critical arc.
+    library: Floats
+    shells: list[Shell]  # Their members are columns of the library.
+
+
+class Learner:
+    def __init__(
+        self, setting: Setting, searcher: Searcher, scores: Scores, required_fs: float, effort: int
+    ) -> None:
+        self._setting, self._searcher, self._scores = setting, searcher, scores
+        self._required, self._effort = required_fs, effort
+        self._random = np.random.default_rng(0)  # Never the run's seed: fs must not depend on it.
+        self._first = searcher.from_scratch(scores.table_at_means(), 0)
+        self._library = Library(self._first)
+
+    def learn(self, monitor: Monitor) -> Learnt:
+        at_means, dimensions = self._first.critical, self._scores.dimensions
+        if not dimensions:
+            return Learnt(at_means, at_means[:, None], [Shell(np.zeros(1, dtype=np.int64), 0.0)])
+        first = math.sqrt(special.chdtri(dimensions, _OUTSIDE_FIRST_SHELL))
+        radii = [0.0, first, *(math.sqrt(beta**2 + first**2 / 2) for beta in _RELIABILITIES)]
+        radii = np.maximum.accumulate(radii).tolist()
+        floors = [0.0] + [_FLOOR * min(self._required, at_means[FS])] * len(_RELIABILITIES)
+        ranges = list(zip(radii, radii[1:], floors, strict=False))
+        monitor.stage("Finding the arcs that can be critical", 2 * len(ranges), "steps")
+        self._search_axes(first)
+        settled = []
+        for span, rounds in zip(ranges, _MOST_ROUNDS, strict=True):
+            settled.append(self._explore(*span, rounds * self._effort))
+            monitor.advance(1)
+        scanner, shells = Scanner(self._setting, self._library.arcs), []
+        for (inner, outer, floor), trusted in zip(ranges, settled, strict=True):
+            members = self._cover(scanner, inner, outer, floor) if trusted else np.arange(0)
+            shells.append(Shell(members, outer, floor))
+            monitor.advance(1)
+        shells.append(Shell(np.arange(0), max(FARTHEST, radii[-1])))
+        return Learnt(at_means, self._library.arcs, shells)
+
+    def _search_axes(self, radius: float) -> None:
+        """Start the library with each variable's two tails."""
+        axes = np.eye(self._scores.dimensions)[:, :50]
+        table = self._scores.table_at(np.hstack([axes, -axes]) * radius)
+        for column in range(2 * axes.shape[1]):
+            self._search(table, column, from_scratch=True)
+
+    def _search(self, table: Floats, column: int, from_scratch: bool) -> float:
+        """Search one pilot, and return what that gained on the library."""
+        library = self._library
+        known = found = library.refine(self._searcher, table, column)
+        if from_scratch:
+            fresh = self._searcher.from_scratch(table, column)
+            found = fresh if fresh.critical[FS] < known.critical[FS] else known
+        gain = float(excess(known.best_seed, found.critical[FS]))
+        if gain > _WORTH_KEEPING / self._effort:
+            library.add(found.critical)
+        if from_scratch:
+            # The runners-up may win in pilots that only descend from known arcs.
+            for arc in fresh.others.T[fresh.others[FS] < 1.3 * found.critical[FS]]:
+                library.add(arc, spacing=0.15)
+        return gain
+
+    def _explore(self, inner: float, outer: float, floor: float, rounds: int) -> bool:
+        """Search rounds of pilots in a shell, and return whether the library came to cover it."""
+        surprises: list[float] = []
+        for done in range(rounds):
+            if done % 4 == 0:
+                scanner = Scanner(self._setting, self._library.arcs)
+            u = self._scores.draw(self._random, 4 * _FROM_KNOWN, inner, outer)
+            fs, _ = scanner.least(scanner.everything, self._scores.table_at(u), u.shape[1])
+            # Half are as they come, and half those nearest to failure.
+            wanted = np.flatnonzero(fs >= 0.95 * floor)
+            plain, rest = np.split(wanted, [_FROM_KNOWN // 2])
+            near = rest[np.argsort(abs(fs[rest] - self._required))[: _FROM_KNOWN // 2]]
+            chosen = self._random.permutation(np.concatenate([plain, near]))
+            table = self._scores.table_at(u[:, chosen])
+            gains = [self._search(table, k, k < _FROM_SCRATCH) for k in range(len(chosen))]
+            surprises.append(sum(gain > _SURPRISE for gain in gains) / max(len(gains), 1))
+            if done >= self._effort and not any(surprises[-1 - self._effort :]):
+                return True
+        return float(np.mean(surprises[-2:])) <= _TOLERATED_SURPRISES / self._effort
+
+    def _cover(self, scanner: Scanner, inner: float, outer: float, floor: float) -> Integers:
+        """Few arcs that stand in for the library in a shell, the commonest winners first."""
+        count = (20_000 if self._setting.is_linear else 3_000) * self._effort * (1 if inner else 2)
+        u = self._scores.draw(self._random, count, 0.9 * inner, 1.03 * outer)
+        least, winners = scanner.least(scanner.everything, self._scores.table_at(u), count)
+        open_ = np.flatnonzero(least >= 0.9 * floor)
+        members = fresh = np.zeros(1, dtype=np.int64)  # So that the means get their own arc.
+        while True:
+            table = self._scores.table_at(u[:, open_])
+            fs, _ = scanner.least(scanner.pool([Shell(fresh)]), table, len(open_))
+            open_ = open_[excess(fs, least[open_]) > _POOL_EXCESS / self._effort]
+            if not len(open_):
+                return members
+            arcs, wins = np.unique(winners[open_], return_counts=True)
+            fresh = arcs[np.argsort(-wins, kind="stable")[: 1 + len(members) // 30]]
+            members = np.concatenate([members, fresh])

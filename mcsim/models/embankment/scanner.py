@@ -1,0 +1,83 @@
+"""Runs a block of trials against pools of arcs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.models.base import Floats
+from mcsim.models.embankment.forms import GEOMETRY, Expansion, sliced_form
+from mcsim.models.embankment.geometry import Frame, Geometry
+from mcsim.models.embankment.scores import Scores
+from mcsim.models.embankment.section import new_work, trial_rows
+from mcsim_kernels.embankment.pool import AXIS, KNOT, SHELL, Pool, scan
+from mcsim_kernels.embankment.records import PIECE_ROWS, Section
+from mcsim_kernels.lanes import Integers
+
+
+class Setting(NamedTuple):
+    """What all scanners of one study share."""
+
+    geometry: Geometry
+    frame: Frame
+    section: Section
+    values: list[float | str]  # Behind the section's inputs.
+    rows: tuple[int, int, int, int]  # See `scan`.
+
+    @property
+    def is_linear(self) -> bool:
+        rise = self.section.rise
+        return not (self.section.bishop or (rise >= 0 and isinstance(self.values[rise], str)))
+
+    def responses(self, arcs: Floats) -> Floats:
+        """The six responses that describe each arc of a table, in the study's coordinates."""
+        (x, y, radius, *ends), frame = arcs[GEOMETRY], self.frame
+        depth = self.geometry.depths(arcs[GEOMETRY])
+        return np.array([frame.study_x(x), y + frame.y0, radius, *map(frame.study_x, ends), depth])
+
+
+class Shell(NamedTuple):
+    """See SHELL. With no members, its trials are refined one by one."""
+
+    members: Integers
+    radius: float = math.inf
+    floor: float = 0.0
+
+
+class Scanner:
+    def __init__(self, setting: Setting, arcs: Floats) -> None:
+        section, self._rows = setting.section, setting.rows
+        self._section, self._linear, self._sliced = section, None, None
+        if setting.is_linear:
+            self._linear = Expansion(section, setting.values).linear_form(arcs)
+            self._room = len(section.inputs) + len(self._linear.products), 0, 0
+        else:
+            self._sliced = sliced_form(section, arcs)
+            most_slices = int(np.diff(self._sliced.rows)[:, 0].max()) // PIECE_ROWS
+            self._room = trial_rows(section), 0, 3 * most_slices
+        self._responses = np.zeros((arcs.shape[1], 8))
+        self._responses[:, :6] = setting.responses(arcs).T
+        self.everything = self.pool([Shell(np.arange(arcs.shape[1]))])
+
+    def pool(self, shells: list[Shell], scores: Scores | None = None) -> Pool:
+        """Without `scores`, every trial is in the first shell."""
+        ends = np.cumsum([len(shell.members) for shell in shells])
+        listed = [
+            (s.radius, s.floor, end - len(s.members), end)
+            for s, end in zip(shells, ends, strict=True)
+        ]
+        members = np.concatenate([shell.members for shell in shells]).astype(np.int64)
+        axes = (scores.axes, scores.knots, scores.whitening) if scores else _NO_AXES
+        return Pool(*axes, np.array(listed, dtype=SHELL), members, self._responses)
+
+    def scan(self, pool: Pool, table: Floats, count: int) -> int:
+        work = new_work(*self._room)
+        return scan(self._section, pool, self._linear, self._sliced, work, table, self._rows, count)
+
+    def least(self, pool: Pool, table: Floats, count: int) -> tuple[Floats, Integers]:
+        """Each trial's least FS, and the number of the arc that has it."""
+        self.scan(pool, table, count)
+        return table[self._rows[0], :count].copy(), table[self._rows[2], :count].astype(np.int64)
+
+
+_NO_AXES = np.empty(0, dtype=AXIS), np.empty(0, dtype=KNOT), np.empty((0, 0))

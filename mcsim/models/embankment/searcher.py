@@ -1,0 +1,55 @@
+"""Searches for the critical arc of one trial at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.models.base import Floats
+from mcsim.models.embankment.geometry import Geometry
+from mcsim.models.embankment.section import work_for_cutting
+from mcsim.models.embankment.seeds import bounds_of, seed_arcs
+from mcsim_kernels.embankment.records import ARC_ROWS, FS, Records, Section
+from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, search
+from mcsim_kernels.lanes import WIDTH
+
+# (spacing, stride, starts, steps): see STAGE.
+_FROM_SCRATCH = [(0.25, 0.05, 96, 36), (0.03, 0.03, 32, 72), (0.002, 0.01, 16, 96)]
+_FROM_KNOWN_ARCS = [(0.06, 0.02, 16, 60), (0.002, 0.005, 16, 24)]
+
+
+class Found(NamedTuple):
+    critical: Floats  # A column of a table of arcs; all NaN if an input is NaN.
+    best_seed: float  # The least FS before any descent.
+    others: Floats  # A table of the arcs at which the descents of the last stage but one ended.
+
+
+class Searcher:
+    def __init__(self, geometry: Geometry, section: Section, min_depth: float, effort: int) -> None:
+        self.section, self.bounds = section, bounds_of(geometry, section, min_depth)
+        self.seeds = seed_arcs(self.bounds, geometry, effort)
+        self._full = np.array(_FROM_SCRATCH, dtype=STAGE)
+        self._short = np.array(_FROM_KNOWN_ARCS, dtype=STAGE)
+        for stages in (self._full, self._short):
+            stages["starts"] *= effort
+            stages["steps"] = stages["steps"] * effort**0.3
+        # The same steps in every search, so that a result depends on its trial alone.
+        self._noise = np.random.default_rng(effort).standard_normal((4096, WIDTH))
+
+    def from_scratch(self, table: Floats, column: int) -> Found:
+        return self._run(table, column, self.seeds, self.seeds.shape[1], self._full)
+
+    def from_known(self, table: Floats, column: int, arcs: Floats, count: int) -> Found:
+        """Descend from the best of the first `count` arcs of a padded table."""
+        return self._run(table, column, arcs, count, self._short)
+
+    def _run(self, table: Floats, column: int, seeds: Floats, count: int, stages: Records) -> Found:
+        starts = stages["starts"].tolist()
+        found = np.full((len(stages), ARC_ROWS, max(starts)), np.nan)
+        scores = np.empty((3, max(count + WIDTH, *starts)))
+        work = work_for_cutting(self.section, AIM_ROWS)
+        best_seed = search(
+            self.section, self.bounds, work, table, column, seeds, count, stages, self._noise,
+            scores, found,
+        )  # fmt: skip
+        critical = found[-1, :, found[-1, FS, : starts[-1]].argmin()]
+        return Found(critical, best_seed, found[-2, :, : starts[-2]])

@@ -1,0 +1,133 @@
+"""A section and its inputs, in the form that the kernels read."""
+
+import math
+
+import numpy as np
+
+from mcsim.models.base import Context, Floats
+from mcsim.models.embankment.cells import spans_of, strips_and_cells
+from mcsim.models.embankment.geometry import Geometry
+from mcsim.models.embankment.shapes import height
+from mcsim.models.embankment.spec import Spec
+from mcsim.models.embankment.tables import STEEPEST_FRICTION
+from mcsim_kernels.embankment import records
+from mcsim_kernels.embankment.records import Section, Work
+from mcsim_kernels.lanes import WIDTH
+
+AT_THE_FACE = 2e-3  # m: a sheet's end this near the ground is on it.
+_HUGE = 1e30  # Inputs are held under it, so that no product of them overflows.
+# Section.step. Bishop's m and a moving table both bend the integrands between the cuts.
+_PLAIN_STEP, _BISHOP_STEP, _MOVING_TABLE_STEP = 0.35, 0.15, 0.1
+
+
+class Inputs:
+    """Gives each distinct input a row. `values` has its number or its variable's name."""
+
+    def __init__(self) -> None:
+        self._rows: dict[tuple[float | str, float, float, bool], int] = {}
+
+    def row(
+        self, value: float | str, low: float = 0.0, high: float = _HUGE, is_angle: bool = False
+    ) -> int:
+        plain = str(value) if isinstance(value, str) else value
+        return self._rows.setdefault((plain, low, high, is_angle), len(self._rows))
+
+    @property
+    def values(self) -> list[float | str]:
+        return [key[0] for key in self._rows]
+
+    def records(self, context: Context) -> records.Records:
+        rows = [(low, high, context.layout.source(v), angle) for v, low, high, angle in self._rows]
+        return np.array(rows, dtype=records.INPUT)
+
+
+def build_section(
+    spec: Spec, geometry: Geometry, context: Context
+) -> tuple[Section, list[float | str]]:
+    """The section, and the number or variable behind each of its inputs. The first is 1."""
+    inputs, water = Inputs(), spec.water
+    inputs.row(1.0)
+    moving_table = water is not None and isinstance(water.rise, str)
+    strips, cells = strips_and_cells(geometry, _kinks(spec, geometry, context))
+    soils = [_soil(spec, name, geometry, inputs) for name in geometry.soils]
+    middles = (strips["left"] + strips["right"]) / 2
+    loads = [(*np.searchsorted(middles, each[:2]), inputs.row(each[2])) for each in geometry.loads]
+    sheets, spans = [], []
+    for sheet in geometry.sheets:
+        own, material = spans_of(sheet, strips, cells, moving_table), sheet.material
+        factors = material.strength, material.strength_factor, material.pullout_factor
+        fixed = [material.fixed_at_face and in_ground(geometry, x, sheet.y) for x in sheet[:2]]
+        places = len(spans), len(spans) + len(own)
+        sheets.append((sheet.y, *sheet[:2], *map(inputs.row, factors), *fixed, *places))
+        spans += own
+    seismic = inputs.row(spec.seismic_coefficient) if spec.seismic_coefficient else -1
+    rise = inputs.row(water.rise, -_HUGE) if water else -1
+    bishop = spec.method == "bishop"
+    step = _MOVING_TABLE_STEP if moving_table else _BISHOP_STEP if bishop else _PLAIN_STEP
+    section = Section(
+        inputs=inputs.records(context),
+        soils=np.array(soils, dtype=records.SOIL),
+        strips=strips,
+        cells=cells,
+        loads=np.array(loads, dtype=records.LOAD),
+        sheets=np.array(sheets, dtype=records.SHEET),
+        spans=np.array(spans, dtype=records.SPAN),
+        seismic=seismic,
+        rise=rise,
+        water_weight=water.unit_weight if water else 0.0,
+        bishop=bishop,
+        step=step / 4 if spec.circle else step,
+    )
+    return section, inputs.values
+
+
+def in_ground(geometry: Geometry, x: float, y: float) -> bool:
+    nearby = x + AT_THE_FACE * np.array([-1.0, 0.0, 1.0])
+    return bool(height(geometry.ground, nearby).max() > y - AT_THE_FACE)
+
+
+def _kinks(spec: Spec, geometry: Geometry, context: Context) -> list[Floats]:
+    graded = {
+        geometry.datums[name] for name in geometry.soils if spec.soils[name].cohesion_gradient
+    }
+    lines = [
+        np.array([(x, datum) for x in geometry.ground[[0, -1], 0]]) for datum in sorted(graded)
+    ]
+    if spec.water and geometry.table is not None:
+        rise = spec.water.rise
+        mean = context.joint.marginals[rise].mean if isinstance(rise, str) else rise
+        lines.append(geometry.table + np.array([0.0, np.clip(mean, -1e6, 1e6)]))
+    return lines
+
+
+def _soil(spec: Spec, name: str, geometry: Geometry, inputs: Inputs) -> tuple[float, ...]:
+    soil = spec.soils[name]
+    saturated = soil.saturated_unit_weight
+    return (
+        geometry.datums[name] if soil.cohesion_gradient else 0.0,
+        inputs.row(soil.unit_weight),
+        inputs.row(soil.unit_weight if saturated is None or not spec.water else saturated),
+        inputs.row(soil.cohesion),
+        inputs.row(soil.cohesion_gradient),
+        inputs.row(soil.friction_angle, high=STEEPEST_FRICTION, is_angle=True),
+        -1 if soil.ru is None else inputs.row(soil.ru, high=1.0),
+    )
+
+
+def trial_rows(section: Section) -> int:
+    return len(section.inputs) + len(section.strips) + 2 * len(section.spans)
+
+
+def new_work(trial: int, pieces: int, terms: int) -> Work:
+    """Unset scratch space with this many rows of each kind, starting on a cache line."""
+    memory = np.empty((trial + pieces + terms + 1) * WIDTH)
+    skip = -memory.ctypes.data % 64 // 8
+    rows = memory[skip : skip - WIDTH].reshape(-1, WIDTH)
+    return Work(rows[:trial], rows[trial : trial + pieces], rows[trial + pieces :])
+
+
+def work_for_cutting(section: Section, spare_rows: int = 0) -> Work:
+    """Room for any arcs: in each cell, two stretches of up to a half circle."""
+    slices = 3 * 2 * len(section.cells) * (math.floor(2 / section.step) + 2)
+    pieces = records.PIECE_ROWS * (slices + len(section.sheets))
+    return new_work(trial_rows(section) + spare_rows, pieces, 3 * slices * section.bishop)

@@ -1,0 +1,128 @@
+"""`[model]` for an embankment, with every check that needs no kernel."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mcsim import limits
+from mcsim.errors import InputError, suggest
+from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.embankment import tables
+from mcsim.models.embankment.circle import arcs_of_circle
+from mcsim.models.embankment.geometry import Geometry, Load, Sheet
+from mcsim.models.embankment.shapes import LEAST_STEP, height
+from mcsim.models.embankment.standard_fill import standard_fill
+from mcsim.study.schema import NonNegativeInput, Positive, Usual, walk
+
+RESPONSES = (
+    "fs",
+    "circle_x",
+    "circle_y",
+    "circle_radius",
+    "entry_x",
+    "exit_x",
+    "slip_depth",
+    "driving_moment",
+)
+DIRECTIONS = {"left": 1.0, "right": -1.0, "both": 0.0}
+
+
+class Spec(ModelSpec):
+    method: Literal["fellenius", "bishop"] = "fellenius"
+    seismic_coefficient: NonNegativeInput = 0.0
+    required_fs: Positive = 1.0
+    circle: tables.Circle | None = None
+    soils: dict[str, tables.Soil] = Field(min_length=1, max_length=limits.LAYERS)
+    section: tables.Section | None = None
+    embankment: tables.Embankment | None = None
+    water: tables.Water | None = None
+    surcharges: list[tables.Surcharge] = Field(default=[], max_length=limits.LAYERS)
+    reinforcement: list[tables.Sheet] = Field(default=[], max_length=tables.MOST_SHEETS)
+    search: tables.Search = tables.Search()
+    usual: ClassVar = {
+        "seismic_coefficient": Usual(0.0, 1.0, "fractions of g"),
+        "required_fs": Usual(0.5, 5.0, "multiples of the driving moment"),
+    }
+
+    @model_validator(mode="after")
+    def _check(self) -> "Spec":
+        if (self.section is None) == (self.embankment is None):
+            raise InputError(
+                "needs exactly one of [model.embankment], for a standard fill, and "
+                "[model.section], for any shape."
+            )
+        for key, name in self._soils_named().items():
+            if name not in self.soils:
+                raise InputError(
+                    f"'{name}' is not in [model.soils]. {suggest(name, self.soils)}", key
+                )
+        geometry = self.geometry()
+        self._check_placing(geometry)
+        if self.circle:
+            arcs_of_circle(geometry)
+        return self
+
+    def _soils_named(self) -> dict[str, str]:
+        shape = ("section", self.section) if self.section else ("embankment", self.embankment)
+        return {k: name for k, name in walk(shape[1], shape[0]) if k.endswith((".soil", ".fill"))}
+
+    def _check_placing(self, geometry: Geometry) -> None:
+        ground = geometry.ground
+        left, right = ground[0, 0], ground[-1, 0]
+        x = np.concatenate([ground[:, 0], geometry.base[:, 0]])
+        if np.max(height(ground, x) - height(geometry.base, x)) < LEAST_STEP:
+            raise InputError("is nowhere under the ground. Lower it.", "section.base")
+        extent = f"the ground, which runs from x = {left:g} to {right:g}. Move it there."
+        for index, load in enumerate(self.surcharges):
+            if load.x[1] <= left or load.x[0] >= right:
+                raise InputError(f"is off {extent}", f"surcharges.{index}.x")
+        for key, span in (("entry", self.search.entry), ("exit", self.search.exit)):
+            if span and not self.circle and (span[1] < left or span[0] > right):
+                raise InputError(f"is off {extent}", f"search.{key}")
+        for index, sheet in enumerate(self.reinforcement):
+            if sheet.x[1] <= left or sheet.x[0] >= right:
+                raise InputError(f"is off {extent}", f"reinforcement.{index}.x")
+            highest = height(ground, np.clip(ground[:, 0], *sheet.x)).max()
+            if highest <= sheet.elevation:
+                raise InputError(
+                    f"is in the air: its elevation is {sheet.elevation:g}, and the ground along it "
+                    f"is no higher than {highest:g}. Change its elevation or its x.",
+                    f"reinforcement.{index}",
+                )
+
+    def geometry(self) -> Geometry:
+        """The section in the study's own coordinates, whichever way it was given."""
+        if self.section:
+            shape = Geometry(
+                ground=np.array(self.section.ground),
+                base=np.array(self.section.base),
+                first_soil=self.section.layers[0].soil,
+                layers=[(each.soil, np.array(each.top)) for each in self.section.layers[1:]],
+                zones=[(zone.soil, np.array(zone.polygon)) for zone in self.section.zones],
+            )
+        else:
+            assert self.embankment
+            shape = standard_fill(self.embankment)
+        whole = shape._replace(
+            table=np.array(self.water.table) if self.water else None,
+            loads=[*shape.loads, *(Load(*each.x, each.pressure) for each in self.surcharges)],
+            sheets=[*shape.sheets, *(Sheet(*s.x, s.elevation, s) for s in self.reinforcement)],
+            datums={name: soil.datum for name, soil in self.soils.items()},
+            entry=self.search.entry,
+            exit=self.search.exit,
+            direction=DIRECTIONS[self.search.direction],
+            circle=(self.circle.x, self.circle.y, self.circle.radius) if self.circle else None,
+        )
+        return whole.trimmed()
+
+    def response_names(self) -> list[str]:
+        return list(RESPONSES)
+
+    def limit_state_names(self) -> list[str]:
+        return ["slip"]
+
+    def build(self, context: Context) -> Model:
+        from mcsim.models.embankment.model import EmbankmentModel
+
+        return EmbankmentModel(self, context)

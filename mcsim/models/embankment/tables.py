@@ -1,0 +1,177 @@
+"""The tables under `[model]`."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, model_validator
+
+from mcsim import limits
+from mcsim.errors import InputError
+from mcsim.models.embankment.shapes import (
+    Coordinate,
+    Length,
+    Line,
+    Polygon,
+    Polyline,
+    Range,
+    Size,
+    Stretch,
+)
+from mcsim.study.schema import (
+    SOME_LAYERS,
+    Input,
+    NonNegative,
+    NonNegativeInput,
+    Table,
+    Usual,
+    count_between,
+    input_between,
+)
+
+STEEPEST_FRICTION = 85.0
+MOST_SHEETS = 500
+MOST_EFFORT = 10
+
+_WEIGHT = Usual(3.0, 30.0, "kN/m³")
+USUAL_PRESSURE = Usual(0.5, 2_000.0, "kPa")
+
+
+class Soil(Table):
+    unit_weight: NonNegativeInput
+    saturated_unit_weight: NonNegativeInput | None = None
+    cohesion: NonNegativeInput = 0.0
+    friction_angle: Annotated[float | str, input_between(0.0, STEEPEST_FRICTION)] = 0.0
+    cohesion_gradient: NonNegativeInput = 0.0
+    datum: Coordinate = 0.0
+    ru: Annotated[float | str, input_between(0.0, 1.0)] | None = None
+    usual: ClassVar = {
+        "unit_weight": _WEIGHT,
+        "saturated_unit_weight": _WEIGHT,
+        "cohesion": Usual(0.1, 1_000.0, "kPa"),
+        "friction_angle": Usual(2.0, 60.0, "degrees"),
+        "cohesion_gradient": Usual(0.05, 50.0, "kPa/m"),
+    }
+
+
+class Layer(Table):
+    soil: str
+    top: Line | None = None
+
+
+class Zone(Table):
+    soil: str
+    polygon: Polygon
+
+
+class Section(Table):
+    ground: Polyline
+    base: Line
+    layers: list[Layer] = SOME_LAYERS
+    zones: list[Zone] = Field(default=[], max_length=limits.LAYERS)
+
+    @model_validator(mode="after")
+    def _check_tops(self) -> "Section":
+        for index, layer in enumerate(self.layers):
+            if index == 0 and layer.top is not None:
+                raise InputError("the first layer starts at the ground. Remove it.", "layers.0.top")
+            if index > 0 and layer.top is None:
+                message = "is missing. Every layer but the first needs one."
+                raise InputError(message, f"layers.{index}.top")
+        return self
+
+
+class Water(Table):
+    table: Line
+    rise: Input = 0.0
+    unit_weight: NonNegative = 9.81
+    usual: ClassVar = {"unit_weight": Usual(9.0, 12.0, "kN/m³"), "rise": Usual(0.0, 100.0, "m")}
+
+
+class Surcharge(Table):
+    x: Stretch
+    pressure: NonNegativeInput
+    usual: ClassVar = {"pressure": USUAL_PRESSURE}
+
+
+class Material(Table):
+    """What a sheet is made of, and how it is held."""
+
+    strength: NonNegativeInput
+    strength_factor: NonNegativeInput = 1.0
+    pullout_factor: NonNegativeInput = 0.5
+    fixed_at_face: bool = False
+    usual: ClassVar = {
+        "strength": Usual(0.2, 3_000.0, "kN/m"),
+        "strength_factor": Usual(0.05, 2.0, "fractions of 1"),
+        "pullout_factor": Usual(0.05, 2.0, "fractions of 1"),
+    }
+
+
+class Sheet(Material):
+    elevation: Coordinate
+    x: Stretch
+
+
+class Primary(Material):
+    spacing: Size = 1.5
+    length: Size | None = None
+    usual: ClassVar = Material.usual | {
+        "spacing": Usual(0.1, 10.0, "m"),
+        "length": Usual(0.3, 200.0, "m"),
+    }
+
+
+class Secondary(Primary):
+    spacing: Size = 0.3
+    length: Size | None = 2.0
+
+
+class Berm(Table):
+    height: Size
+    width: Length
+    usual: ClassVar = {"height": Usual(0.3, 150.0, "m"), "width": Usual(0.3, 100.0, "m")}
+
+
+class SurfaceZone(Table):
+    soil: str
+    width: Length = 2.0
+    usual: ClassVar = {"width": Usual(0.1, 30.0, "m")}
+
+
+class Stratum(Table):
+    soil: str
+    thickness: Size
+    usual: ClassVar = {"thickness": Usual(0.02, 200.0, "m")}
+
+
+class Embankment(Table):
+    height: Size
+    slope: Size
+    crest_width: Length
+    fill: str
+    berm: Berm | None = None
+    surface_zone: SurfaceZone | None = None
+    surcharge: NonNegativeInput = 0.0
+    primary: Primary | None = None
+    secondary: Secondary | None = None
+    foundation: list[Stratum] = Field(default=[], max_length=limits.LAYERS)
+    usual: ClassVar = {
+        "height": Usual(0.3, 150.0, "m"),
+        "slope": Usual(0.0, 12.0, "metres across for each metre up"),
+        "crest_width": Usual(0.5, 300.0, "m"),
+        "surcharge": USUAL_PRESSURE,
+    }
+
+
+class Circle(Table):
+    x: Coordinate
+    y: Coordinate
+    radius: Size
+
+
+class Search(Table):
+    min_depth: Length = 0.5
+    entry: Range | None = None
+    exit: Range | None = None
+    direction: Literal["both", "left", "right"] = "both"
+    effort: Annotated[int, count_between(1, MOST_EFFORT)] = 1
+    usual: ClassVar = {"min_depth": Usual(0.01, 50.0, "m")}
