@@ -11,8 +11,7 @@ from mcsim.crosschecks.results import Crosscheck, Verdict
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Estimate, Evaluation, Interrupted, ResponseSummary, Result
 from mcsim.study.examples import examples
-
-__version__ = "0.1.0"
+from mcsim.version import __version__
 
 __all__ = [
     "Crosscheck",
@@ -26,6 +25,7 @@ __all__ = [
     "StoredResult",
     "Study",
     "Verdict",
+    "__version__",
     "crosscheck",
     "evaluate",
     "examples",

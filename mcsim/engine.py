@@ -10,7 +10,7 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from mcsim import limits
-from mcsim.errors import blame
+from mcsim.errors import McsimError, blame
 from mcsim.methods.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import METHODS, method_name
@@ -67,7 +67,7 @@ def analyse(
         responses=outcome.responses,
         adjusted=outcome.adjusted,
         warnings=[*study.warnings, *problem.model.warnings, *outcome.warnings],
-        complete=outcome.complete,
+        complete=outcome.stopped_by is None,
         folder=folder.path if folder else None,
     )
     _audit(problem, outcome, result, monitor)
@@ -77,6 +77,9 @@ def analyse(
         for table, content in outcome.tables.items():
             if content:
                 folder.write_table(table, content)
+    if isinstance(outcome.stopped_by, McsimError):
+        outcome.stopped_by.result = result
+        raise outcome.stopped_by
     return result
 
 
@@ -98,7 +101,13 @@ def run_study(
     as_run = study.with_values(values)
     if folder:
         folder.begin("run", study, values)
-    result = analyse(as_run, workers, monitor, folder)
+    try:
+        with as_run.named_in_errors():
+            result = analyse(as_run, workers, monitor, folder)
+    except McsimError as error:
+        if folder and error.result:
+            folder.finish(error.result, complete=False)
+        raise
     result.warnings += ignored_settings(as_run.analysis, flags)
     return conclude(result, folder, result.complete)
 
@@ -148,7 +157,7 @@ def ignored_settings(analysis: Analysis, flags: Mapping[str, Any]) -> list[str]:
 
 
 def _audit(problem: Problem, outcome: Outcome, result: Result, monitor: Monitor) -> None:
-    if problem.model.audited and outcome.complete and outcome.notable is not None:
+    if problem.model.audited and result.complete and outcome.notable is not None:
         monitor.stage("Auditing")
         result.audit, warnings = problem.audit(outcome.notable)
         result.warnings += warnings

@@ -3,10 +3,16 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class McsimError(Exception):
-    """An analysis could not be finished. The command line exits with status 1."""
+    """An analysis could not be finished. The command line exits with status 1.
+
+    `result` holds the work that was finished before it, if there is any.
+    """
+
+    result: Any = None
 
 
 class InputError(McsimError, ValueError):
@@ -21,6 +27,26 @@ class InputError(McsimError, ValueError):
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.key, self.message) if part)
+
+
+class WorkerError(McsimError):
+    """A worker process or the cluster was lost."""
+
+
+class TrialError(McsimError):
+    """The user's own function raised an exception, in this `column` of a block."""
+
+    def __init__(self, column: int, inputs: str, cause: str) -> None:
+        super().__init__(column, inputs, cause)
+        self.column, self.inputs, self.cause = column, inputs, cause
+        self.trial: int | None = None  # Set by a caller that knows the trials' numbers.
+
+    def __str__(self) -> str:
+        where = "at" if self.trial is None else f"in trial {self.trial}, at"
+        return (
+            f"the model's function raised {self.cause} {where} {self.inputs}. "
+            "Mend it, or have it return NaN there, which counts as a failure."
+        )
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.errors import TrialError
 from mcsim.expressions.compiler import compile_program
 from mcsim.models.base import Audit, Context, Watch
 from mcsim.models.layout import Layout, padded_zeros
@@ -53,18 +54,27 @@ class Problem:
         size = min(max(trials, 1), self.block_size)
         return Block(padded_zeros(len(self.axes), size), self.layout.new_table(size), size)
 
-    def evaluate_block(self, block: Block, count: int) -> None:
+    def evaluate_block(self, block: Block, count: int, first: int | None = None) -> None:
         """Fill the block's table from the first `count` columns of its normal values."""
         self._transform.apply(block.u, count, block.table)
-        self._evaluate_table(block.table, count)
+        try:
+            self._evaluate_table(block.table, count)
+        except TrialError as error:
+            error.trial = None if first is None else first + error.column
+            raise
 
     def _evaluate_table(self, table: Floats, count: int) -> None:
         self.model.evaluate(table, count)
         if len(self._program):
             run_program(self._program, table, count)
 
-    def at_normal(self, u: Floats, rows: slice | int | list[int] | None = None) -> Floats:
-        """The trials at (axes, n) normal values, as (rows, n); by default every trial row."""
+    def at_normal(
+        self, u: Floats, rows: slice | int | list[int] | None = None, first: int | None = None
+    ) -> Floats:
+        """The trials at (axes, n) normal values, as (rows, n); by default every trial row.
+
+        `first` is the first trial's number, if they have numbers for an error to name.
+        """
         rows = slice(self.layout.trial_rows) if rows is None else rows
         total = u.shape[1]
         block = self.new_block(total)
@@ -72,7 +82,7 @@ class Problem:
         for start in range(0, total, block.size):
             count = min(block.size, total - start)
             block.u[:, :count] = u[:, start : start + count]
-            self.evaluate_block(block, count)
+            self.evaluate_block(block, count, None if first is None else first + start)
             out[..., start : start + count] = block.table[rows, :count]
         return out
 
@@ -89,7 +99,7 @@ class Problem:
 
     def trials(self, seed: int, first: int, count: int) -> Floats:
         """Trials `first` onward of a Monte Carlo run, as (trial rows, count)."""
-        return self.at_normal(Streams(seed, self.axes).normals(first, count))
+        return self.at_normal(Streams(seed, self.axes).normals(first, count), first=first)
 
     def means(self) -> Floats:
         return np.array([marginal.mean for marginal in self.joint.marginals.values()])

@@ -29,7 +29,7 @@ _RUNAWAY_DISPLACEMENT = 3.0
 _TOLERANCE = 1e-6
 _LEAST_TANGENT = 1e-9  # Of its first value, so that no pivot is 0.
 _FIRST_RADIUS = 0.05
-_PLAIN_STEPS, _MOST_STEPS = 4, 300
+_PLAIN_STEPS, _NEWTON_STEPS, _MOST_STEPS = 4, 25, 500
 
 
 class Group(NamedTuple):
@@ -73,17 +73,20 @@ def _extent(group: Group, size: int, d: Stack) -> Lanes:
 
 @inline
 def _add_footing(
-    group: Group, k: int, beta: Lanes, ultimate: Lanes, at_rest: bool,
+    group: Group, k: int, beta: Lanes, ultimate: Lanes, iteration: int,
     d: Stack, residual: Stack, jacobian: Stack,
 ) -> None:  # fmt: skip
     """Subtract the resistance of the footing at unknown k from the residual; add its tangent."""
-    u, w, theta = d[k], d[k + 1], d[k + 2]
+    u, w, theta, at_rest = d[k], d[k + 1], d[k + 2], iteration == 0
     reach = splat(_REFERENCE_DISPLACEMENT) if at_rest else maximum(abs(u), group.min_displacement)
     k1, k2, k4 = lateral_springs(group, beta, reach)
     k1, k2, k4 = group.total * k1, group.total * k2, group.total * k4
     # d(ln beta)/du, written with the quotient that lateral_springs has already paid for.
     softening = copysign(_REFERENCE_DISPLACEMENT / reach * (0.125 / _REFERENCE_DISPLACEMENT), u)
-    softening = where(abs(u) > group.min_displacement, softening, 0.0)
+    # Where u and theta oppose, the lateral law can fold and trap Newton. Its secant passes through.
+    softening = where(
+        (abs(u) > group.min_displacement) & (iteration < _NEWTON_STEPS), softening, 0.0
+    )
     force, moment = splat(0.0), splat(0.0)
     tangent0, tangent1, tangent2 = splat(0.0), splat(0.0), splat(0.0)
     for row in range(len(group.positions)):
@@ -153,12 +156,14 @@ def solve(
             for j in range(size):
                 jacobian[6 * i + j] = splat(frame[i, j])
                 step[i] -= frame[i, j] * d[j]
-        _add_footing(group, 0, beta[0], ultimate[0], iteration == 0, d, step, jacobian)
+        _add_footing(group, 0, beta[0], ultimate[0], iteration, d, step, jacobian)
         if size == 6:
-            _add_footing(group, 3, beta[1], ultimate[1], iteration == 0, d, step, jacobian)
+            _add_footing(group, 3, beta[1], ultimate[1], iteration, d, step, jacobian)
         _eliminate(size, jacobian, step)
         full = _extent(group, size, step)
-        if iteration >= _PLAIN_STEPS:
+        if iteration == _NEWTON_STEPS:
+            radius = splat(_FIRST_RADIUS)
+        elif iteration >= _PLAIN_STEPS:
             along = splat(0.0)
             for i in range(size):
                 along += step[i] * last[i]

@@ -20,6 +20,7 @@ def crosscheck(
     seed: int | None = None,
     target_cov: float | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
@@ -30,9 +31,9 @@ def crosscheck(
     those of `run`, and apply to the simulation.
     """
     from mcsim.store.folder import claim
-    from mcsim.workers import choose_workers
+    from mcsim.workers import choose_workers, cluster_or
 
-    subject, workers, given = checked(study), choose_workers(jobs), {}
+    subject, local, given = checked(study), choose_workers(jobs), {}
     names = subject.definitions.limit_states
     for name, beta in plain_copy(betas or {}).items():
         if name not in names:
@@ -43,7 +44,11 @@ def crosscheck(
     with blame("--factor"):
         factor = check_number(plain_copy(factor), low=1.001)
     flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
-    with claim(out, resume) as folder, monitor_for(progress) as monitor:
+    with (
+        cluster_or(local, scheduler) as workers,
+        claim(out, resume) as folder,
+        monitor_for(progress) as monitor,
+    ):
         from mcsim.crosschecks.command import run_crosscheck
 
         return run_crosscheck(subject, flags, given, factor, workers, monitor, folder)

@@ -22,6 +22,7 @@ def run(
     target_cov: float | None = None,
     jobs: int | None = None,
     backend: Literal["threads", "processes"] | None = None,
+    scheduler: str | None = None,
     out: PathLike | None = None,
     keep: Literal["first", "all"] | None = None,
     resume: bool = False,
@@ -33,9 +34,9 @@ def run(
     stored unless `out` names a folder. Ctrl-C raises Interrupted, which holds the result so far.
     """
     from mcsim.store.folder import claim
-    from mcsim.workers import choose_workers
+    from mcsim.workers import choose_workers, cluster_or
 
-    subject, workers = checked(study), choose_workers(jobs, backend)
+    subject, local = checked(study), choose_workers(jobs, backend)
     flags = {
         "method": method,
         "trials": trials,
@@ -43,7 +44,11 @@ def run(
         "target_cov": target_cov,
         "keep": keep,
     }
-    with claim(out, resume) as folder, monitor_for(progress) as monitor:
+    with (
+        cluster_or(local, scheduler) as workers,
+        claim(out, resume) as folder,
+        monitor_for(progress) as monitor,
+    ):
         from mcsim.engine import run_study
 
         return run_study(subject, plain_copy(flags), workers, monitor, folder)

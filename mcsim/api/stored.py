@@ -59,7 +59,7 @@ class StoredResult:
             ) from None
 
     def trials(self) -> Any:
-        """The stored trials as a `pyarrow.dataset.Dataset`, which reads only what is asked of it."""
+        """The trials as a `pyarrow.dataset.Dataset`, which reads only what is asked for."""
         return self._dataset("trials")
 
     def failures(self) -> Any:

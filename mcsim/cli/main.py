@@ -46,6 +46,8 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             command(**arguments)
         except mcsim.McsimError as error:
             print_message(str(error), "Error: ", "bold red")
+            if kept := getattr(error.result, "folder", None):
+                print_message(f"The {error.result.trials:,} trials before it are stored in {kept}")
             raise typer.Exit(BAD_INPUT if isinstance(error, mcsim.InputError) else FAILED) from None
         except KeyboardInterrupt as stop:
             folder = getattr(getattr(stop, "result", None), "folder", None)

@@ -54,6 +54,9 @@ Jobs = Annotated[Any, number_option("How many workers. Default: all cores.")]
 Backend = Annotated[
     str | None, Option(metavar="NAME", help="threads or processes. Default: whichever suits.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The result folder. Default: a new one under results/.")
 ]

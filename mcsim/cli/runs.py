@@ -21,6 +21,7 @@ def run(
     target_cov: flag.TargetCov = None,
     jobs: flag.Jobs = None,
     backend: flag.Backend = None,
+    scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     keep: Annotated[
@@ -41,7 +42,7 @@ def run(
         flag.present(
             lambda: mcsim.run(
                 loaded, trials=trials, seed=seed, target_cov=target_cov, jobs=jobs,
-                out=folder, resume=resume, progress=True, **choices,
+                scheduler=scheduler, out=folder, resume=resume, progress=True, **choices,
             ),
             as_json,
             loaded,
@@ -86,6 +87,7 @@ def crosscheck(
     seed: flag.Seed = None,
     target_cov: flag.TargetCov = None,
     jobs: flag.Jobs = None,
+    scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     resume: flag.Resume = False,
@@ -98,7 +100,8 @@ def crosscheck(
         flag.present(
             lambda: mcsim.crosscheck(
                 loaded, betas=betas, factor=factor, method=method, trials=trials, seed=seed,
-                target_cov=target_cov, jobs=jobs, out=folder, resume=resume, progress=True,
+                target_cov=target_cov, jobs=jobs, scheduler=scheduler, out=folder,
+                resume=resume, progress=True,
             ),
             as_json,
             loaded,

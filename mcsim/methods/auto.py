@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcsim.methods import importance, subset
-from mcsim.methods.job import Job, Outcome
+from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.monte_carlo import Counter, imprecise
 from mcsim.methods.probability import exact_interval
 from mcsim.methods.separately import Finding, absorb, add_expected_responses, recall_or_find
@@ -19,7 +19,7 @@ DEFAULT_TARGET_COV = 0.02
 # What the default budgets would take on one core, by the model's own rough cost.
 _COUNTING_SECONDS, _RARE_SECONDS = 4.0, 4.0
 _MOST_COUNTED, _MOST_RARE, _LEAST_COUNTED = 200_000_000, 4_000_000, 100_000
-_CONFIRMING_COV = 0.06
+_CONFIRMING_COV = 0.1
 _STANDARD_ERRORS = 3.5  # Two estimates that are farther apart than this disagree.
 
 
@@ -42,13 +42,9 @@ def estimate(job: Job) -> Outcome:
         return all((1 - pf) / (pf * target**2) > most for pf in hopes)
 
     counter = Counter(job, most)
-    try:
-        counter.count(most, enough)
-    except KeyboardInterrupt:
-        if not counter.tally.trials:
-            raise
-        return counter.outcome(complete=False)
-    outcome = counter.outcome()
+    outcome = counter.count(enough)
+    if outcome.stopped_by:
+        return outcome
     for each in outcome.limit_states.values():
         each.details.update(method="monte-carlo", trials=outcome.trials)
     if rare := [problem.limit_states[k] for k in imprecise(counter.tally, target)]:
@@ -73,8 +69,8 @@ def _settle_rare(job: Job, outcome: Outcome, names: list[str], budget: int, targ
             if finding.failures is not None:
                 failures[name] = finding.failures
             job.monitor.advance(1)
-    except KeyboardInterrupt:
-        outcome.complete = False
+    except STOPS as stop:
+        outcome.stopped_by = stop
     sampled = dict(outcome.responses)
     add_expected_responses(problem, outcome)
     outcome.responses = {k: replace(v, mean=outcome.responses[k].mean) for k, v in sampled.items()}

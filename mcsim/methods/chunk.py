@@ -73,7 +73,7 @@ def run_chunk(sampling: Sampling, first: int, size: int, failures_wanted: Intege
     for start in range(0, size, block.size):
         count = min(block.size, size - start)
         sampling.source.fill(first + start, count, block.u)
-        problem.evaluate_block(block, count)
+        problem.evaluate_block(block, count, first + start)
         kernel.add_block(sampling.plan, block.table, first + start, count, sums)
         if start < kept.shape[1]:
             kept[:, start : start + count] = visible[:, : min(count, kept.shape[1] - start)]

@@ -55,6 +55,8 @@ class _Searcher:
         self._margin, self._found = margin, found
         cost = margin.problem.seconds_per_trial
         self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > 1e-4 else 512, 4096))
+        self._cloud_size = int(min(self._cloud_size, margin.left / 12))
+        self._most_crossings = int(min(_MOST_CROSSINGS, margin.left / 50 + 1))
         self._most_starts = 6 if cost > 1e-4 else 24
         # No seed of the user's: FORM's answer must not depend on one.
         names = [margin.problem.axes[axis] for axis in margin.axes]
@@ -109,7 +111,7 @@ class _Searcher:
         if not points.size:
             return np.array(lowest).T
         # Those on the axes come last, and are kept: one variable alone is a common way to fail.
-        points = points[:, -_MOST_CROSSINGS:]
+        points = points[:, -self._most_crossings :]
         low, high = np.zeros(points.shape[1]), np.ones(points.shape[1])
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

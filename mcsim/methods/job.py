@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from mcsim.errors import TrialError, WorkerError
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
 from mcsim.results import Estimate, ResponseSummary
@@ -14,6 +15,8 @@ from mcsim_kernels.lanes import Floats
 
 R = TypeVar("R")
 
+# After one of these, a method still hands back the work that it had finished.
+STOPS = (KeyboardInterrupt, TrialError, WorkerError)
 DEFAULT_TRIALS = 1_000_000
 _DEFAULT_SECONDS = 30.0
 
@@ -70,4 +73,4 @@ class Outcome:
     # Trials for the model's audit, as (visible rows, n).
     notable: Floats | None = None
     earlier_seconds: float = 0.0
-    complete: bool = True
+    stopped_by: BaseException | None = None  # Ctrl-C or an error, if the outcome is only a part.

@@ -110,7 +110,9 @@ class _Chains:
         scatter = (
             seeds[own].std(axis=1, keepdims=True) if seeds.shape[1] > 4 else np.ones((len(own), 1))
         )
-        scatter = scatter.clip(1e-9, 1.0)
+        # Steps fitted to the seeds' chance scatter would bias pf, so only clear narrowing counts.
+        usual = np.median(scatter) if len(own) > 2 else scatter
+        scatter = np.where(scatter < 0.5 * usual, scatter, usual).clip(1e-9, 1.0)
         for step in range(1, length):
             reach = np.minimum(self._boldness * scatter, 1.0)
             u = self.normals(seeds.shape[1])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mcsim.errors import TrialError
 from mcsim.methods.job import Job
 from mcsim.problem import Problem
 from mcsim.variables.streams import Streams
@@ -62,7 +63,16 @@ class Margin:
         )
 
     def searchable(self, points: Floats) -> Floats:
-        """g at (size, n) points, in the form that the model offers to searches."""
-        return self.trials(
-            self.embed(points), self.problem.model.search_rows.get(self.name, self.row)
-        )
+        """g at (size, n) points, in the form that the model offers to searches.
+
+        A search strays where a user's function need not work, so there an exception is NaN.
+        """
+        row = self.problem.model.search_rows.get(self.name, self.row)
+        try:
+            return self.trials(self.embed(points), row)
+        except TrialError:
+            if not points.any():
+                raise
+        if points.shape[1] == 1:
+            return np.array([np.nan])
+        return np.concatenate([self.searchable(half) for half in np.array_split(points, 2, axis=1)])

@@ -104,9 +104,16 @@ def _gaussian(points: Floats, weights: Floats, worth: float) -> Component:
     """Only what stands out from sampling noise is kept, or many dimensions would ruin the fit."""
     size, share, count = len(points), float(weights.sum()), worth * effective_size(weights)
     mean = points @ weights / share
-    if count < max(2 * size, 20):
+    if count < 4 or (count < 20 and size < 10):
         return ball(share, mean)
     centred = (points - mean[:, None]) * np.sqrt(weights / share)
+    variance = max(float((centred**2).sum()) / size * count / (count - 1), 1e-12)
+    # James and Stein's shrinkage, for the coordinates of the mean that may be mere noise.
+    faint = mean**2 < 9 * variance / count
+    if faint.sum() > 2 and mean[faint].any():
+        mean[faint] *= max(1 - (faint.sum() - 2) * variance / count / (mean[faint] ** 2).sum(), 0)
+    if count < 2 * size:
+        return ball(share, mean, math.sqrt(variance) * _WIDENING ** (1 / size))
     variances, directions = np.linalg.eigh(centred @ centred.T)
     variances = np.maximum(variances, 1e-12)
     noise = math.sqrt(size / count)  # Marchenko and Pastur's edges, with a little to spare.

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from mcsim.errors import InputError, McsimError
+from mcsim.errors import InputError
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.chunk import run_chunk
-from mcsim.methods.job import Job, Outcome
+from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.probability import counting_cov
 from mcsim.methods.tally import Tally, chunk_ranges, chunk_size
 from mcsim.store.sink import FIRST_TRIALS
@@ -25,13 +25,9 @@ def estimate(job: Job) -> Outcome:
     if target and not job.analysis.trials:
         trials = job.affordable(_TARGET_SECONDS, _TARGET_TRIALS)
     counter = Counter(job, trials)
-    try:
-        counter.count(trials, lambda tally: bool(target and not imprecise(tally, target)))
-    except KeyboardInterrupt:
-        if not counter.tally.trials:
-            raise
-        return counter.outcome(complete=False)
-    outcome = counter.outcome()
+    outcome = counter.count(lambda tally: bool(target and not imprecise(tally, target)))
+    if outcome.stopped_by:
+        return outcome
     names = job.problem.limit_states
     if target and (short := imprecise(counter.tally, target)):
         outcome.warnings.append(
@@ -65,7 +61,7 @@ class Counter:
     """Runs the trials in order, and saves its place as it goes."""
 
     def __init__(self, job: Job, planned: int) -> None:
-        self._job = job
+        self._job, self._planned = job, planned
         self.tally = Tally(job, Streams(job.analysis.seed, job.problem.axes), planned)
         self._earlier_seconds = 0.0
         if state := job.sink.restore():
@@ -74,9 +70,21 @@ class Counter:
         self._started = self._saved_at = time.perf_counter()
         self._saved = self.tally.trials
 
-    def count(self, stop: int, enough: Callable[[Tally], bool]) -> None:
-        """Go on to trial `stop`, or until a chunk leaves the tally `enough`."""
-        job, tally = self._job, self.tally
+    def count(self, enough: Callable[[Tally], bool]) -> Outcome:
+        """Go on to the planned number of trials, or until a chunk leaves the tally `enough`."""
+        stopped_by = None
+        try:
+            self._run(enough)
+        except STOPS as stop:
+            if not self.tally.trials:
+                raise
+            stopped_by = stop
+        outcome = self.tally.outcome()
+        outcome.earlier_seconds, outcome.stopped_by = self._earlier_seconds, stopped_by
+        return outcome
+
+    def _run(self, enough: Callable[[Tally], bool]) -> None:
+        job, tally, stop = self._job, self.tally, self._planned
         if tally.trials > stop:
             message = f"the stored run has {tally.trials:,} trials already. Ask for no fewer."
             raise InputError(message, "--trials")
@@ -104,7 +112,7 @@ class Counter:
                     job.monitor.advance(chunk.size)
                     if enough(tally):
                         break
-        except (KeyboardInterrupt, McsimError):
+        except STOPS:
             if whole:
                 self._save()
             raise
@@ -117,8 +125,3 @@ class Counter:
             with uninterrupted():
                 self._job.sink.save(self.tally.trials, self.tally.state() | {"seconds": seconds})
         self._saved, self._saved_at = self.tally.trials, time.perf_counter()
-
-    def outcome(self, complete: bool = True) -> Outcome:
-        outcome = self.tally.outcome()
-        outcome.earlier_seconds, outcome.complete = self._earlier_seconds, complete
-        return outcome

@@ -64,7 +64,9 @@ def learn(margin: Margin) -> Proposal:
     margin.budget = budget
     if found.sign != sign:  # The origin is in the event, so these points are on its far side.
         found = Search(found.origin_value)
-    anchors = _anchors(found)
+    crossings = [] if found.crossings is None else _spread_out(found.crossings, 8)
+    # These are never refitted, so a region that one round happens to miss is not forgotten.
+    anchors = blend((4, _anchors(found)), (1, [ball(1.0, point) for point in crossings]))
     fitted = _scout(margin, found, sign)
     if not (anchors or fitted):
         return plain._replace(sign=sign)
@@ -107,16 +109,14 @@ def _scout(margin: Margin, found: Search, sign: float) -> Mixture:
     allowed = margin.budget // 6
     levels = 2 - special.log_ndtr(-found.points[0].distance) / math.log(10) if found.points else 12
     size = int(min(allowed / levels, 2000 + 20 * margin.size))
-    climbed: Mixture = []
-    if size >= 2 * CHAIN_LENGTH:
-        points = climb(margin, size, allowed, "scout", sign).failing_points
-        if points.size:
-            even = np.ones(points.shape[1])
-            climbed = blend(*((1, mixtures.fit(points, even, k, worth=0.1)) for k in (1, 6)))
-    crossed: Mixture = []
-    if found.crossings is not None:
-        crossed = [ball(1.0, point) for point in _spread_out(found.crossings, 8)]
-    return blend((3, climbed), (1, crossed))
+    if size < 2 * CHAIN_LENGTH:
+        return []
+    points = climb(margin, size, allowed, "scout", sign).failing_points
+    if not points.size:
+        return []
+    return blend(
+        *((1, mixtures.fit(points, np.ones(points.shape[1]), k, worth=0.1)) for k in (1, 6))
+    )
 
 
 def _spread_out(points: Floats, most: int) -> list[Floats]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.methods.chunk import nearest_to_failure
-from mcsim.methods.job import Job, Outcome
+from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.probability import reliability_index
 from mcsim.problem import Problem
 from mcsim.results import Estimate, ResponseSummary, estimate_from_dict
@@ -48,10 +48,10 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
                 finding.estimate.details["first_trial"] = outcome.trials
             absorb(problem, outcome, name, finding)
             job.monitor.advance(1)
-    except KeyboardInterrupt:
+    except STOPS as stop:
         if not outcome.limit_states:
             raise
-        outcome.complete = False
+        outcome.stopped_by = stop
         return outcome
     for name in combined:
         outcome.limit_states[name] = combine(problem, name, outcome.limit_states)

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.chunk import Chunk, Sampling, run_chunk
-from mcsim.methods.job import Job, Outcome
+from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.monte_carlo import few_failures_warning
 from mcsim.methods.tally import Tally
 from mcsim.problem import power_of_two_below
@@ -102,7 +102,7 @@ def _estimate(job: Job, design: Design) -> Outcome:
     job.monitor.stage(job.analysis.method or "", trials)
     tasks = ((repeat, tally.failures_wanted()) for repeat in range(count))
     heavy = job.sink.keep > FIRST_TRIALS
-    shares = []
+    shares, stopped_by = [], None
     try:
         with closing(
             job.spread(_run_repeat, (tally.sampling, repeats), tasks, trials, heavy)
@@ -112,11 +112,12 @@ def _estimate(job: Job, design: Design) -> Outcome:
                     tally.add(chunk)
                     shares.append(chunk.sums.failures / chunk.size)
                 job.monitor.advance(chunk.size)
-    except KeyboardInterrupt:
+    except STOPS as stop:
         if not shares:
             raise
+        stopped_by = stop
     outcome = tally.outcome()
-    outcome.complete = len(shares) == count
+    outcome.stopped_by = stopped_by
     for name, own in zip(problem.limit_states, np.transpose(shares), strict=True):
         outcome.limit_states[name] = _from_repeats(outcome.limit_states[name], own, tally.trials)
     outcome.warnings += few_failures_warning(outcome)

@@ -62,7 +62,7 @@ class Tally:
     def _replay(self, first: int, count: int) -> Floats:
         u = padded_zeros(len(self._problem.axes), count + 1)
         self._source.fill(first - first % 2, count + first % 2, u)
-        return self._problem.at_normal(u[:, first % 2 :][:, :count])
+        return self._problem.at_normal(u[:, first % 2 :][:, :count], first=first)
 
     def failures_wanted(self) -> Integers:
         return np.maximum(self._sink.failure_quota - self.sums.failures, 0)

@@ -1,6 +1,7 @@
 """A result folder while it is written: its lock, its manifest and its copy of the study."""
 
 import hashlib
+import inspect
 import io
 import json
 import os
@@ -242,13 +243,17 @@ def fingerprint(study: CheckedStudy) -> str:
 
 
 def _describe_callables(node: Any) -> Any:
+    """A function given from Python cannot be stored, but a change to its text can be noticed."""
     if isinstance(node, dict):
         return {key: _describe_callables(value) for key, value in node.items()}
-    return (
-        f"<callable {getattr(node, '__qualname__', type(node).__name__)}>"
-        if callable(node)
-        else node
-    )
+    if not callable(node):
+        return node
+    try:
+        source = inspect.getsource(getattr(node, "py_func", node))
+    except (OSError, TypeError):
+        source = ""
+    name = getattr(node, "__qualname__", type(node).__name__)
+    return f"<callable {name} {hashlib.sha256(source.encode()).hexdigest()[:12]}>"
 
 
 def versions() -> dict[str, str]:

@@ -1,0 +1,71 @@
+"""The keys of `kind = "python"`. Checking them runs none of the user's code."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from mcsim import limits
+from mcsim.errors import InputError
+from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.study.files import InputFiles
+from mcsim.study.schema import File, NonNegative, Table, input_between
+from mcsim.variables.spec import Variable
+
+_Names = Annotated[list[str], Field(max_length=limits.EXPRESSIONS)]
+
+
+class Returns(Table):
+    responses: _Names = []
+    limit_states: _Names = []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [*self.responses, *self.limit_states]
+        if not names or len(set(names)) < len(names):
+            raise InputError("must list at least one name, and none twice.")
+        return self
+
+
+class Spec(ModelSpec):
+    function: Any
+    file: File | None = None
+    arguments: list[Annotated[float | str, input_between()]] | None = None
+    returns: Returns = Returns(limit_states=["g"])
+    vectorized: bool = True
+    threads: bool = False
+    seconds_per_trial: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if callable(self.function):
+            if self.file:
+                raise InputError("has no use when function is a callable. Remove it.", "file")
+        elif isinstance(self.function, str) and self.function.startswith("<callable"):
+            message = "was given from Python, so only mcsim.run(study, ...) can run it again."
+            raise InputError(message, "function")
+        elif not (isinstance(self.function, str) and self.function.isidentifier()):
+            raise InputError(
+                'must be the name of a function in `file`, such as "margin".', "function"
+            )
+        elif not self.file:
+            raise InputError("is missing. Name the Python file that has the function.", "file")
+        return self
+
+    def response_names(self) -> list[str]:
+        return self.returns.responses
+
+    def limit_state_names(self) -> list[str]:
+        return self.returns.limit_states
+
+    def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
+        if self.file:
+            files.content(self.file)  # So that a missing file is found before any trial.
+        return {}
+
+    def variables_read(self, variables: list[str]) -> set[str]:
+        return set(variables) if self.arguments is None else super().variables_read(variables)
+
+    def build(self, context: Context) -> Model:
+        from mcsim.models.python.model import PythonModel
+
+        return PythonModel(self, context)

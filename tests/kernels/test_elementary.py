@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from mcsim.models.layout import padded_zeros
+from mcsim_kernels.interpreter import run_program
+from mcsim_kernels.opcodes import Op
+
+RANDOM = np.random.default_rng(1)
+EDGES = [0.0, -0.0, 1.0, -1.0, 5e-324, 2e-308, 1e-300, 1.7e308, -1.7e308, np.inf, -np.inf, np.nan]
+ORDINARY = RANDOM.uniform(-10, 10, 20_000)
+ANY_SIZE = RANDOM.choice([-1, 1], 20_000) * 10.0 ** RANDOM.uniform(-320, 308, 20_000)
+NEAR_ONE = 1 + RANDOM.normal(size=2000) * 10.0 ** RANDOM.uniform(-16, 0, 2000)
+OVERFLOWING = RANDOM.uniform(-760, 720, 20_000)
+RIGHT_ANGLES = np.pi / 2 * RANDOM.integers(-(10**6), 10**6, 2000)
+
+
+def apply(op, a, b=0.0):
+    table = padded_zeros(3, len(a))
+    table[0, : len(a)], table[1, : len(a)] = a, b
+    run_program(np.array([[op, 2, 0, 1, 1]], dtype=np.int64), table, len(a))
+    return table[2, : len(a)]
+
+
+def assert_within_ulps(got, expected, ulps):
+    finite = np.isfinite(expected)
+    np.testing.assert_array_equal(got[~finite], expected[~finite])
+    assert (
+        abs(got[finite] - expected[finite]) <= ulps * np.spacing(abs(expected[finite]) / 2) * 2
+    ).all()
+
+
+@pytest.mark.parametrize(
+    ("op", "reference"),
+    [
+        (Op.EXP, np.exp), (Op.LOG, np.log), (Op.LOG10, np.log10), (Op.SQRT, np.sqrt),
+        (Op.SIN, np.sin), (Op.COS, np.cos), (Op.TAN, np.tan), (Op.ATAN, np.arctan),
+    ],
+)  # fmt: skip
+def test_functions_are_within_four_ulps_edges_included(op, reference):
+    x = np.concatenate([EDGES, ORDINARY, ANY_SIZE, NEAR_ONE, OVERFLOWING, RIGHT_ANGLES])
+    with np.errstate(all="ignore"):
+        assert_within_ulps(apply(op, x), reference(x), 4)
+
+
+def test_power_of_ordinary_and_awkward_bases():
+    base, exponent = abs(ORDINARY), ORDINARY[::-1]
+    np.testing.assert_allclose(apply(Op.POWER, base, exponent), base**exponent, rtol=1e-13)
+    base = np.array([-2.0, -2.0, 0.0, 0.0, 0.0, np.inf, np.nan, 1.0])
+    exponent = np.array([3.0, 0.5, 2.0, 0.0, -1.0, -1.0, 0.0, np.nan])
+    expected = [-8.0, np.nan, 0.0, 1.0, np.inf, 0.0, np.nan, np.nan]
+    np.testing.assert_array_equal(apply(Op.POWER, base, exponent), expected)
+
+
+@pytest.mark.parametrize("op", [Op.EXP, Op.LOG, Op.TAN, Op.POWER])
+def test_a_lane_on_the_slow_path_does_not_change_its_neighbours(op):
+    x = abs(ORDINARY[:1600])
+    mixed = np.where(np.arange(1600) % 16 == 5, -1e12, x)
+    assert (apply(op, mixed, 1.3) == apply(op, x, 1.3))[mixed > 0].all()
