@@ -13,12 +13,15 @@ from mcsim_kernels.lanes import (
     Floats,
     Integers,
     Lanes,
+    Stack,
     clip,
     maximum,
     minimum,
+    polynomial,
     read,
     splat,
     sqrt,
+    stack,
     store,
     where,
 )
@@ -36,6 +39,14 @@ STEEPEST_FRICTION = 60.0
 DISPLACEMENT_CAP = 1.0
 _SAFETY_FACTOR_CAP = 1000.0
 _RADIAN = math.pi / 180
+# Sums over the layers. _STRESS starts at the surcharge, and the others at 0.
+_ADHESION, _FRICTION, _KV, _KH, _STRESS, _SUMS = range(6)
+_TILE = 256  # trials
+_TILE_SUMS = _TILE // WIDTH * _SUMS
+# Lambert's continued fraction for tan x, cut where it is within 1e-14 up to 60 degrees: x
+# times a ratio of polynomials in x^2.
+_TAN_ABOVE = (34459425.0, -4729725.0, 135135.0, -990.0, 1.0)
+_TAN_BELOW = (34459425.0, -16216200.0, 945945.0, -13860.0, 45.0)
 
 
 class Shape(NamedTuple):
@@ -97,6 +108,12 @@ def _friction_angle(soils: Integers, soil: int, table: Floats, at: int) -> Lanes
 
 
 @inline
+def _tangent(angle: Lanes) -> Lanes:
+    squared = angle * angle
+    return angle * polynomial(squared, _TAN_ABOVE) / polynomial(squared, _TAN_BELOW)
+
+
+@inline
 def _bearing_factors(angle: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Terzaghi's Nc, Meyerhof's form of Ngamma, and Nq - 1, which keeps its digits near 0."""
     sine, cosine = sincos(angle)
@@ -127,7 +144,7 @@ def _safety_factor(resistance: Lanes, load: Lanes) -> Lanes:
 
 @inline
 def _displacement(secant_force: Lanes, stiffness: Lanes) -> Lanes:
-    moved = minimum(DISPLACEMENT_CAP, secant_force / abs(stiffness))
+    moved = minimum(DISPLACEMENT_CAP, secant_force / where(stiffness <= 0.0, 0.0, stiffness))
     return where(secant_force == 0.0, 0.0, moved)
 
 
@@ -138,100 +155,140 @@ def _spare_load(capacity: Lanes, elastic_load: Lanes, load: Lanes) -> Lanes:
     `elastic_load` would do so if the spring stayed linear. It and `load` are not clipped, so
     that a search still finds a slope where either is negative.
     """
-    carried = -capacity * expm1_moderate(-clip(elastic_load / capacity, 0.0, 100.0))
+    carried = -capacity * expm1_moderate(-clip(elastic_load * (1.0 / capacity), 0.0, 100.0))
     carried = where((elastic_load < 0.0) & (load > 0.0), elastic_load, carried)
     unloaded = (load == 0.0) & (carried == 0.0)
     return where(capacity == 0.0, -abs(load), where(unloaded, capacity, carried - load))
 
 
+@inline
+def _sum_layers(
+    rows: Rows, layers: Floats, soils: Integers, table: Floats, start: int, stop: int, sums: Stack
+) -> None:
+    """Fill _SUMS values for each vector of trials, from the layers along the shaft."""
+    for at in range(start, stop, WIDTH):
+        own = (at - start) // WIDTH * _SUMS
+        sums[own + _STRESS] = _positive(table, rows.surcharge, at)
+        for index in range(_STRESS):
+            sums[own + index] = splat(0.0)
+    for j in range(len(layers)):
+        length, form, friction = layers[j, LENGTH], soils[j, FRICTION_FORM], soils[j, FRICTION]
+        for at in range(start, stop, WIDTH):
+            own = (at - start) // WIDTH * _SUMS
+            if form == TANGENT:
+                tangent = read(table, friction, at)
+            else:
+                tangent = _tangent(_friction_angle(soils, j, table, at))
+            weight = _positive(table, soils[j, UNIT_WEIGHT], at) * length
+            modulus = _product(soils, j, MODULUS, table, at)
+            sums[own + _ADHESION] += length * _product(soils, j, COHESION, table, at)
+            sums[own + _FRICTION] += length * (sums[own + _STRESS] + 0.5 * weight) * tangent
+            sums[own + _STRESS] += weight
+            sums[own + _KV] += layers[j, VERTICAL_SPRING] * modulus
+            sums[own + _KH] += layers[j, HORIZONTAL_SPRING] * modulus
+
+
+@inline
+def _resist(
+    shape: Shape, rows: Rows, soils: Integers, table: Floats, at: int, sums: Stack, own: int
+) -> None:
+    """Store the capacity and the code's factors, and turn the sums _KV and _KH into springs."""
+    adhesion, friction, stress = sums[own + _ADHESION], sums[own + _FRICTION], sums[own + _STRESS]
+    perimeter = math.pi * shape.bell_diameter
+    side = perimeter * (adhesion + _positive(table, rows.earth_pressure, at) * friction)
+    weight = _positive(table, rows.concrete_unit_weight, at) * shape.concrete_volume
+    weight += shape.bell_ring_area * stress
+    load, ratio = _positive(table, rows.load, at), abs(read(table, rows.horizontal_ratio, at))
+    # A negative spring is clipped later, when `_spare_load` has seen it.
+    kv = read(table, rows.vertical_spring_factor, at) * sums[own + _KV]
+    if shape.uplift:
+        loss = maximum(0.0, 0.03124 + shape.tilt_loss * minimum(1.0, ratio))
+        nominal = (weight + side) * shape.slope_factor * (1.0 - 0.01 * loss)
+        code = _safety_factor(perimeter / 1.5 * (adhesion + 0.5 * friction) + weight, load)
+    else:
+        bearing = _base_resistance(shape, soils, stress, table, at)
+        nominal = bearing + side
+        code = _safety_factor(bearing, load + weight)
+        base_modulus = _product(soils, len(soils) - 1, MODULUS, table, at)
+        kv = maximum(0.0, kv) + shape.base_spring * base_modulus
+    lateral = ratio * nominal
+    if rows.has_horizontal_capacity:
+        lateral = _positive(table, rows.horizontal_capacity, at)
+    sums[own + _KV] = kv
+    sums[own + _KH] *= read(table, rows.horizontal_spring_factor, at)
+    store(table, rows.first_response, at, _positive(table, rows.model_error, at) * nominal)
+    store(table, rows.first_response + 5, at, code)
+    store(table, rows.first_response + 6, at, _safety_factor(lateral, 1.5 * ratio * load))
+
+
+@inline
+def _move(shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes) -> None:
+    """Store the displacements, the costs and the limit states."""
+    capacity = read(table, rows.first_response, at)
+    load, ratio = _positive(table, rows.load, at), abs(read(table, rows.horizontal_ratio, at))
+    collapsed = load >= capacity
+    # -R ln(1 - P/R), corrected for the rounding of 1 - P/R as log1p is.
+    used = load / capacity
+    left = where(collapsed, 1.0, 1.0 - used)
+    secant = capacity * ((used - (1.0 - left)) - log_positive(left))
+    dv = where(collapsed, DISPLACEMENT_CAP, _displacement(secant, kv))
+    dh = where(collapsed, DISPLACEMENT_CAP, _displacement(ratio * secant, kh))
+    gv, gh = shape.vertical_limit - dv, shape.horizontal_limit - dh
+    damage = minimum(gh * (1.0 / shape.horizontal_limit), gv * (1.0 / shape.vertical_limit))
+    damage = where(gh != gh, gh, damage)
+    cost = where(damage > 0.0, shape.cost, shape.damaged_cost)
+    capped = ~collapsed & (maximum(dv, dh) >= DISPLACEMENT_CAP)
+    store(table, rows.first_response + 1, at, dv)
+    store(table, rows.first_response + 2, at, dh)
+    store(table, rows.first_response + 3, at, shape.cost)
+    store(table, rows.first_response + 4, at, where(collapsed, shape.collapsed_cost, cost))
+    store(table, rows.first_margin, at, capacity - load)
+    store(table, rows.first_margin + 1, at, gv)
+    store(table, rows.first_margin + 2, at, gh)
+    store(table, rows.first_margin + 3, at, damage)
+    store(table, rows.first_hidden + 3, at, where(capped, 1.0, 0.0))
+
+
+@inline
+def _restate(shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes) -> None:
+    """Store the displacements' limit states as spare loads, which have no plateau at collapse."""
+    capacity, load = read(table, rows.first_response, at), read(table, rows.load, at)
+    ratio = abs(read(table, rows.horizontal_ratio, at))
+    sideways = where(ratio == 0.0, math.inf, kh * shape.horizontal_limit / ratio)
+    vertical = _spare_load(capacity, kv * shape.vertical_limit, load)
+    horizontal = _spare_load(capacity, sideways, load)
+    store(table, rows.first_hidden, at, vertical)
+    store(table, rows.first_hidden + 1, at, horizontal)
+    store(table, rows.first_hidden + 2, at, minimum(vertical, horizontal))
+
+
 @kernel
 def evaluate_caisson(
-    shape: Shape, rows: Rows, layers: Floats, soils: Integers, table: Floats, count: int
+    shape_fields: tuple,
+    row_fields: tuple,
+    layers: Floats,
+    soils: Integers,
+    table: Floats,
+    count: int,
 ) -> None:
     """The seven responses and four limit states (kN, m, money), in `count` columns.
 
     The side resists T = pi B' sum l (c + K sigma tan phi). The capacity R is M (W + T), reduced
     for slope and tilt, in uplift, and M (Q + T) in compression. A force F = P or theta P on a
     spring k moves the head by -(F/P) (R/k) ln(1 - P/R). `layers` is (n, 3) for the layers along
-    the shaft, and `soils` (n + 1, 7), with the base last.
+    the shaft, and `soils` (n + 1, 7), with the base last. The Shape and Rows come as plain tuples,
+    which Numba takes from Python sooner.
     """
-    for at in range(0, count, WIDTH):
-        stress = _positive(table, rows.surcharge, at)
-        adhesion = friction = vertical_spring = horizontal_spring = splat(0.0)
-        for j in range(len(layers)):
-            length = layers[j, LENGTH]
-            layer_weight = _positive(table, soils[j, UNIT_WEIGHT], at) * length
-            if soils[j, FRICTION_FORM] == TANGENT:
-                tangent = read(table, soils[j, FRICTION], at)
-            else:
-                tangent = tan(_friction_angle(soils, j, table, at))
-            adhesion += length * _product(soils, j, COHESION, table, at)
-            friction += length * (stress + 0.5 * layer_weight) * tangent
-            stress += layer_weight
-            modulus = _product(soils, j, MODULUS, table, at)
-            vertical_spring += layers[j, VERTICAL_SPRING] * modulus
-            horizontal_spring += layers[j, HORIZONTAL_SPRING] * modulus
-
-        perimeter = math.pi * shape.bell_diameter
-        side = perimeter * (adhesion + _positive(table, rows.earth_pressure, at) * friction)
-        weight = _positive(table, rows.concrete_unit_weight, at) * shape.concrete_volume
-        weight += shape.bell_ring_area * stress
-        drawn_load = read(table, rows.load, at)
-        load, ratio = maximum(0.0, drawn_load), abs(read(table, rows.horizontal_ratio, at))
-        vertical_factor = read(table, rows.vertical_spring_factor, at)
-        horizontal_factor = read(table, rows.horizontal_spring_factor, at)
-        if shape.uplift:
-            loss = maximum(0.0, 0.03124 + shape.tilt_loss * minimum(1.0, ratio))
-            nominal = (weight + side) * shape.slope_factor * (1.0 - 0.01 * loss)
-            code = _safety_factor(perimeter / 1.5 * (adhesion + 0.5 * friction) + weight, load)
-            base_spring = splat(0.0)
-        else:
-            bearing = _base_resistance(shape, soils, stress, table, at)
-            nominal = bearing + side
-            code = _safety_factor(bearing, load + weight)
-            base_spring = shape.base_spring * _product(soils, len(layers), MODULUS, table, at)
-        capacity = _positive(table, rows.model_error, at) * nominal
-        lateral = ratio * nominal
-        if rows.has_horizontal_capacity:
-            lateral = _positive(table, rows.horizontal_capacity, at)
-
-        kv = maximum(0.0, vertical_factor) * vertical_spring + base_spring
-        kh = maximum(0.0, horizontal_factor) * horizontal_spring
-        collapsed = load >= capacity
-        # -R ln(1 - P/R), corrected for the rounding of 1 - P/R as log1p is.
-        used = load / capacity
-        left = where(collapsed, 1.0, 1.0 - used)
-        secant = capacity * ((used - (1.0 - left)) - log_positive(left))
-        secant = where(used != used, used, secant)
-        dv = where(collapsed, DISPLACEMENT_CAP, _displacement(secant, kv))
-        dh = where(collapsed, DISPLACEMENT_CAP, _displacement(ratio * secant, kh))
-        gv, gh = shape.vertical_limit - dv, shape.horizontal_limit - dh
-        damage = minimum(gh * (1.0 / shape.horizontal_limit), gv * (1.0 / shape.vertical_limit))
-        damage = where(gh != gh, gh, damage)
-        cost = where(damage > 0.0, shape.cost, shape.damaged_cost)
-
-        row = rows.first_response
-        store(table, row, at, capacity)
-        store(table, row + 1, at, dv)
-        store(table, row + 2, at, dh)
-        store(table, row + 3, at, shape.cost)
-        store(table, row + 4, at, where(collapsed, shape.collapsed_cost, cost))
-        store(table, row + 5, at, code)
-        store(table, row + 6, at, _safety_factor(lateral, 1.5 * ratio * load))
-        row = rows.first_margin
-        store(table, row, at, capacity - load)
-        store(table, row + 1, at, gv)
-        store(table, row + 2, at, gh)
-        store(table, row + 3, at, damage)
-
-        if shape.uplift:
-            kv = vertical_factor * vertical_spring
-        sideways = horizontal_factor * horizontal_spring * shape.horizontal_limit / ratio
-        spare_v = _spare_load(capacity, kv * shape.vertical_limit, drawn_load)
-        spare_h = _spare_load(capacity, where(ratio == 0.0, math.inf, sideways), drawn_load)
-        capped = ~collapsed & (maximum(dv, dh) >= DISPLACEMENT_CAP)
-        row = rows.first_hidden
-        store(table, row, at, spare_v)
-        store(table, row + 1, at, spare_h)
-        store(table, row + 2, at, minimum(spare_v, spare_h))
-        store(table, row + 3, at, where(capped, 1.0, 0.0))
+    shape, rows, sums = Shape(*shape_fields), Rows(*row_fields), stack(_TILE_SUMS)
+    for start in range(0, count, _TILE):
+        stop = min(start + _TILE, count)
+        # Short loops overlap better in the processor than one long one.
+        _sum_layers(rows, layers, soils, table, start, stop, sums)
+        for at in range(start, stop, WIDTH):
+            _resist(shape, rows, soils, table, at, sums, (at - start) // WIDTH * _SUMS)
+        for at in range(start, stop, WIDTH):
+            own = (at - start) // WIDTH * _SUMS
+            _move(shape, rows, table, at, sums[own + _KV], sums[own + _KH])
+        for at in range(start, stop, WIDTH):
+            own = (at - start) // WIDTH * _SUMS
+            _restate(shape, rows, table, at, sums[own + _KV], sums[own + _KH])

@@ -58,13 +58,15 @@ def _root_reaction(group: Group, table: Floats, at: int, pile: int) -> Lanes:
 
 
 @kernel
-def evaluate_group(group: Group, table: Floats, count: int) -> None:
+def evaluate_group(fields: tuple, table: Floats, count: int) -> None:
     """Head displacement (m), greatest stress (kPa) and their margins, in `count` columns.
 
     Pile j has the head stiffness G_j = (4 EI)^(1/4) (K_j d)^(3/4) and takes H_j = |H| G_j / sum G.
     The displacement is |H| / sum G, and the stress |N| / (n A) + H_j d / (4 eta_j Is), where
     eta_j = (K_j d / (4 Es Is))^(1/4). With no stiffness at all, both are at their caps.
+    The Group comes as a plain tuple, which Numba takes from Python sooner.
     """
+    group = Group(*fields)
     piles = len(group.subgrade_reactions)
     random_section = group.steel_modulus >= 0 or group.grout_modulus >= 0
     stiffness, bending = _section_terms(group, table, 0)

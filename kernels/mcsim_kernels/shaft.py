@@ -21,12 +21,10 @@ from mcsim_kernels.lanes import (
     store,
     where,
 )
-from mcsim_kernels.shaft_beam import settle
+from mcsim_kernels.shaft_beam import Stage, settle
 from mcsim_kernels.shaft_descent import descend
 from mcsim_kernels.shaft_ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
 from mcsim_kernels.shaft_mesh import (
-    CAP_ABOVE,
-    CAP_BELOW,
     GREATEST_SPRING,
     LEAST_STIFFNESS,
     LOAD_ABOVE,
@@ -34,10 +32,13 @@ from mcsim_kernels.shaft_mesh import (
     OFFSET,
     SPRING_BELOW,
     STIFFNESS,
+    YIELD_ABOVE,
+    YIELD_BELOW,
     Mesh,
     Y,
     at_least,
     get,
+    of,
     put,
 )
 
@@ -87,7 +88,7 @@ def _record_stage(
     for zone in range(len(plan.zone_ends) - 1):
         highest, lowest, greatest_shear = moment, moment, splat(0.0)
         for node in range(plan.zone_ends[zone], plan.zone_ends[zone + 1]):
-            level = mesh.level_at[node]
+            level = of(mesh.level_at, node)
             if level < acting:
                 force = maximum(0.0, get(struts, OFFSET, level) + get(struts, STIFFNESS, level) * y)
                 _raise_to(table, plan.first_response + 4 + level, at, force, live)
@@ -96,10 +97,10 @@ def _record_stage(
             upper, lower = get(work, LOAD_BELOW, node), get(work, LOAD_ABOVE, node + 1)
             if node >= floor:
                 spring = get(work, SPRING_BELOW, node)
-                upper -= minimum(get(work, CAP_BELOW, node), spring * y)
-                lower -= minimum(get(work, CAP_ABOVE, node + 1), spring * next_y)
+                upper -= spring * minimum(get(work, YIELD_BELOW, node), y)
+                lower -= spring * minimum(get(work, YIELD_ABOVE, node + 1), next_y)
             at_top = abs(shear)
-            moment -= mesh.gaps[node + 1] * (shear + upper)
+            moment -= of(mesh.gaps, node + 1) * (shear + upper)
             shear += upper + lower
             y = next_y
             greatest_shear = maximum(greatest_shear, maximum(at_top, abs(shear)))
@@ -170,9 +171,10 @@ def excavate(
             live &= stands
             if not any_lane(live):
                 continue
-            hard = settle(mesh, work, struts, floor, acting, flexibility, live)
+            now = Stage(floor, acting, flexibility)
+            hard = settle(mesh, now, work, struts, live)
             if any_lane(hard):
-                unsolved |= descend(mesh, work, struts, floor, acting, flexibility, hard)
+                unsolved |= descend(mesh, now, work, struts, hard)
                 live &= ~unsolved
             _record_stage(mesh, plan, stage, work, struts, live, table, at, moments)
             if len(displacements) and lane(live, 0):

@@ -11,32 +11,43 @@ from typing import NamedTuple
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, splat, splat_mask, where
 from mcsim_kernels.shaft_mesh import (
-    CAP_ABOVE,
-    CAP_BELOW,
     CONDENSED,
-    LOAD,
     LOAD_ABOVE,
     LOAD_BELOW,
     OFFSET,
     SPRING_ABOVE,
     SPRING_BELOW,
     STIFFNESS,
-    TANGENT,
+    YIELD_ABOVE,
+    YIELD_BELOW,
     Mesh,
     Y,
     get,
+    of,
     put,
 )
 
-DOWN, UP = 1, -1
 _SOIL_ROUNDS, _STRUT_ROUNDS = 25, 10
 _SINGULAR = 1e-11
 
 
-class Part(NamedTuple):
-    """Some of the wall, whose least energy is (a y^2 + 2 b y s + c s^2)/2 - f y - g s.
+class Stage(NamedTuple):
+    floor: int  # a node
+    acting: int  # levels of struts
+    flexibility: Lanes  # 1/EI
 
-    y is the displacement at its inner end, and s the slope there, away from its free end.
+
+class Line(NamedTuple):
+    """While its springs keep their states, a node's net outside force is load - tangent y."""
+
+    tangent: Lanes
+    load: Lanes
+
+
+class Part(NamedTuple):
+    """The wall from one end to a node. Its least energy is (a y^2 + 2 b y s + c s^2)/2 - f y - g s.
+
+    y is the displacement at that node, and s the slope past its hinge, away from the free end.
     """
 
     a: Lanes
@@ -44,6 +55,48 @@ class Part(NamedTuple):
     c: Lanes
     f: Lanes
     g: Lanes
+
+
+@inline
+def _net_load(work: Floats, node: int) -> Lanes:
+    return get(work, LOAD_ABOVE, node) + get(work, LOAD_BELOW, node)
+
+
+@inline
+def soil_line(work: Floats, node: int, y: Lanes, tie: Lanes) -> Line:
+    """For a buried node near y, to which it is also tied by the share `tie` of its springs."""
+    above, below = get(work, SPRING_ABOVE, node), get(work, SPRING_BELOW, node)
+    limit_above, limit_below = get(work, YIELD_ABOVE, node), get(work, YIELD_BELOW, node)
+    spent_above, spent_below = (
+        where(y > limit_above, above, 0.0),
+        where(y > limit_below, below, 0.0),
+    )
+    tether = tie * (above + below)
+    return Line(
+        (above - spent_above) + (below - spent_below) + tether,
+        _net_load(work, node) - spent_above * limit_above - spent_below * limit_below + tether * y,
+    )
+
+
+@inline
+def _touches(struts: Floats, level: int, y: Lanes, held: int) -> Mask:
+    pressed = get(struts, OFFSET, level) + get(struts, STIFFNESS, level) * y >= 0.0
+    return pressed | splat_mask(level == held)
+
+
+@inline
+def free_line(
+    mesh: Mesh, stage: Stage, work: Floats, struts: Floats, node: int, y: Lanes, held: int
+) -> Line:
+    """For a node above the floor near y. The level `held` counts as touching wherever it is."""
+    level = of(mesh.level_at, node)
+    if level >= stage.acting:
+        return Line(splat(0.0), _net_load(work, node))
+    touches = _touches(struts, level, y, held)
+    return Line(
+        where(touches, get(struts, STIFFNESS, level), 0.0),
+        _net_load(work, node) - where(touches, get(struts, OFFSET, level), 0.0),
+    )
 
 
 @inline
@@ -58,40 +111,58 @@ def _stored(work: Floats, node: int) -> Part:
 
 
 @inline
-def _extended(part: Part, length: float) -> Part:
-    """With a rigid link added."""
-    b = part.b - length * part.a
-    return Part(part.a, b, part.c - length * (part.b + b), part.f, part.g - length * part.f)
-
-
-@subroutine
-def condense(
-    mesh: Mesh, work: Floats, first: int, last: int, step: int, flexibility: Lanes
-) -> None:
-    """Store at each node, from `first` to `last`, the Part that ends just past its hinge.
-
-    `flexibility` is 1/EI. If `first` is not an end of the wall, the node before it is up to date.
-    """
-    part = Part(splat(0.0), splat(0.0), splat(0.0), splat(0.0), splat(0.0))
-    if 0 <= first - step < len(mesh.depths):
-        part = _stored(work, first - step)
-    for node in range(first, last + step, step):
-        a, b, c, f, g = _extended(part, mesh.gaps[node + (step == UP)])
-        hinge = flexibility * (0.5 * (mesh.gaps[node] + mesh.gaps[node + 1]))
-        kept, turn = 1.0 / (1.0 + hinge * c), hinge * b
-        part = Part(
-            a + get(work, TANGENT, node) - turn * b * kept,
-            b * kept,
-            c * kept,
-            f + get(work, LOAD, node) - turn * g * kept,
-            g * kept,
-        )
-        for index in range(5):
-            put(work, CONDENSED + index, node, part[index])
+def _nothing() -> Part:
+    return Part(splat(0.0), splat(0.0), splat(0.0), splat(0.0), splat(0.0))
 
 
 @inline
-def solve_at_floor(mesh: Mesh, work: Floats, floor: int) -> tuple[Lanes, Lanes, Mask]:
+def _extended(part: Part, length: float) -> Part:
+    """With a rigid link added."""
+    a, b, c, f, g = part
+    return Part(a, b - length * a, c - length * (2.0 * b - length * a), f, g - length * f)
+
+
+@inline
+def _hinge(mesh: Mesh, stage: Stage, node: int) -> Lanes:
+    """The node's rotation under a unit moment."""
+    return stage.flexibility * of(mesh.shares, node)
+
+
+@inline
+def _absorb(part: Part, line: Line, hinge: Lanes, work: Floats, node: int) -> Part:
+    """Add a node to the part that reaches it, and store the result there."""
+    a, b, c, f, g = part
+    kept, turn = 1.0 / (1.0 + hinge * c), hinge * b
+    a, f = a + line.tangent - turn * b * kept, f + line.load - turn * g * kept
+    part = Part(a, b * kept, c * kept, f, g * kept)
+    for index in range(5):
+        put(work, CONDENSED + index, node, part[index])
+    return part
+
+
+@subroutine
+def condense_upper(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, held: int) -> None:
+    """From the top to the node above the floor, with the struts in the states that Y gives."""
+    part = _nothing()
+    for node in range(stage.floor):
+        line = free_line(mesh, stage, work, struts, node, get(work, Y, node), held)
+        part = _absorb(
+            _extended(part, of(mesh.gaps, node)), line, _hinge(mesh, stage, node), work, node
+        )
+
+
+@subroutine
+def condense_lower(mesh: Mesh, stage: Stage, work: Floats, deepest: int, tie: Lanes) -> None:
+    """Up to the floor, with the springs in the states that Y gives. Below `deepest` it is done."""
+    part = _stored(work, deepest + 1) if deepest + 1 < len(mesh.depths) else _nothing()
+    for node in range(deepest, stage.floor - 1, -1):
+        line = soil_line(work, node, get(work, Y, node), tie)
+        part = _extended(part, of(mesh.gaps, node + 1))
+        part = _absorb(part, line, _hinge(mesh, stage, node), work, node)
+
+
+@inline
+def solve_at_floor(mesh: Mesh, floor: int, work: Floats) -> tuple[Lanes, Lanes, Mask]:
     """The floor's displacement, the downward slope above it, and where the wall is a mechanism."""
     upper, lower = _extended(_stored(work, floor - 1), mesh.gaps[floor]), _stored(work, floor)
     a, b, c = upper.a + lower.a, upper.b - lower.b, upper.c + lower.c
@@ -102,135 +173,74 @@ def solve_at_floor(mesh: Mesh, work: Floats, floor: int) -> tuple[Lanes, Lanes, 
 
 
 @inline
-def _slope_before(
-    mesh: Mesh, work: Floats, node: int, y: Lanes, s: Lanes, flexibility: Lanes
-) -> Lanes:
+def _slope_before(part: Part, hinge: Lanes, y: Lanes, slope: Lanes) -> Lanes:
     """The slope on the free end's side of a hinge, from that on its other side."""
-    part, hinge = _stored(work, node), flexibility * (0.5 * (mesh.gaps[node] + mesh.gaps[node + 1]))
-    return (1.0 - hinge * part.c) * s + hinge * part.g - (hinge * part.b) * y
+    return (1.0 - hinge * part.c) * slope + hinge * part.g - (hinge * part.b) * y
 
 
 @subroutine
 def displace_upper(
-    mesh: Mesh, work: Floats, floor: int, y: Lanes, slope: Lanes, flexibility: Lanes
-) -> None:
-    for node in range(floor - 1, -1, UP):
-        y -= mesh.gaps[node + 1] * slope
+    mesh: Mesh, stage: Stage, work: Floats, struts: Floats, y: Lanes, slope: Lanes, held: int
+) -> Mask:
+    """Renew Y from the floor's y and slope. Returns where a strut has changed state."""
+    changed = splat_mask(False)
+    for node in range(stage.floor - 1, -1, -1):
+        y -= of(mesh.gaps, node + 1) * slope
+        level = of(mesh.level_at, node)
+        if level < stage.acting:
+            before = _touches(struts, level, get(work, Y, node), held)
+            changed |= before ^ _touches(struts, level, y, -1)
         put(work, Y, node, y)
-        slope = _slope_before(mesh, work, node, y, slope, flexibility)
+        slope = _slope_before(_stored(work, node), _hinge(mesh, stage, node), y, slope)
+    return changed
 
 
 @subroutine
 def displace_lower(
-    mesh: Mesh, work: Floats, floor: int, y: Lanes, slope: Lanes, flexibility: Lanes
-) -> None:
-    slope = -slope
-    for node in range(floor, len(mesh.depths)):
-        put(work, Y, node, y)
-        slope = _slope_before(mesh, work, node, y, slope, flexibility)
-        y -= mesh.gaps[node + 1] * slope
+    mesh: Mesh, stage: Stage, work: Floats, y: Lanes, slope: Lanes, live: Mask
+) -> tuple[Mask, int]:
+    """Renew Y from the floor's y and slope.
 
-
-@inline
-def net_load(work: Floats, node: int) -> Lanes:
-    return get(work, LOAD_ABOVE, node) + get(work, LOAD_BELOW, node)
-
-
-@inline
-def soil_line(work: Floats, node: int, y: Lanes) -> tuple[Lanes, Lanes]:
-    """TANGENT and LOAD of a buried node at the displacement y."""
-    above, below = get(work, SPRING_ABOVE, node), get(work, SPRING_BELOW, node)
-    cap_above, cap_below = get(work, CAP_ABOVE, node), get(work, CAP_BELOW, node)
-    yields_above, yields_below = above * y > cap_above, below * y > cap_below
-    tangent = where(yields_above, 0.0, above) + where(yields_below, 0.0, below)
-    carried = where(yields_above, cap_above, 0.0) + where(yields_below, cap_below, 0.0)
-    return tangent, net_load(work, node) - carried
-
-
-@inline
-def strut_touches(struts: Floats, level: int, y: Lanes) -> Mask:
-    return get(struts, OFFSET, level) + get(struts, STIFFNESS, level) * y >= 0.0
-
-
-@inline
-def strut_line(
-    work: Floats, node: int, struts: Floats, level: int, touches: Mask
-) -> tuple[Lanes, Lanes]:
-    """TANGENT and LOAD of a node with a strut."""
-    tangent = where(touches, get(struts, STIFFNESS, level), 0.0)
-    return tangent, net_load(work, node) - where(touches, get(struts, OFFSET, level), 0.0)
-
-
-@inline
-def _set_line(work: Floats, node: int, line: tuple[Lanes, Lanes]) -> Mask:
-    """Store a node's TANGENT and LOAD, and return where its state has changed."""
-    changed = line[0] != get(work, TANGENT, node)
-    put(work, TANGENT, node, line[0])
-    put(work, LOAD, node, line[1])
-    return changed
-
-
-@subroutine
-def _update_soil(work: Floats, floor: int, nodes: int, live: Mask) -> tuple[Mask, int]:
-    """Where a spring changed state, and the deepest node at which one did."""
-    changed, deepest = splat_mask(False), floor
-    for node in range(floor, nodes):
-        here = live & _set_line(work, node, soil_line(work, node, get(work, Y, node)))
+    Returns the live lanes in which a spring has changed state, and the deepest such node.
+    """
+    changed, deepest, slope = splat_mask(False), stage.floor, -slope
+    for node in range(stage.floor, len(mesh.depths)):
+        old, above, below = (
+            get(work, Y, node),
+            get(work, YIELD_ABOVE, node),
+            get(work, YIELD_BELOW, node),
+        )
+        here = live & (((old > above) ^ (y > above)) | ((old > below) ^ (y > below)))
         changed |= here
         deepest = node if any_lane(here) else deepest
+        put(work, Y, node, y)
+        slope = _slope_before(_stored(work, node), _hinge(mesh, stage, node), y, slope)
+        y -= of(mesh.gaps, node + 1) * slope
     return changed, deepest
 
 
 @subroutine
-def _update_struts(
-    mesh: Mesh, work: Floats, struts: Floats, acting: int, hold_lowest: bool
-) -> Mask:
-    changed = splat_mask(False)
-    for level in range(acting):
-        node = mesh.strut_nodes[level]
-        touches = strut_touches(struts, level, get(work, Y, node))
-        touches |= splat_mask(hold_lowest and level == acting - 1)
-        changed |= _set_line(work, node, strut_line(work, node, struts, level, touches))
-    return changed
-
-
-@subroutine
-def settle(
-    mesh: Mesh,
-    work: Floats,
-    struts: Floats,
-    floor: int,
-    acting: int,
-    flexibility: Lanes,
-    live: Mask,
-) -> Mask:
+def settle(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, live: Mask) -> Mask:
     """Solve a stage's Y in the `live` lanes by undamped Newton steps, from the guess in Y.
 
     Each step solves exactly for the present states of springs and struts. A lane whose states
     hold is thus a fixed point, and keeps its digits while its neighbours go on. Returns the rare
     lanes that cycle or pass through a mechanism; their Y is meaningless.
     """
-    nodes, wanted = len(mesh.depths), live
-    for node in range(floor):
-        put(work, TANGENT, node, 0.0)
-        put(work, LOAD, node, net_load(work, node))
-    _update_struts(mesh, work, struts, acting, True)  # The test of equilibrium counted on it.
-    changed, deepest = _update_soil(work, floor, nodes, live)
-    deepest = nodes - 1
+    wanted, changed, deepest = live, live, len(mesh.depths) - 1
+    held = stage.acting - 1  # The test of equilibrium counted on the lowest strut.
     y = slope = splat(0.0)
     for _ in range(_STRUT_ROUNDS):
-        condense(mesh, work, 0, floor - 1, DOWN, flexibility)
+        condense_upper(mesh, stage, work, struts, held)
         for _ in range(_SOIL_ROUNDS):
-            condense(mesh, work, deepest, floor, UP, flexibility)
-            y, slope, singular = solve_at_floor(mesh, work, floor)
+            condense_lower(mesh, stage, work, deepest, splat(0.0))
+            y, slope, singular = solve_at_floor(mesh, stage.floor, work)
             live &= ~singular
-            displace_lower(mesh, work, floor, y, slope, flexibility)
-            changed, deepest = _update_soil(work, floor, nodes, live)
+            changed, deepest = displace_lower(mesh, stage, work, y, slope, live)
             if not any_lane(changed):
                 break
         live &= ~changed
-        displace_upper(mesh, work, floor, y, slope, flexibility)
-        changed = live & _update_struts(mesh, work, struts, acting, False)
+        changed, held = live & displace_upper(mesh, stage, work, struts, y, slope, held), -1
         if not any_lane(changed):
             break
     return wanted & (changed | ~live)

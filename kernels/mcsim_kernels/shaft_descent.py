@@ -6,54 +6,39 @@ A stage minimises a convex energy, so Newton steps with a line search always con
 from mcsim_kernels.jit import subroutine
 from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, clip, splat, where
 from mcsim_kernels.shaft_beam import (
-    DOWN,
-    UP,
-    condense,
+    Line,
+    Stage,
+    condense_lower,
+    condense_upper,
     displace_lower,
     displace_upper,
-    net_load,
+    free_line,
     soil_line,
     solve_at_floor,
-    strut_line,
-    strut_touches,
 )
-from mcsim_kernels.shaft_mesh import (
-    LOAD,
-    SPARE,
-    SPRING_ABOVE,
-    SPRING_BELOW,
-    TANGENT,
-    Mesh,
-    Y,
-    get,
-    put,
-)
+from mcsim_kernels.shaft_mesh import SPARE, Mesh, Y, get, put
 
 # The present iterate, the nodal forces that bend the bare wall into it, and the same for the full
 # step. _ANSWER keeps the lanes that are solved.
 _ITERATE, _BENDING, _STEP_BENDING, _ANSWER = range(SPARE, SPARE + 4)
 _STEPS, _SEARCHES = 300, 60
-_TOLERANCE = 1e-11  # The unbalanced share of the load.
+_TOLERANCE = 1e-11  # The force left unbalanced, as a share of 1 kN/m plus all that bends the wall.
+_ROUNDING = 1e-14  # A strut that only just touches may flicker by this share of its terms.
 # The share of each spring that ties a step to its start, so that no step is a mechanism.
 _FIRST_TIE, _LEAST_TIE = 1e-6, 1e-16
 
 
 @subroutine
 def _line(
-    mesh: Mesh, work: Floats, struts: Floats, floor: int, acting: int, node: int, y: Lanes
-) -> tuple[Lanes, Lanes]:
-    if node >= floor:
-        return soil_line(work, node, y)
-    level = mesh.level_at[node]
-    if level < acting:
-        return strut_line(work, node, struts, level, strut_touches(struts, level, y))
-    return splat(0.0), net_load(work, node)
+    mesh: Mesh, stage: Stage, work: Floats, struts: Floats, node: int, y: Lanes, tie: Lanes
+) -> Line:
+    if node >= stage.floor:
+        return soil_line(work, node, y, tie)
+    return free_line(mesh, stage, work, struts, node, y, -1)
 
 
 @subroutine
-def _step_length(
-    mesh: Mesh, work: Floats, struts: Floats, floor: int, acting: int, wanted: Mask
-) -> Lanes:
+def _step_length(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, wanted: Mask) -> Lanes:
     """The share of the way from _ITERATE to Y, at most 1, at which the energy is least."""
     share = low = first_slope = splat(0.0)
     high = splat(1.0)
@@ -63,7 +48,7 @@ def _step_length(
             start, bending = get(work, _ITERATE, node), get(work, _BENDING, node)
             step, more = get(work, Y, node) - start, get(work, _STEP_BENDING, node) - bending
             y = start + share * step
-            tangent, load = _line(mesh, work, struts, floor, acting, node, y)
+            tangent, load = _line(mesh, stage, work, struts, node, y, splat(0.0))
             slope += step * (bending + share * more + tangent * y - load)
             curvature += step * (more + tangent * step)
         if search == 0:
@@ -81,15 +66,7 @@ def _step_length(
 
 
 @subroutine
-def descend(
-    mesh: Mesh,
-    work: Floats,
-    struts: Floats,
-    floor: int,
-    acting: int,
-    flexibility: Lanes,
-    todo: Mask,
-) -> Mask:
+def descend(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, todo: Mask) -> Mask:
     """Solve a stage's Y in the lanes `todo`, leaving the others'. Returns those it gave up on."""
     nodes, tie = len(mesh.depths), splat(_FIRST_TIE)
     for node in range(nodes):
@@ -98,31 +75,26 @@ def descend(
         put(work, _BENDING, node, 0.0)
     for _ in range(_STEPS):
         for node in range(nodes):
-            y = get(work, _ITERATE, node)
-            tangent, load = _line(mesh, work, struts, floor, acting, node, y)
-            if node >= floor:
-                spring = tie * (get(work, SPRING_ABOVE, node) + get(work, SPRING_BELOW, node))
-                tangent, load = tangent + spring, load + spring * y
-            put(work, TANGENT, node, tangent)
-            put(work, LOAD, node, load)
-        condense(mesh, work, 0, floor - 1, DOWN, flexibility)
-        condense(mesh, work, nodes - 1, floor, UP, flexibility)
-        y, slope, singular = solve_at_floor(mesh, work, floor)
-        displace_lower(mesh, work, floor, y, slope, flexibility)
-        displace_upper(mesh, work, floor, y, slope, flexibility)
+            put(work, Y, node, get(work, _ITERATE, node))
+        condense_upper(mesh, stage, work, struts, -1)
+        condense_lower(mesh, stage, work, nodes - 1, tie)
+        y, slope, singular = solve_at_floor(mesh, stage.floor, work)
+        displace_lower(mesh, stage, work, y, slope, todo)
+        displace_upper(mesh, stage, work, struts, y, slope, -1)
 
-        unbalanced = total = splat(0.0)
+        unbalanced, allowed = splat(0.0), splat(_TOLERANCE)
         for node in range(nodes):
-            y, assumed = get(work, Y, node), (get(work, TANGENT, node), get(work, LOAD, node))
-            tangent, load = _line(mesh, work, struts, floor, acting, node, y)
-            bending = assumed[1] - assumed[0] * y
+            y = get(work, Y, node)
+            assumed = _line(mesh, stage, work, struts, node, get(work, _ITERATE, node), tie)
+            tangent, load = _line(mesh, stage, work, struts, node, y, splat(0.0))
+            bending = assumed.load - assumed.tangent * y
             put(work, _STEP_BENDING, node, bending)
-            unbalanced += abs((load - assumed[1]) - (tangent - assumed[0]) * y)
-            total += net_load(work, node) + abs(bending)
-        solved = todo & ~singular & (unbalanced <= _TOLERANCE * total)
+            unbalanced += abs((load - assumed.load) - (tangent - assumed.tangent) * y)
+            allowed += _TOLERANCE * abs(bending) + _ROUNDING * (abs(load) + abs(assumed.load))
+        solved = todo & ~singular & (unbalanced <= allowed)
         todo &= ~solved
         moving = todo & ~singular
-        share = _step_length(mesh, work, struts, floor, acting, moving)
+        share = _step_length(mesh, stage, work, struts, moving)
         for node in range(nodes):
             put(work, _ANSWER, node, where(solved, get(work, Y, node), get(work, _ANSWER, node)))
             for row, target in ((_ITERATE, Y), (_BENDING, _STEP_BENDING)):

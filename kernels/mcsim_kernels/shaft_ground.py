@@ -20,29 +20,31 @@ from mcsim_kernels.lanes import (
 )
 from mcsim_kernels.shaft_mesh import (
     ABSENT,
-    CAP_ABOVE,
-    CAP_BELOW,
     GREATEST_SPRING,
     LEAST_STIFFNESS,
     LOAD_ABOVE,
     LOAD_BELOW,
     SPRING_ABOVE,
     SPRING_BELOW,
+    YIELD_ABOVE,
+    YIELD_BELOW,
     Mesh,
     at_least,
     get,
+    of,
     put,
 )
 
 # A layer's inputs: the columns of `Ground.sources`, and the first rows of the scratch `soil`.
 WEIGHT, BLOWS, FRICTION, COHESION, GRADIENT, MODULUS, KA, K0, KP, ACTIVE, WATER = range(11)
-_OVERBURDEN, _ROOT_KA, _ROOT_KP = range(11, 14)
-SOIL_ROWS = 14
+_OVERBURDEN, _ROOT_KA, _ROOT_KP, _COMPLIANCE = range(11, 15)
+SOIL_ROWS = 15
 # Which formula gives a layer's active pressure.
 SAND, CLAY_WITH_KA, CLAY_BY_CONSISTENCY, OTHER_CLAY = range(4)
 
 STEEPEST_FRICTION = 50.0
 EMBEDMENT_CAP = 100.0
+_NEVER = 1e300  # When a spring that is not there yields.
 _EQUILIBRIUM_MARGIN = 1e-6  # Of the driving moment, so that a wall that passes can be solved.
 
 
@@ -100,8 +102,9 @@ def prepare_soil(
         modulus *= at_least(0.0, table, ground.subgrade, at)
         raised |= modulus < LEAST_STIFFNESS
         modulus = clip(modulus, LEAST_STIFFNESS, GREATEST_SPRING)
+        put(soil, _COMPLIANCE, layer, 1.0 / modulus)
         for node in range(first, last):
-            spring = modulus * (0.5 * mesh.gaps[node + 1])
+            spring = modulus * (0.5 * of(mesh.gaps, node + 1))
             put(work, SPRING_BELOW, node, spring)
             put(work, SPRING_ABOVE, node + 1, spring)
     return raised
@@ -191,7 +194,7 @@ def _weight_above(mesh: Mesh, ground: Ground, soil: Floats, node: int) -> Lanes:
     layer = 0
     while ground.ends[layer + 1] < node:
         layer += 1
-    below_top = mesh.depths[node] - mesh.depths[ground.ends[layer]]
+    below_top = of(mesh.depths, node) - mesh.depths[ground.ends[layer]]
     return get(soil, _OVERBURDEN, layer) + get(soil, WEIGHT, layer) * below_top
 
 
@@ -205,7 +208,7 @@ def load_stage(
     mesh: Mesh, ground: Ground, floor: int, acting: int, table: Floats, at: int,
     soil: Floats, work: Floats,
 ) -> tuple[Lanes, Mask]:  # fmt: skip
-    """Fill the loads and caps of `work` for a floor at that node, under `acting` levels of struts.
+    """Fill in the loads and yield points for a floor at that node, under `acting` levels.
 
     Returns the stage's embedment factor, and where the wall can be in equilibrium. Both compare
     moments for two rigid rotations: about the floor, and about the lowest strut (or the toe).
@@ -225,11 +228,11 @@ def load_stage(
         first, last = ground.ends[layer], ground.ends[layer + 1]
         top, drained = mesh.depths[first], ground.kinds[layer] == SAND
         for element in range(first, min(last, floor)):
-            half = 0.5 * mesh.gaps[element + 1]
+            half = 0.5 * of(mesh.gaps, element + 1)
             for side in range(2):
                 middle, depth = (
-                    mesh.depths[element] + (0.5 + side) * half,
-                    mesh.depths[element + side],
+                    of(mesh.depths, element) + (0.5 + side) * half,
+                    of(mesh.depths, element + side),
                 )
                 arm = max(sense * (depth - pivot), 0.0)
                 net = _pressure(behind, middle - top, drained)[0] * half
@@ -241,22 +244,24 @@ def load_stage(
                 free_load += net
                 free_moment += net * (depth - dug)
                 driving += net * arm
+        give = get(soil, _COMPLIANCE, layer)
         for element in range(max(first, floor), last):
-            half = 0.5 * mesh.gaps[element + 1]
+            half = 0.5 * of(mesh.gaps, element + 1)
             for side in range(2):
-                x = mesh.depths[element] - top + (0.5 + side) * half
+                x = of(mesh.depths, element) - top + (0.5 + side) * half
                 passive, rest = _pressure(front, x, drained)
                 back = maximum(rest, _pressure(behind, x, drained)[0])
                 node = element + side
                 put(work, LOAD_ABOVE if side else LOAD_BELOW, node, (back - rest) * half)
-                put(work, CAP_ABOVE if side else CAP_BELOW, node, (passive - rest) * half)
-                lever = half * (mesh.depths[node] - dug)
+                put(work, YIELD_ABOVE if side else YIELD_BELOW, node, (passive - rest) * give)
+                lever = half * (of(mesh.depths, node) - dug)
                 push += back * half
                 push_moment += back * lever
                 hold += passive * half
                 hold_moment += passive * lever
     put(work, SPRING_ABOVE, floor, 0.0)
-    put(work, CAP_ABOVE, floor, 0.0)
+    put(work, YIELD_ABOVE, floor, _NEVER)
+    put(work, YIELD_BELOW, len(mesh.depths) - 1, _NEVER)
 
     shift = dug - pivot
     push_about_pivot = sense * (push_moment + shift * push)

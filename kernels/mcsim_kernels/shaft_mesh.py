@@ -1,6 +1,8 @@
 """The wall's mesh, and the scratch space in which WIDTH trials are solved on it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mcsim_kernels.jit import inline
 from mcsim_kernels.lanes import WIDTH, Floats, Integers, Lanes, clip, load, read, store
@@ -12,13 +14,12 @@ GREATEST_SPRING = 1e12
 _GREATEST_INPUT = 1e30
 
 # The rows of `work`, which has Lanes for each node. The half elements above and below a node each
-# give it a load (kN/m), a spring (kN/m per m) and the force at which that spring yields.
-LOAD_ABOVE, LOAD_BELOW, SPRING_ABOVE, SPRING_BELOW, CAP_ABOVE, CAP_BELOW = range(6)
-# Near its present displacement Y, a node's net outside force is LOAD - TANGENT y.
-Y, TANGENT, LOAD = range(6, 9)
-CONDENSED = 9  # The first of five rows: see `shaft_beam.condense`.
-SPARE = 14  # The first of four rows for `shaft_descent`.
-WORK_ROWS = 18
+# give it a load (kN/m), a spring (kN/m per m) and the displacement at which that yields.
+LOAD_ABOVE, LOAD_BELOW, SPRING_ABOVE, SPRING_BELOW, YIELD_ABOVE, YIELD_BELOW = range(6)
+Y = 6  # The displacement, positive into the pit.
+CONDENSED = 7  # The first of five rows: see `shaft_beam.Part`.
+SPARE = 12  # The first of four rows for `shaft_descent`.
+WORK_ROWS = 16
 
 # The rows of `struts`, which has Lanes for each level. Its force is max(0, OFFSET + STIFFNESS y).
 STIFFNESS, OFFSET = range(2)
@@ -29,8 +30,15 @@ class Mesh(NamedTuple):
 
     depths: Floats  # (n,)
     gaps: Floats  # (n + 1,): the length of the element above each node; 0 beyond both ends
+    shares: Floats  # (n,): the length of wall that belongs to each node
     strut_nodes: Integers  # (levels,)
     level_at: Integers  # (n,): the level of struts at each node, or ABSENT
+
+
+@inline
+def of(values: Floats | Integers, node: int) -> Any:
+    """values[node], without Numba's test for a negative index, which slows the short loops."""
+    return values[np.uint64(node)]
 
 
 @inline

@@ -73,7 +73,8 @@ class Caisson(Model):
         ]
 
     def evaluate(self, table: Floats, count: int) -> None:
-        kernel.evaluate_caisson(self.shape, self._rows, self._layers, self._soils, table, count)
+        shape, rows = tuple(self.shape), tuple(self._rows)
+        kernel.evaluate_caisson(shape, rows, self._layers, self._soils, table, count)
 
     def combine(self, name: str, pf: Mapping[str, float]) -> float:
         """Damage: either displacement, taken as independent, and never less than collapse."""

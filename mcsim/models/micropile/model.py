@@ -53,7 +53,7 @@ class Micropiles(Model):
             )
 
     def evaluate(self, table: Floats, count: int) -> None:
-        evaluate_group(self._group, table, count)
+        evaluate_group(tuple(self._group), table, count)
 
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
         from mcsim.models.micropile.drawing import draw_piles

@@ -60,7 +60,8 @@ def mesh_of(spec: Spec) -> Mesh:
     depths = np.concatenate([*pieces, marks[-1:]])
     strut_nodes, level_at = _nodes_at(depths, struts), np.full(len(depths), ABSENT, dtype=np.int64)
     level_at[strut_nodes] = np.arange(len(struts))
-    return Mesh(depths, np.diff(depths, prepend=0.0, append=depths[-1]), strut_nodes, level_at)
+    gaps = np.diff(depths, prepend=0.0, append=depths[-1])
+    return Mesh(depths, gaps, (gaps[:-1] + gaps[1:]) / 2, strut_nodes, level_at)
 
 
 def _kind(layer: Layer) -> int:
