@@ -1,4 +1,4 @@
-"""The command that reports on a result folder."""
+"""The commands that report: on a result folder, and on this machine."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mcsim.api import reports
+from mcsim.cli.bench import bench
 from mcsim.errors import InputError
 from mcsim.terminal import print_message
 
@@ -39,4 +40,4 @@ def report(
         print_message(f"Figures are in {figures}")
 
 
-COMMANDS = (report,)
+COMMANDS = (bench, report)

@@ -16,6 +16,7 @@ from mcsim.reports.structure import structure_plot
 _KINDS = {
     "run": ("Reliability analysis", "runs:run_report"),
     "crosscheck": ("FORM checked by simulation", "runs:crosscheck_report"),
+    "bench": ("Benchmark", "bench:bench_report"),
 }
 
 

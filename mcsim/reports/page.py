@@ -34,7 +34,11 @@ def as_html(document: Document) -> bytes:
         "table": lambda block: isinstance(block, TextTable),
         "short": lambda table: len(table.rows) <= _LONGEST_UNBROKEN_TABLE,
     }
-    environment.filters |= {"image_address": _image_address, "alignments": _alignments}
+    environment.filters |= {
+        "image_address": _image_address,
+        "alignments": _alignments,
+        "merged": _merged,
+    }
     return environment.get_template("report.html").render(document=document).encode()
 
 
@@ -50,6 +54,15 @@ def _alignments(table: TextTable) -> list[str]:
         return all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
 
     return ["number" if numeric(cells) else "text" for cells in zip(*table.rows, strict=True)]
+
+
+def _merged(notes: tuple[str, ...]) -> list[str]:
+    """Notes such as "a: text" and "b: text" as one, "a, b: text"."""
+    names: dict[str, list[str]] = {}
+    for note in notes:
+        match = re.fullmatch(r"(\w+): (.+)", note)
+        names.setdefault(match[2] if match else note, []).extend([match[1]] if match else [])
+    return [f"{', '.join(each)}: {text}" if each else text for text, each in names.items()]
 
 
 def save_figures(document: Document, folder: Path, format: str) -> None:

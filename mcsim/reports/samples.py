@@ -62,7 +62,9 @@ class Samples:
         names = self._column_names(state, variables, self.weighted)
         wanted = ds.scalar(True)
         if kind == "failures":
-            wanted &= ~(ds.field(names[len(variables)]) > 0)
+            # Not ~(g > 0): Parquet's statistics ignore NaN, and would skip its whole file.
+            g = ds.field(names[len(variables)])
+            wanted &= (g <= 0) | g.is_nan()
         if self.weighted:
             details = self._estimates[state].details
             first = details.get("first_trial", 0)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # An expression has no structure, and preparing a Python model would run the study's own code.
 _NEVER_PREPARED = ("expression", "python")
 _MOST_FAILING = 60
-_DOTS_PER_INCH = 150
+_WIDTH, _HEIGHT, _DOTS_PER_INCH = 8.4, 5.8, 150
 
 
 def save_drawing(study: CheckedStudy, problem: "Problem", x: Floats, path: Path) -> None:
@@ -67,5 +67,12 @@ def structure_plot(
 
 
 def _drawing(problem: "Problem", x: Floats) -> Figure | None:
-    figure = new_figure(height=5.8, width=8.4)
-    return figure if problem.model.draw(figure, problem.table_at(x), x.shape[1]) else None
+    figure = new_figure(_HEIGHT, _WIDTH)
+    if not problem.model.draw(figure, problem.table_at(x), x.shape[1]):
+        return None
+    if len(figure.axes) == 1 and figure.axes[0].get_aspect() == 1:
+        # A wide section that is drawn to scale would leave the rest of the height blank.
+        legends = sum(0.1 * len(legend.get_texts()) for legend in figure.legends)
+        needed = (_WIDTH - 0.7) * figure.axes[0].get_data_ratio() + legends + 1.3
+        figure.set_figheight(min(needed, _HEIGHT))
+    return figure

@@ -1,0 +1,65 @@
+"""Measuring this machine."""
+
+from collections.abc import Sequence
+
+from mcsim.api.stored import StoredResult
+from mcsim.api.studies import PathLike
+from mcsim.benchmarking.cases import CASES
+from mcsim.benchmarking.results import Benchmark, benchmark_from_dict, compared
+from mcsim.errors import InputError, blame
+from mcsim.monitor import monitor_for
+from mcsim.study.paths import plain_copy
+from mcsim.study.schema import check_count, check_number, choose
+
+
+def bench(
+    models: Sequence[str] = (),
+    *,
+    seconds: float = 50.0,
+    repeats: int = 3,
+    jobs: int | None = None,
+    baseline: PathLike | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Benchmark:
+    """Time models, by default all, at 1, 2, 4, ... workers up to `jobs`, and check their answers.
+
+    `seconds` is about how long the timed runs take in all. `baseline` is a stored benchmark to
+    compare with. Nothing is stored unless `out` names a folder.
+    """
+    from mcsim.store.folder import claim
+    from mcsim.workers import choose_workers
+
+    wanted = [models] if isinstance(models, str) else models or list(CASES)
+    names = list(dict.fromkeys(choose(name, tuple(CASES), "--model") for name in wanted))
+    with blame("--seconds"):
+        seconds = check_number(plain_copy(seconds), 0.01, 86_400.0)
+    with blame("--repeats"):
+        repeats = check_count(plain_copy(repeats), 1, 1000)
+    most = choose_workers(jobs).jobs
+    earlier = None if baseline is None else _stored(baseline)
+    with claim(out) as folder, monitor_for(progress) as monitor:
+        from mcsim.benchmarking.command import run_bench
+
+        return run_bench(names, most, seconds, repeats, earlier, monitor, folder)
+
+
+def compare_benchmarks(baseline: PathLike, other: PathLike) -> Benchmark:
+    """The stored benchmark `other`, with its `comparison` against the stored `baseline`."""
+    result = compared(_stored(baseline), _stored(other))
+    result.folder = None  # The comparison is in neither.
+    return result
+
+
+def _stored(folder: PathLike) -> Benchmark:
+    stored = StoredResult(folder)
+    if stored.kind != "bench":
+        message = f"holds the result of `mcsim {stored.kind}`. Name a folder of `mcsim bench`."
+        raise InputError(message, "--compare", str(folder))
+    try:
+        result = benchmark_from_dict(stored.to_dict())
+        compared(result, result)._tables()  # Reads every key now, and not after a minute's work.
+    except (KeyError, TypeError, AttributeError, ZeroDivisionError, InputError):
+        message = "holds no whole benchmark. Run `mcsim bench` again."
+        raise InputError(message, "--compare", str(folder)) from None
+    return result

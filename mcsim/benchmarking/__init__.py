@@ -1,0 +1,1 @@
+"""`mcsim bench`: how fast each model runs on this machine."""

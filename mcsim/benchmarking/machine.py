@@ -1,0 +1,58 @@
+"""What the benchmark ran on."""
+
+import platform
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import joblib
+from numba.core.registry import cpu_target
+
+from mcsim.store.folder import versions
+
+# LLVM's name for an instruction set, ours, and the bits in its vectors. The widest come first.
+_VECTORS = (
+    ("avx512f", "AVX-512", 512),
+    ("avx2", "AVX2", 256),
+    ("avx", "AVX", 256),
+    ("sse2", "SSE2", 128),
+    ("neon", "NEON", 128),
+)
+
+
+def describe_machine() -> dict[str, Any]:
+    """`cores` are those that this process may use; the vectors, those that Numba compiles for."""
+    _, target, features = cpu_target.target_context.codegen().magic_tuple()
+    enabled = set(features.split(","))
+    if platform.machine().lower() in ("arm64", "aarch64"):
+        enabled.add("+neon")  # All have it, and LLVM lists no features on some systems.
+    vectors = [(name, bits) for feature, name, bits in _VECTORS if f"+{feature}" in enabled]
+    instructions, bits = vectors[0] if vectors else (None, None)
+    return {
+        "processor": _processor_name() or platform.machine(),
+        "target": target,
+        "instructions": instructions,
+        "vector_bits": bits,
+        "cores": joblib.cpu_count(),
+        "physical_cores": joblib.cpu_count(only_physical_cores=True),
+        "versions": versions(),
+    }
+
+
+def _processor_name() -> str:
+    with suppress(OSError, subprocess.SubprocessError):
+        if sys.platform == "win32":
+            import winreg
+
+            path = r"HARDWARE\DESCRIPTION\System\CentralProcessor\0"
+            with winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, path) as key:
+                return winreg.QueryValueEx(key, "ProcessorNameString")[0].strip()
+        if sys.platform == "darwin":
+            ask = ["sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(ask, text=True, timeout=5).strip()
+        for line in Path("/proc/cpuinfo").read_text(errors="replace").splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor()

@@ -1,0 +1,142 @@
+"""What a benchmark returns, and the comparison of two."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mcsim.results import Displayable, TextTable, json_ready, show
+
+
+@dataclass(kw_only=True)
+class Benchmark(Displayable):
+    """The outcome of `bench`. Its dictionaries are those of `--json`: docs/bench.md lists them.
+
+    `correct` says whether every timed run gave the right answer.
+    """
+
+    machine: dict[str, Any]
+    models: dict[str, dict[str, Any]]
+    correct: bool = True
+    comparison: dict[str, Any] | None = None
+    warnings: list[str] = field(default_factory=list)
+    complete: bool = True
+    folder: Path | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(vars(self))
+
+    def _tables(self) -> list[TextTable]:
+        tables = [speed_table(self), answers_table(self), comparison_table(self)]
+        return [table for table in tables if table.rows]
+
+
+def benchmark_from_dict(data: dict[str, Any]) -> Benchmark:
+    return Benchmark(
+        **{key: each for key, each in data.items() if key in Benchmark.__annotations__}
+    )
+
+
+def machine_in_words(machine: dict[str, Any]) -> str:
+    bits = machine["vector_bits"]
+    vectors = f", {machine['instructions']} ({bits}-bit vectors)" if bits else ""
+    cores = f"{machine['cores']} core{'s' * (machine['cores'] != 1)}"
+    if machine["physical_cores"] < machine["cores"]:
+        cores = f"{machine['cores']} threads on {machine['physical_cores']} cores"
+    return f"{machine['processor']} ({machine['target']}), {cores}{vectors}"
+
+
+def show_rate(rate: float) -> str:
+    return f"{float(f'{rate:.3g}'):,.0f}"
+
+
+def _percent(share: float | None, digits: int = 0) -> str:
+    return "-" if share is None else f"{share:.{digits}%}"
+
+
+def speed_table(result: Benchmark) -> TextTable:
+    rows = [
+        [
+            name * (not k), str(each["jobs"]), show_rate(each["trials_per_second"]),
+            _percent(each["spread"], 1), f"{each['speedup']:.2f}", _percent(each["efficiency"]),
+        ]
+        for name, model in result.models.items()
+        for k, each in enumerate(model["workers"])
+    ]  # fmt: skip
+    columns = ["model", "workers", "trials a second", "spread", "speed-up", "efficiency"]
+    title = machine_in_words(result.machine) + ("" if result.complete else " (unfinished)")
+    notes = (
+        "Each speed is the median of the repeats, and the spread is their range over it.",
+        ", ".join(f"{name} {version}" for name, version in result.machine["versions"].items()),
+    )
+    return TextTable(title, columns, rows, notes)
+
+
+def answers_table(result: Benchmark) -> TextTable:
+    rows = [
+        [
+            name, model["study"],
+            f"{model['compile_seconds']:.2f}" + ("" if model["compiled"] else " (cached)"),
+            f"{model['prepare_seconds']:.3f}", (check := model["check"])["quantity"],
+            show(check["value"]), show(check["reference"]), "right" if check["right"] else "WRONG",
+        ]
+        for name, model in result.models.items()
+    ]  # fmt: skip
+    columns = ["model", "study", "compile (s)", "prepare (s)", "checked", "got", "known", "answer"]
+    note = "Every timed run is checked; shown is the one nearest to its tolerance."
+    return TextTable("Start-up, which no speed includes, and answers", columns, rows, (note,))
+
+
+def comparison_table(result: Benchmark) -> TextTable:
+    if not result.comparison:
+        return TextTable("", [], [])
+    rows = [
+        [
+            each["model"], str(each["jobs"]), show_rate(each["baseline"]),
+            show_rate(each["trials_per_second"]), f"{each['ratio']:.2f}", each["verdict"],
+        ]
+        for each in result.comparison["rows"]
+    ]  # fmt: skip
+    machine = result.comparison["machine"]
+    title = f"Against {result.comparison['folder']}"
+    note = (
+        f"The baseline is {machine_in_words(machine)}, with mcsim {machine['versions']['mcsim']}."
+    )
+    columns = ["model", "workers", "baseline", "this one", "ratio", "verdict"]
+    return TextTable(title, columns, rows, (note,))
+
+
+def compared(baseline: Benchmark, result: Benchmark) -> Benchmark:
+    """`result`, set against the baseline for each model and number of workers that both have."""
+    rows, warnings = [], list(result.warnings)
+    for name in [name for name in result.models if name in baseline.models]:
+        old, new = baseline.models[name], result.models[name]
+        if old["fingerprint"] != new["fingerprint"]:
+            warnings.append(f"{name}: the two ran different studies, so they are not compared.")
+            continue
+        if not old["check"]["right"]:
+            warnings.append(f"{name}: the baseline's answer was wrong, so its speed means little.")
+        before = {each["jobs"]: each for each in old["workers"]}
+        rows += [_row(name, before[e["jobs"]], e) for e in new["workers"] if e["jobs"] in before]
+    if not rows:
+        warnings.append("The two benchmarks have no measurement in common.")
+    comparison = {"folder": str(baseline.folder), "machine": baseline.machine, "rows": rows}
+    return replace(result, comparison=comparison, warnings=list(dict.fromkeys(warnings)))
+
+
+def _row(model: str, old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """A difference counts only if every repeat of one beats every repeat of the other."""
+    verdict = "no clear change"
+    if min(len(old["repeats"]), len(new["repeats"])) < 2:
+        verdict = "too few repeats"
+    elif min(new["repeats"]) > max(old["repeats"]):
+        verdict = "faster"
+    elif max(new["repeats"]) < min(old["repeats"]):
+        verdict = "slower"
+    return {
+        "model": model,
+        "jobs": new["jobs"],
+        "baseline": old["trials_per_second"],
+        "trials_per_second": new["trials_per_second"],
+        "ratio": new["trials_per_second"] / old["trials_per_second"],
+        "verdict": verdict,
+    }

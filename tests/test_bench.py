@@ -1,0 +1,188 @@
+"""`mcsim bench`. Nothing here depends on how fast the machine is."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import mcsim
+from mcsim import engine
+from mcsim.api.bench import bench
+from mcsim.benchmarking.cases import CASES
+from mcsim.benchmarking.command import worker_counts
+from mcsim.models import KINDS
+from tests.helpers import command, problem_of
+from tests.reference import shaft
+
+QUICK = ("bench", "--model", "expression", "--seconds", 0.05, "--jobs", 2)
+
+
+def study_of(kind):
+    return mcsim.load_study(CASES[kind].study, CASES[kind].values)
+
+
+def log_moments(variable):
+    variance = math.log1p(variable["cov"] ** 2)
+    return math.log(variable["mean"]) - variance / 2, variance
+
+
+def test_the_expression_reference_is_the_closed_form():
+    means, variances = np.transpose(
+        [log_moments(each) for each in study_of("expression").to_dict()["variables"].values()]
+    )
+    beta = (means[:3].sum() - means[3:].sum()) / math.sqrt(variances.sum())
+    assert CASES["expression"].reference == pytest.approx(special.ndtr(-beta), rel=1e-6)
+
+
+def test_the_micropile_reference_is_the_integral_of_changs_solution():
+    data = study_of("micropile").to_dict()
+    push, ground = (
+        stats.norm(v["mean"], v["mean"] * v["cov"]) for v in map(data["variables"].get, "HK")
+    )
+    d = data["model"]["diameter"]
+    bore = d - 2 * data["model"]["wall_thickness"]
+    rigidity = math.pi / 64 * (2e8 * (d**4 - bore**4) + 2e7 * bore**4)
+
+    def density(k):
+        limit = data["model"]["allowable_displacement"] * (4 * rigidity) ** 0.25 * (k * d) ** 0.75
+        return ground.pdf(k) * (push.sf(limit) + push.cdf(-limit))
+
+    pf = ground.cdf(0) + integrate.quad(density, 0, ground.isf(1e-14))[0]
+    assert CASES["micropile"].reference == pytest.approx(pf, rel=1e-6)
+
+
+def test_the_python_reference_is_the_integral_over_the_soil():
+    v = study_of("python").to_dict()["variables"]
+    z, weights = np.polynomial.hermite_e.hermegauss(32)
+    mean, variance = log_moments(v["cohesion"])
+    c = np.exp(mean + math.sqrt(variance) * z)[:, None, None]
+    gamma = (v["unit_weight"]["mean"] * (1 + v["unit_weight"]["cov"] * z))[:, None]
+    angle = v["friction_angle"]
+    span = angle["upper"] - angle["lower"]
+    middle = (angle["mean"] - angle["lower"]) / span
+    size = middle * (1 - middle) / (angle["std"] / span) ** 2 - 1
+    share = stats.beta(middle * size, (1 - middle) * size).ppf(special.ndtr(z))
+    phi = np.radians(angle["lower"] + span * share)
+    n_q = np.exp(np.pi * np.tan(phi)) * (1 + np.sin(phi)) / (1 - np.sin(phi))
+    width, depth = v["width"]["value"], v["depth"]["value"]
+    pressure = c * (n_q - 1) / np.tan(phi) + gamma * (depth * n_q + width * (n_q + 1) * np.tan(phi))
+    scale = v["load"]["mean"] * v["load"]["cov"] * math.sqrt(6) / math.pi
+    load = stats.gumbel_r(v["load"]["mean"] - np.euler_gamma * scale, scale)
+    pf = load.sf(width * pressure) @ weights @ weights @ weights / weights.sum() ** 3
+    assert CASES["python"].reference == pytest.approx(pf, rel=1e-5)
+
+
+def test_the_shaft_reference_rests_on_trials_that_dense_matrices_confirm():
+    study, name = study_of("shaft"), CASES["shaft"].name
+    problem = problem_of(study)
+    for trial in problem.trials(1, 0, 2).T:
+        values = dict(zip(problem.variables, trial, strict=False))
+        expected = shaft.analyse(study.to_dict()["model"], values)[name]
+        assert trial[problem.layout.response(name)] == pytest.approx(expected, rel=1e-3)
+
+
+def test_every_model_is_timed_and_right():
+    result = bench(seconds=1.5, repeats=1, jobs=1)
+    assert {kind: study_of(kind).to_dict()["model"]["kind"] for kind in result.models} == {
+        kind: kind for kind in KINDS
+    }
+    assert result.correct, result.warnings
+
+
+@pytest.mark.parametrize(
+    ("most", "counts"), [(1, [1]), (2, [1, 2]), (6, [1, 2, 4, 6]), (16, [1, 2, 4, 8, 16])]
+)
+def test_workers_double_up_to_the_cores(most, counts):
+    assert worker_counts(most) == counts
+
+
+def test_json_and_parquet_hold_the_same_consistent_figures():
+    result = command(*QUICK, "--out", "b", "--json").json
+    one, two = result["models"]["expression"]["workers"]
+    assert two["trials_per_second"] == sorted(two["repeats"])[1]
+    assert two["speedup"] == pytest.approx(two["trials_per_second"] / one["trials_per_second"])
+    assert two["efficiency"] == pytest.approx(two["speedup"] / 2)
+    assert two["spread"] == pytest.approx(np.ptp(two["repeats"]) / two["trials_per_second"])
+    assert result["machine"]["processor"] and "numba" in result["machine"]["versions"]
+    rows = mcsim.open_result("b").summary().to_pylist()
+    assert [{key: row[key] for key in one} for row in rows] == [one, two]
+
+
+def test_a_wrong_answer_fails_the_command(monkeypatch):
+    case = CASES["micropile"]
+    monkeypatch.setitem(CASES, "micropile", replace(case, reference=2 * case.reference))
+    reply = command("bench", "--model", "micropile", "--seconds", 0.05, "--no-store")
+    assert reply.status == 1
+    assert "WRONG" in reply.out and "Do not trust this installation" in reply.err
+
+
+def test_a_file_named_like_a_bundled_study_is_not_run():
+    Path(CASES["expression"].study).write_text("not a study")
+    assert command(*QUICK, "--no-store").status == 0
+
+
+def altered_copy(name, change):
+    manifest = json.loads(Path("old/run.json").read_text())
+    change(manifest["result"]["models"]["expression"])
+    Path(name).mkdir()
+    Path(name, "run.json").write_text(json.dumps(manifest))
+
+
+def test_two_stored_benchmarks_are_compared():
+    assert command(*QUICK, "--out", "old").status == 0
+
+    def speed_up(model):
+        each = model["workers"][0]
+        each["trials_per_second"] *= 1e6
+        each["repeats"] = [1e6 * rate for rate in each["repeats"]]
+
+    altered_copy("new", speed_up)
+    rows = command("bench", "--compare", "old", "--compare", "new", "--json").json["comparison"]
+    assert [(row["ratio"], row["verdict"]) for row in rows["rows"]] == [
+        (pytest.approx(1e6), "faster"),
+        (1.0, "no clear change"),
+    ]
+    assert "slower" in command(*QUICK, "--no-store", "--compare", "new").out
+
+    altered_copy("other", lambda model: model.update(fingerprint="another"))
+    assert "different studies" in command("bench", "--compare", "old", "--compare", "other").err
+    altered_copy("damaged", lambda model: model.pop("workers"))
+    reply = command("bench", "--compare", "damaged")
+    assert reply.status == 2 and "no whole benchmark" in reply.err
+
+
+def test_an_interrupt_keeps_the_models_that_were_finished(monkeypatch):
+    analyse = engine.analyse
+
+    def stop_at_micropile(study, *arguments, **keys):
+        if study.spec.kind == "micropile":
+            raise KeyboardInterrupt
+        return analyse(study, *arguments, **keys)
+
+    monkeypatch.setattr(engine, "analyse", stop_at_micropile)
+    reply = command(*QUICK, "--model", "micropile", "--out", "b")
+    assert reply.status == 130 and "--resume" not in reply.err
+    stored = mcsim.open_result("b")
+    assert (stored.status, list(stored.to_dict()["models"])) == ("interrupted", ["expression"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--model", "shafts"], "'shaft'"),
+        (["--seconds", "0"], "--seconds"),
+        (["--seconds", "nan"], "--seconds"),
+        (["--repeats", "many"], "--repeats"),
+        (["--jobs", "0"], "--jobs"),
+        (["--compare", "nowhere"], "not a result folder"),
+        (["--compare", "a", "--compare", "b", "--seconds", "1"], "twice with no flag"),
+    ],
+)
+def test_bad_input_is_refused_and_leaves_nothing(arguments, words):
+    reply = command("bench", *arguments)
+    assert reply.status == 2 and words in reply.err
+    assert not list(Path().iterdir())
