@@ -19,6 +19,7 @@ DEFAULT_TARGET_COV = 0.02
 # What the default budgets would take on one core, by the model's own rough cost.
 _COUNTING_SECONDS, _RARE_SECONDS = 4.0, 4.0
 _MOST_COUNTED, _MOST_RARE, _LEAST_COUNTED = 200_000_000, 4_000_000, 100_000
+_LEAST_RARE = 400
 _CONFIRMING_COV = 0.1
 _STANDARD_ERRORS = 3.5  # Two estimates that are farther apart than this disagree.
 
@@ -47,7 +48,13 @@ def estimate(job: Job) -> Outcome:
         return outcome
     for each in outcome.limit_states.values():
         each.details.update(method="monte-carlo", trials=outcome.trials)
-    if rare := [problem.limit_states[k] for k in imprecise(counter.tally, target)]:
+    rare = [problem.limit_states[k] for k in imprecise(counter.tally, target)]
+    if rare and budget < _LEAST_RARE:
+        outcome.warnings.append(
+            f"The budget of {budget} evaluations leaves the cov above {target:g} for "
+            f"{', '.join(rare)}, and is too small for a rare-event method. Raise --trials."
+        )
+    elif rare:
         _settle_rare(job, outcome, rare, budget, target)
     return outcome
 
@@ -83,10 +90,10 @@ def _settle_rare(job: Job, outcome: Outcome, names: list[str], budget: int, targ
 
 
 def _two_ways(job: Job, name: str, plain: Estimate, budget: int, target: float) -> Finding:
-    first = importance.find(job, name, max(budget // 2, 1), target)
+    first = importance.find(job, name, budget // 2, target)
     precise = _cov(first.estimate) <= target
     wanted = max(target, _CONFIRMING_COV) if precise else target
-    second = subset.find(job, name, max(budget - first.evaluations, 1), wanted)
+    second = subset.find(job, name, budget - first.evaluations, wanted)
     findings = {"importance": first, "subset": second, "monte-carlo": Finding(plain, 0)}
     estimates = {method: each.estimate for method, each in findings.items()}
     method = min(estimates, key=lambda m: (_cov(estimates[m]), (estimates[m].ci95 or (0, 1))[1]))

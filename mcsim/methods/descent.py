@@ -160,7 +160,21 @@ def _corner(function: Function, point: Point) -> Point | None:
             return None
         last, u = u, -residual[:-1] / residual[-1]
         if norm(u - last) < 10 * _NEARLY_ON_SURFACE * norm(u):
-            inside, outside = function(np.column_stack([0.998 * u, 1.002 * u]))
-            if inside > 0 >= outside and inside - outside < 0.1 * point.slope * norm(u):
-                return Point(u, -u / norm(u), point.slope, corner=True)
+            crossing = _smooth_crossing(function, u)
+            if crossing is not None:
+                return Point(crossing, -u / norm(u), point.slope, corner=True)
     return None
+
+
+def _smooth_crossing(function: Function, u: Floats) -> Floats | None:
+    """Where the ray through u meets G = 0 close to u; None if it does not, or only jumps past."""
+    shares = np.array([0.998, 1.002])
+    values = function(np.outer(u, shares))
+    if not values[0] > 0 >= values[1]:
+        return None
+    fall = values[0] - values[1]
+    for _ in range(12):
+        value = _value(function, shares.mean() * u)
+        side = int(not value > 0)
+        shares[side], values[side] = shares.mean(), value
+    return shares.mean() * u if values[0] - values[1] < 0.01 * fall else None

@@ -30,7 +30,6 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
     size = max(min(_BATCH_VALUES // rows, 16_384, total // _LEAST_BATCHES), 1)
     tasks = ((first, min(size, total - first)) for first in range(0, total, size))
     kept, sums = WeightedTrials(margin), _Sums(proposal)
-    job.sink.expect(total)
     shared = job.alone(), name, proposal
     with closing(job.spread(_run, shared, tasks, total, heavy_results=True)) as batches:
         for batch in batches:

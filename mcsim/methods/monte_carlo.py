@@ -88,9 +88,9 @@ class Counter:
         if tally.trials > stop:
             message = f"the stored run has {tally.trials:,} trials already. Ask for no fewer."
             raise InputError(message, "--trials")
+        job.sink.start(tally.trials, stop - tally.trials)
         if tally.trials and enough(tally):
             return
-        job.sink.expect(stop - tally.trials)
         job.monitor.stage("Monte Carlo", stop - tally.trials)
         ranges = chunk_ranges(job.problem, tally.trials, stop)
         tasks = ((first, size, tally.failures_wanted()) for first, size in ranges)
@@ -123,5 +123,5 @@ class Counter:
         if self.tally.trials > self._saved and self._job.sink.keep:
             seconds = self._earlier_seconds + time.perf_counter() - self._started
             with uninterrupted():
-                self._job.sink.save(self.tally.trials, self.tally.state() | {"seconds": seconds})
+                self._job.sink.save(self.tally.state() | {"seconds": seconds})
         self._saved, self._saved_at = self.tally.trials, time.perf_counter()

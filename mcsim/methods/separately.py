@@ -33,7 +33,8 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
     """If `linearised`, the limit states that the model combines from others are left to it."""
     problem, outcome = job.problem, Outcome(0, {})
     combined = problem.model.combined if linearised else ()
-    if job.sink.restore() is None and job.sink.resumed:
+    job.sink.start(0, 0 if linearised else job.trials * len(problem.limit_states))
+    if job.sink.resumed:
         job.monitor.note("This method resumes by limit state: an unfinished one starts again.")
     names = [name for name in problem.limit_states if name not in combined]
     job.monitor.stage(job.analysis.method or "", len(names), "limit states")

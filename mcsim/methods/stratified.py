@@ -96,9 +96,9 @@ def _estimate(job: Job, design: Design) -> Outcome:
     order = np.argsort(np.argsort(problem.axes))
     repeats = _Repeats(design, job.analysis.seed, order, trials, count)
     tally = Tally(job, repeats, trials)
-    if job.sink.restore() is None and job.sink.resumed:
+    if job.sink.resumed:
         job.monitor.note("This method cannot resume midway, so it starts again.")
-    job.sink.expect(trials)
+    job.sink.start(0, trials)
     job.monitor.stage(job.analysis.method or "", trials)
     tasks = ((repeat, tally.failures_wanted()) for repeat in range(count))
     heavy = job.sink.keep > FIRST_TRIALS

@@ -8,7 +8,7 @@ import os
 import platform
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib import metadata
@@ -38,6 +38,7 @@ class Folder:
         self.manifest = manifest or {}
         self.resumed = manifest is not None
         self._unsynced: list[Path] = []
+        self._opening: Callable[[], None] | None = None
 
     def begin(
         self,
@@ -55,6 +56,7 @@ class Folder:
         prints = [fingerprint(each) for each in (study, as_run) if each]
         if self.resumed:
             self._check_same(kind, prints, settings)
+            self._check_no_shorter(as_run.analysis.trials if as_run else None)
         else:
             self.manifest = {
                 "format": FORMAT,
@@ -67,11 +69,29 @@ class Folder:
                 "declared_trials": study.analysis.trials if study else None,
             }
         analysis = as_run.analysis.model_dump(exclude_none=True) if as_run else {}
-        self._write_manifest(
-            analysis=analysis, seed=analysis.get("seed"), status="running", result=None
-        )
-        if as_run:
-            self._write_study(as_run)
+
+        def opening() -> None:
+            seed = analysis.get("seed")
+            self._write_manifest(analysis=analysis, seed=seed, status="running", result=None)
+            if as_run:
+                self._write_study(as_run)
+
+        self._opening = opening
+        if not self.resumed:  # A stored run may yet be refused, and must then stay as it is.
+            self.open()
+
+    def open(self) -> None:
+        """Mark the folder as being written. Every change to it calls this first."""
+        opening, self._opening = self._opening, None
+        if opening:
+            opening()
+
+    def _check_no_shorter(self, trials: int | None) -> None:
+        done = (self.manifest["result"] or {}).get("trials", 0)
+        done = min(done, self.manifest["analysis"].get("trials", done))
+        if trials and trials < done:
+            message = f"the stored run has {done:,} trials already. Ask for no fewer."
+            raise InputError(message, "--trials", str(self.path))
 
     def _check_same(self, kind: str, prints: list[str], settings: dict[str, Any]) -> None:
         mend = f"Resume it as it was ({self.path / STUDY} is a copy), or choose another --out."
@@ -94,6 +114,7 @@ class Folder:
         self.write(STUDY, tomli_w.dumps(_describe_callables(data)).encode())
 
     def finish(self, result: Displayable, complete: bool = True) -> None:
+        self.open()
         status = "complete" if complete else "interrupted"
         self._write_manifest(status=status, result=result.to_dict())
         if complete:
@@ -130,6 +151,7 @@ class Folder:
         return self.load_arrays(_piece_name(key))
 
     def write(self, name: str, content: Any, durable: bool = False) -> None:
+        self.open()
         target, draft = self.path / name, self.path / _DRAFT
         try:
             target.parent.mkdir(exist_ok=True)

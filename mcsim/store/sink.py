@@ -15,7 +15,6 @@ FIRST_TRIALS = 100_000
 FAILURES_PER_LIMIT_STATE = 10_000
 FAILURES_IN_ALL = 100_000
 _CHECKPOINT = "checkpoint.npz"
-_NEXT_TRIAL = "next_trial"
 
 
 class Sink:
@@ -30,21 +29,21 @@ class Sink:
     def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
         """Take rows, in the order of their numbers."""
 
-    def save(self, next_trial: int, state: Mapping[str, Any]) -> None:
+    def save(self, state: Mapping[str, Any]) -> None:
         """Make the rows so far durable, with the arrays from which a method can go on."""
 
     def restore(self) -> dict[str, Any] | None:
-        """The state last saved by an earlier run. Rows that came after it are removed."""
+        """The state last saved by an earlier run."""
         return None
+
+    def start(self, first: int, trials: int) -> None:
+        """About `trials` rows are coming from trial `first` on, in place of any stored there."""
 
     def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
         """Save one finished piece of work until the run is complete."""
 
     def recall(self, key: str) -> dict[str, Any] | None:
         return None
-
-    def expect(self, trials: int) -> None:
-        """So many more trials are coming: refuse now if they cannot fit."""
 
 
 class FolderSink(Sink):
@@ -78,10 +77,10 @@ class FolderSink(Sink):
     def _write_part(self, kind: str, first_trial: int, content: Any) -> None:
         self._folder.write(f"{kind}/part-{first_trial:016d}.parquet", content)
 
-    def save(self, next_trial: int, state: Mapping[str, Any]) -> None:
+    def save(self, state: Mapping[str, Any]) -> None:
         for kind in self._pending:
             self._flush(kind)
-        self._folder.save_arrays(_CHECKPOINT, {_NEXT_TRIAL: next_trial, **state})
+        self._folder.save_arrays(_CHECKPOINT, state)
 
     def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
         self._folder.remember(key, arrays)
@@ -90,15 +89,17 @@ class FolderSink(Sink):
         return self._folder.recall(key)
 
     def restore(self) -> dict[str, Any] | None:
-        state = self._folder.load_arrays(_CHECKPOINT) or {_NEXT_TRIAL: 0}
-        next_trial = state.pop(_NEXT_TRIAL)
+        return self._folder.load_arrays(_CHECKPOINT)
+
+    def start(self, first: int, trials: int) -> None:
+        self._check_room(trials)
+        self._folder.open()
         for kind in self._pending:
             for part in (self._folder.path / kind).glob("part-*.parquet"):
-                if int(part.stem.removeprefix("part-")) >= next_trial:
+                if int(part.stem.removeprefix("part-")) >= first:
                     part.unlink()
-        return state or None
 
-    def expect(self, trials: int) -> None:
+    def _check_room(self, trials: int) -> None:
         needed = 8 * len(self.columns) * min(trials, self.keep)
         free = shutil.disk_usage(self._folder.path).free
         sizes = f"up to {needed / 1e9:,.2f} GB for its trials, and {free / 1e9:,.2f} GB is free"

@@ -1,0 +1,140 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcsim
+from benchmarks.problems import PROBLEMS
+from mcsim.methods import stratified
+from tests.helpers import STANDARD, digits, expression, variable
+
+SAMPLING = ["monte-carlo", "sobol", "latin-hypercube", "importance", "subset"]
+Phi = stats.norm.cdf
+
+
+def estimate(study, method, trials=None, **options):
+    return mcsim.run(study, method=method, trials=trials, **options).limit_states["g"]
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_auto_is_within_a_tenth_with_no_tuning(name):
+    known = PROBLEMS[name]
+    result = mcsim.run(known.study())
+    assert result.method == "auto"
+    assert result.limit_states["g"].pf == pytest.approx(known.pf, rel=0.1, abs=0)
+
+
+def test_auto_counts_what_it_can_and_confirms_the_rest():
+    result = mcsim.run(expression({"common": "2 - u", "rare": "6 - v", "never": "1 + u**2"}))
+    common, rare, never = result.limit_states.values()
+    assert common.details["method"] == "monte-carlo" and common.cov <= 0.02
+    assert rare.details["confirmed"] and "confirmed by subset" in rare.details["note"]
+    assert never.pf == 0 and not never.details["confirmed"] and 0 < never.ci95[1] < 1e-4
+    assert [text.split(":")[0] for text in result.warnings] == ["never"]
+
+
+def test_auto_says_when_it_cannot_confirm_or_runs_out():
+    assert "NOT confirmed" in mcsim.run(expression("where(u + v > 8, -1, 1)")).warnings[0]
+    result = mcsim.run(expression("8 - u - v"), method="auto", trials=2000)
+    assert any("budget of 2,000" in text for text in result.warnings)
+    assert result.limit_states["g"].details["trials"] <= 2000
+
+
+@pytest.mark.parametrize("method", [*SAMPLING, "auto"])
+def test_when_all_fail(method):
+    result = estimate(expression("u - 5000"), method, 20_000)
+    assert (result.pf, result.beta, result.ci95[1]) == (1, None, 1)
+
+
+@pytest.mark.parametrize("method", [*SAMPLING, "auto"])
+@pytest.mark.parametrize("trials", [1, 20, 250, 777])
+def test_a_tiny_budget_is_kept_and_gives_an_honest_interval(method, trials):
+    result = estimate(expression("3.5 - u"), method, trials)
+    assert result.details.get("trials", trials) <= trials
+    assert result.ci95[1] > Phi(-3.5) / 2
+
+
+@pytest.mark.parametrize("method", [*SAMPLING[1:], "auto", "form", "sorm"])
+def test_the_same_digits_at_any_number_of_workers(method):
+    def run(**options):
+        return digits(mcsim.run("resistance-load", method=method, trials=150_000, **options))
+
+    assert run(jobs=1) == run(jobs=3, backend="threads") == run(jobs=2, backend="processes")
+
+
+@pytest.mark.parametrize("method", ["importance", "subset"])
+def test_nan_is_failure_for_weighted_trials_too(method):
+    study = expression("sqrt(X) + 1", X=variable("normal", 2.5, std=1))
+    result = mcsim.run(study, method=method, trials=200_000)
+    assert result.limit_states["g"].pf == pytest.approx(Phi(-2.5), rel=0.2)
+    assert "undefined (NaN)" in result.warnings[0] and "X = -" in result.warnings[0]
+
+
+def test_importance_finds_all_four_regions():
+    result = estimate(expression("12.5 - abs(u*v)"), "importance", 100_000)
+    assert result.pf == pytest.approx(8.04e-7, rel=0.03)
+    assert result.details["design_points"] == 4 and result.details["effective_sample_size"] > 5000
+
+
+def test_importance_warns_when_a_few_weights_dominate():
+    result = mcsim.run(PROBLEMS["sphere, 10 variables"].study(), method="importance", trials=1500)
+    assert "a few weights dominate" in result.warnings[0]
+
+
+def test_importance_resolves_a_probability_near_one_by_its_complement():
+    assert estimate(expression("u - 7"), "importance", 50_000).beta == pytest.approx(-7, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["importance", "subset"])
+def test_rare_event_methods_stop_at_the_target_cov(method):
+    result = estimate(expression("4 - u"), method, 1e7, target_cov=0.05)
+    assert result.cov <= 0.05 and result.details["trials"] < 1e6
+
+
+def test_subset_ends_where_nothing_fails():
+    result = mcsim.run(expression("1 + u**2 + 0 * v"), method="subset", trials=100_000)
+    assert result.limit_states["g"].pf == 0 and "found no failure" in result.warnings[0]
+
+
+def test_subset_ends_on_ties_with_what_counting_knows():
+    low, high = estimate(expression("where(u > 4, -1, 1)"), "subset", 1e6).ci95
+    assert 0 < low < Phi(-4) < high
+
+
+@pytest.mark.parametrize("method", SAMPLING)
+def test_intervals_hold_the_true_value_about_95_times_in_100(method):
+    known = PROBLEMS["RP22" if method == "importance" else "four branches"]
+    study, trials = known.study(), 4000 if method == "importance" else 32_768
+    runs = [estimate(study, method, trials, seed=seed, jobs=1) for seed in range(200)]
+    assert 180 <= sum(each.ci95[0] <= known.pf <= each.ci95[1] for each in runs) <= 198
+    scatter = np.std([each.pf for each in runs]) / known.pf
+    assert np.mean([each.cov for each in runs]) == pytest.approx(scatter, rel=0.2)
+
+
+@pytest.mark.parametrize("method", ["sobol", "latin-hypercube"])
+def test_stratified_points_honour_correlation_and_keep_other_pairs_apart(method):
+    products = {"ab": "a * b", "cd": "c * d", "ac": "a * c", "squares": "a**2 * d**2"}
+    pairs = {"pairs": [["a", "b", 0.6], ["c", "d", -0.4]]}
+    study = expression("2 - a", products, pairs, **dict.fromkeys("abcd", STANDARD))
+    result = mcsim.run(study, method=method, trials=100_001)
+    means = [each.mean for each in result.responses.values()]
+    assert result.trials == 100_001 and means == pytest.approx([0.6, -0.4, 0, 1], abs=0.03)
+
+
+def test_sobol_is_more_precise_than_counting_and_knows_it():
+    study = expression("1 - u - v")
+    assert estimate(study, "sobol", 2**17).cov < estimate(study, "monte-carlo", 2**17).cov / 4
+
+
+def test_a_coordinate_of_0_or_1_stays_finite():
+    repeats = stratified._Repeats(lambda *_: np.array([[0.0, 1.0]]), 1, np.array([0]), 2, 1)
+    assert all(map(math.isfinite, repeats.normals(0)[0]))
+
+
+def test_a_setting_that_the_method_cannot_use_is_warned_of():
+    study = expression("3 - u - v").with_values({"analysis.trials": 1000})
+    assert mcsim.run(study, method="form", target_cov=0.1).warnings == [
+        "analysis.trials is ignored: the method 'form' cannot use it.",
+        "--target-cov is ignored: the method 'form' cannot use it.",
+    ]

@@ -1,0 +1,185 @@
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import mcsim
+from mcsim.methods import importance, monte_carlo
+from tests.helpers import command, digits, expression
+
+
+def assert_same_folders(first, second):
+    a, b = mcsim.open_result(first), mcsim.open_result(second)
+    assert digits(a.to_dict()) == digits(b.to_dict())
+    for table in Path(first).glob("*.parquet"):
+        assert a.table(table.stem) == b.table(table.stem)
+    assert a.trials().to_table() == b.trials().to_table()
+    assert a.failures().to_table() == b.failures().to_table()
+
+
+def test_extending_in_steps_gives_the_digits_and_rows_of_one_run():
+    mcsim.run("pile-group", trials=333_333, seed=5, out="whole")
+    mcsim.run("pile-group", trials=7, seed=5, out="steps")
+    for trials in (5001, 65_536, 150_000, 333_333, 333_333):
+        assert (
+            command("run", "pile-group", "--out", "steps", "--resume", "--trials", trials).status
+            == 0
+        )
+    assert_same_folders("whole", "steps")
+    assert "no fewer" in command("run", "--out", "steps", "--resume", "--trials", 100).err
+    assert command("run", "--out", "steps", "--resume", "--trials", 333_332).status == 2
+    assert_same_folders("whole", "steps")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [["--set", "variables.su.mean=61"], ["--seed", 2], ["--method", "sobol"], ["--keep", "all"]],
+)
+def test_resuming_something_else_is_refused(change):
+    mcsim.run("resistance-load", trials=1000, out="out")
+    reply = command("run", "resistance-load", "--out", "out", "--resume", *change)
+    assert reply.status == 2 and "was run with another" in reply.err
+    assert mcsim.open_result("out").status == "complete"
+
+
+def test_resuming_with_a_changed_input_file_is_refused():
+    command("examples", "python-footing")
+    mcsim.run("python-footing.toml", trials=1000, out="out")
+    with Path("python-footing.py").open("a") as file:
+        file.write("# changed\n")
+    assert command("run", "python-footing.toml", "--out", "out", "--resume").status == 2
+
+
+@pytest.mark.parametrize("failing_write", [3, 6, 9, 14, 25])
+def test_a_full_disk_loses_nothing(monkeypatch, failing_write):
+    options = {"trials": 300_000, "keep": "all", "jobs": 1}
+    mcsim.run("resistance-load", out="whole", **options)
+    writes, replace = iter(range(1000)), Path.replace
+
+    def fill_up(path, target):
+        if next(writes) >= failing_write:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", fill_up)
+        patch.setattr(monte_carlo, "_SECONDS_BETWEEN_SAVES", 0)
+        with pytest.raises(mcsim.McsimError, match=r"No space left.*--resume"):
+            mcsim.run("resistance-load", out="broken", **options)
+    mcsim.run("resistance-load", out="broken", resume=True, **options)
+    assert_same_folders("whole", "broken")
+
+
+@pytest.mark.parametrize("method", ["importance", "auto"])
+def test_a_rare_event_run_repeats_only_its_unfinished_limit_state(monkeypatch, method):
+    study, options = expression({"a": "5 - u", "b": "5 - v"}), {"method": method, "trials": 60_000}
+    mcsim.run(study, out="whole", **options)
+    asked, find = [], importance.find
+
+    def stop_once(job, name, *rest):
+        asked.append(name)
+        if asked == ["a", "b"]:
+            raise KeyboardInterrupt
+        return find(job, name, *rest)
+
+    monkeypatch.setattr(importance, "find", stop_once)
+    with pytest.raises(mcsim.Interrupted) as stop:
+        mcsim.run(study, out="broken", **options)
+    assert stop.value.result.limit_states["a"].pf > 0 and not stop.value.result.complete
+    assert "starts again" in command("run", "--out", "broken", "--resume").err
+    assert asked == ["a", "b", "b"]
+    assert_same_folders("whole", "broken")
+
+
+# The program, saving its place far more often so that a short run has many places to die in.
+EAGER = """
+from mcsim.cli.main import main
+from mcsim.methods import monte_carlo
+monte_carlo._SECONDS_BETWEEN_SAVES = 0.02
+main()
+"""
+
+
+def start(*arguments):
+    line = [sys.executable, "-c", EAGER, *map(str, arguments)]
+    return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for_a_new_checkpoint(process, folder):
+    def stamp():
+        path = Path(folder, "checkpoint.npz")
+        return path.exists() and path.stat().st_mtime_ns
+
+    before = stamp()
+    while stamp() == before and process.poll() is None:
+        time.sleep(0.002)
+
+
+def test_twenty_kills_at_random_moments():
+    Path("killed").mkdir()
+    study = [
+        "run",
+        "resistance-load",
+        "--trials",
+        "2e7",
+        "--keep",
+        "all",
+        "--resume",
+        "--out",
+        "killed",
+    ]
+    study += [
+        "--set",
+        "model.responses={}",
+        "--set",
+        'model.limit_states.bearing="40 * su - dead - live"',
+    ]
+    random, kills = np.random.default_rng(0), 0
+    while kills < 20:
+        process = start(*study)
+        wait_for_a_new_checkpoint(process, "killed")
+        time.sleep(random.uniform(0, 0.025))
+        process.kill()
+        assert process.wait() != 0 and process.communicate()[0] == ""
+        kills += 1
+        for path in Path("killed").rglob("*.parquet"):
+            assert pq.read_metadata(path).num_columns > 0
+    assert command(*study).status == 0
+    mcsim.run(mcsim.open_result("killed").study(), out="whole")
+    assert_same_folders("whole", "killed")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows sends Ctrl-C only to a whole console.")
+@pytest.mark.parametrize("backend", ["threads", "processes"])
+def test_ctrl_c_prints_the_estimate_so_far_and_exits_130(backend):
+    process = start(
+        "run",
+        "resistance-load",
+        "--trials",
+        "1e12",
+        "--out",
+        "out",
+        "--json",
+        "--jobs",
+        2,
+        "--backend",
+        backend,
+    )
+    wait_for_a_new_checkpoint(process, "out")
+    process.send_signal(signal.SIGINT)
+    out, err = process.communicate(timeout=60)
+    assert process.returncode == 130 and "--resume" in err and "Traceback" not in err
+    so_far = json.loads(out)
+    assert not so_far["complete"] and mcsim.open_result("out").status == "interrupted"
+    trials = so_far["trials"] + 12_345
+    mcsim.run("resistance-load", trials=trials, out="whole")
+    mcsim.run("resistance-load", trials=trials, out="out", resume=True)
+    assert_same_folders("whole", "out")
