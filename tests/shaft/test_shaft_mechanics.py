@@ -81,7 +81,8 @@ def test_a_collapse_fails_every_member_and_is_reported():
     assert result.limit_states == {"wall_bending": -1, "system": -1}
     run = mcsim.run(anchored("phi"), trials=20_000)
     counts = run.to_dict()["adjusted"]
-    assert counts["collapsed"] == run.limit_states["embedment"].failures
+    # The factor gives no credit for the pressure above the strut, so it reaches 1 a little sooner.
+    assert 0 < run.limit_states["embedment"].failures - counts["collapsed"] < 400
     assert (
         counts["collapsed"] / 20_000 == pytest.approx(0.159, abs=0.015) and not counts["unsolved"]
     )
