@@ -126,7 +126,8 @@ def factor_of_safety(
     base l, width b = l cos alpha, soil weight W_s and W = W_s + q b:
 
         M_D = R sum W sin alpha + k_h sum W_s (y_c - y_g)
-        Fellenius: FS M_D / R = sum [c l + ((W - u b) cos alpha - k_h W_s sin alpha) tan phi] + sheets
+        Fellenius: FS M_D / R = sum [c l + N tan phi] + sheets
+                   N = (W - u b) cos alpha - k_h W_s sin alpha
         Bishop:    FS M_D / R = sum [c b + max(0, W - u b) tan phi] / m + sheets
                    m = cos alpha max(1 + tan alpha tan phi / FS, 0.2)
     """

@@ -41,6 +41,7 @@ TERM = record("weight", "row")
 # The ranges of terms that sum to M_D and to the resisting moment, and the range of crossings.
 LINEAR_ARC = record("", "driving resisting end first_crossing end_crossing")
 # The terms of P(behind) and P(inside), the rows of the rupture load and tan phi, R cos and R sin.
+# A negative `end` means that the first P is the only one that can govern.
 CROSSING = record("cos sin", "behind inside end rupture friction")
 
 
@@ -109,7 +110,7 @@ def _linear_fs(linear: Linear, index: int, trial: Floats) -> tuple[Lanes, Lanes]
     for place in range(arc.first_crossing, arc.end_crossing):
         crossing = linear.crossings[place]
         grip = _sum(terms, crossing.behind, crossing.inside, trial)
-        if crossing.end > crossing.inside:
+        if crossing.end >= 0:
             grip = minimum(grip, _sum(terms, crossing.inside, crossing.end, trial))
         lever = crossing.cos + crossing.sin * load(trial, crossing.friction, 0)
         resisting += clip(grip, 0.0, load(trial, crossing.rupture, 0)) * lever

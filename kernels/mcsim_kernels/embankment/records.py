@@ -20,7 +20,11 @@ def record(reals: str, integers: str = "") -> np.dtype[Any]:
 
 # Each distinct input has a row of Work.trial, and an integer field named after one holds that row.
 INPUT = record("low high", "source is_angle")
-SOIL = record("datum", "unit_weight saturated cohesion gradient friction ru")  # ru < 0: none
+# In a soil, three slices cover at most `step` in tan(alpha / 2), and at most `share` of the arc.
+# `most_parts` of those make one stretch: only rounding could ask for more.
+SOIL = record(
+    "datum step share most_parts", "unit_weight saturated cohesion gradient friction ru"
+)  # ru < 0: none
 # The section is cut into vertical strips, and each of those into cells of one soil, from the
 # ground down. Elevations are at the strip's left edge. The lowest cell has no bottom.
 STRIP = record("left right water water_slope", "first_cell end_cell")
@@ -46,7 +50,6 @@ class Section(NamedTuple):
     rise: int  # -1 if the section is dry
     water_weight: float
     bishop: bool
-    step: float  # The widest piece of an arc that three slices may cover, in tan(alpha / 2).
 
 
 class Work(NamedTuple):

@@ -177,7 +177,7 @@ def _descend(
         off_guide = where(better, bulge - guided, off_guide)
         d0, d1 = (new_exit - exit_) / unit, (new_entry - entry) / unit
         d2 = where(better, new_shape - shape, 0.0)
-        # Only the step's direction is learnt, so the trace stays near 3 and `size` keeps its meaning.
+        # Only the direction is learnt, so the trace stays near 3 and `size` keeps its meaning.
         weight = where(better, 3.0 * _LEARN / (d0 * d0 + d1 * d1 + d2 * d2 + 1e-30), 0.0)
         kept = where(better, 1.0 - _LEARN, 1.0)
         c00, c10 = kept * c00 + weight * d0 * d0, kept * c10 + weight * d1 * d0

@@ -93,14 +93,14 @@ def _half_tangent(sine: Lanes) -> Lanes:
 
 @inline
 def _add_slices(
-    arc: Arc, low: Lanes, high: Lanes, cell: int, step: float, pieces: Floats, row: int
+    arc: Arc, low: Lanes, high: Lanes, cell: int, step: Lanes, most: float, pieces: Floats, row: int
 ) -> int:
     """Slices at Gauss's points in t = tan(alpha / 2), which needs no trigonometry and, unlike x,
     leaves the integrands smooth where the arc turns vertical.
     """
     start = _half_tangent(low)
     width = where(high - low > _NEGLIGIBLE, _half_tangent(high) - start, 0.0)
-    parts = floor(width * (1.0 / step)) + 1.0
+    parts = minimum(floor(width / step) + 1.0, most)
     width = width / parts
     direction = direction_of(arc)
     part = 0.0
@@ -121,6 +121,7 @@ def _add_slices(
 def _cut_soil(section: Section, arc: Arc, pieces: Floats) -> int:
     curvature = 1.0 / arc.radius
     first, last = minimum(arc.entry_x, arc.exit_x), maximum(arc.entry_x, arc.exit_x)
+    whole = _half_tangent((last - arc.x) * curvature) - _half_tangent((first - arc.x) * curvature)
     row = 0
     for strip in section.strips:
         low = (maximum(first, strip.left) - arc.x) * curvature
@@ -138,10 +139,12 @@ def _cut_soil(section: Section, arc: Arc, pieces: Floats) -> int:
                 returns = clip(returns, dips, high)
                 misses = returns - dips <= _NEGLIGIBLE
                 dips, returns = where(misses, high, dips), where(misses, high, returns)
+            soil = section.soils[section.cells[cell].soil]
+            step = clip(soil.share * whole, _NEGLIGIBLE, soil.step)
             for side in range(2):
                 start, end = (returns, high) if side else (low, dips)
                 if any_lane(end - start > _NEGLIGIBLE):
-                    row = _add_slices(arc, start, end, cell, section.step, pieces, row)
+                    row = _add_slices(arc, start, end, cell, step, soil.most_parts, pieces, row)
             low, high = dips, returns
     return row
 

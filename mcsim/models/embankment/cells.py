@@ -1,5 +1,6 @@
 """Cuts a section into the strips, cells and spans that the kernels integrate over."""
 
+import itertools
 import math
 from typing import Any
 
@@ -32,7 +33,7 @@ def strips_and_cells(geometry: Geometry, kinks: list[Floats]) -> tuple[Records, 
     table = ground if geometry.table is None else geometry.table
     strips: list[Any] = []
     cells: list[Any] = []
-    for left, right in zip(sides, sides[1:], strict=False):
+    for left, right in itertools.pairwise(sides):
         middle = (left + right) / 2
         levels = edges[:, 1] + slopes * (middle - edges[:, 0])
         over = np.flatnonzero((edges[:, 0] < middle) != (edges[:, 2] < middle))
@@ -70,7 +71,7 @@ def _strip_sides(geometry: Geometry, edges: Floats) -> Floats:
     ground = geometry.ground
     points = np.vstack([edges[:, :2], edges[:, 2:], crossings(edges)])
     buried = points[points[:, 1] < height(ground, points[:, 0]) + 1e-3, 0]
-    table = [] if geometry.table is None else geometry.table[:, 0]
+    table = np.empty(0) if geometry.table is None else geometry.table[:, 0]
     loads = [x for load in geometry.loads for x in load[:2]]
     x = np.unique(np.clip([*buried, *table, *loads], ground[0, 0], ground[-1, 0]))
     x = x[abs(x[:, None] - ground[:, 0]).min(axis=1) > _THIN]
@@ -92,7 +93,7 @@ def spans_of(
             climb = abs(np.append(own["slope"], 0.0) - strip["water_slope"]).max() * (high - low)
             parts = min(int(climb / _SPAN_RISE) + 1, 8)
         cuts = np.union1d(np.clip(cuts, low, high), np.linspace(low, high, parts + 1))
-        for left, right in zip(cuts, cuts[1:], strict=False):
+        for left, right in itertools.pairwise(cuts):
             tops = own["top"] + own["slope"] * ((left + right) / 2 - strip["left"])
             above, below = (np.sum(tops > sheet.y + gap) - 1 for gap in (_THIN, -_THIN))
             if above >= 0 and right - left > _THIN:

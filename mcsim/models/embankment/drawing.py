@@ -33,7 +33,7 @@ def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> 
     size = max(high - low, np.ptp(ground[:, 0]) / 8)
     bottom = min(low, ground[:, 1].min()) - 0.06 * size
     _draw_soils(axes, spec, geometry, bottom, value)
-    x = np.union1d(np.linspace(*ground[[0, -1], 0], 600), [*ground[:, 0], *base[:, 0]])
+    x = np.union1d(np.linspace(ground[0, 0], ground[-1, 0], 600), [*ground[:, 0], *base[:, 0]])
     surface = height(ground, x)
     firm = np.minimum(height(base, x), surface)
     axes.fill_between(x, bottom, firm, fc="#e4e4e4", ec="#888888", hatch="///", label="firm base")
@@ -110,5 +110,6 @@ def _draw_loads(axes: Axes, geometry: Geometry, thickness: float, value: Value) 
 
 def _points(responses: Floats) -> Floats:
     _, x_c, y_c, radius, entry, exit_ = responses[:6]
-    angles = np.linspace(*np.arcsin(np.clip((np.array([entry, exit_]) - x_c) / radius, -1, 1)), 60)
+    first, last = np.arcsin(np.clip((np.array([entry, exit_]) - x_c) / radius, -1, 1))
+    angles = np.linspace(first, last, 60)
     return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])

@@ -1,23 +1,28 @@
 """Prepares arcs for `scan`: as slices, or as the coefficients of Fellenius's moments."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim.models.base import Floats
+from mcsim.models.embankment.expansion import Expansion, Terms
 from mcsim.models.embankment.section import work_for_cutting
 from mcsim.models.embankment.seeds import padded
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.pool import CROSSING, LINEAR_ARC, TERM, Linear, Sliced
-from mcsim_kernels.embankment.records import COS, LENGTH, OWNER, PIECE_ROWS, Records, Section
+from mcsim_kernels.embankment.records import COS, LENGTH, OWNER, PIECE_ROWS, Section
 from mcsim_kernels.embankment.slices import cut_arcs
 from mcsim_kernels.lanes import WIDTH
 
 GEOMETRY = slice(records.CENTRE_X, records.EXIT_X + 1)
 
-# Yields the rows of some inputs, and the coefficients of their product.
-Terms = Iterator[tuple[tuple[int, ...], Any]]
+
+class Box(NamedTuple):
+    """The first `arcs` arcs will only meet trials whose variables are within these ranges."""
+
+    arcs: int
+    ranges: Mapping[str, tuple[float, float]]
 
 
 def _pieces(section: Section, arcs: Floats) -> Iterator[tuple[Floats, Floats]]:
@@ -38,153 +43,129 @@ def sliced_form(section: Section, arcs: Floats) -> Sliced:
     return Sliced(np.ascontiguousarray(arcs[GEOMETRY].T), rows, np.concatenate(parts))
 
 
-class Expansion:
-    """Multiplies out Fellenius's equation. Plain numbers among the inputs join the coefficients."""
+def linear_form(
+    section: Section, values: list[float | str], arcs: Floats, box: Box | None = None
+) -> Linear:
+    """`values` has the number or the variable behind each of the section's inputs."""
+    slices, crossings = zip(*_pieces(section, arcs), strict=True)
+    owners = [np.repeat(np.arange(len(own)), list(map(len, own))) for own in (slices, crossings)]
+    builder = _Builder(section, values, arcs, owners[1])
+    builder.add_slices(np.vstack(slices), owners[0])
+    builder.add_crossings(np.vstack(crossings))
+    if box:
+        builder.simplify(box)
+    return builder.finish()
 
-    def __init__(self, section: Section, values: list[float | str]) -> None:
-        self._section = section
+
+class _Builder:
+    """Gathers two sums for each arc (M_D, resistance), then two for each crossing (its two P)."""
+
+    def __init__(
+        self, section: Section, values: list[float | str], arcs: Floats, owners: Any
+    ) -> None:
+        self._section, self._values, self._arcs, self._owners = section, values, arcs, owners
         self._numbers = {
-            row: np.tan(np.radians(value)) if section.inputs[row]["is_angle"] else value
+            row: self._as_read(row, value)
             for row, value in enumerate(values)
             if not isinstance(value, str)
         }
+        self._expansion = Expansion(section, self._numbers.get(section.rise, 0.0))
         self._products: dict[tuple[int, int], int] = {}
+        self._grips = 2 * arcs.shape[1]  # The first sum that belongs to a crossing.
+        # For each row of Work.trial, its coefficient in every sum.
+        self._sums = {0: np.zeros(self._grips + 2 * len(owners))}
+        self._crossings = np.zeros(len(owners), dtype=CROSSING)
+        self._kept = np.ones(len(owners), dtype=bool)
+        self._one_sided = ~self._kept  # Those whose second P is left out.
 
-    def linear_form(self, arcs: Floats) -> Linear:
-        count, (x_c, y_c, radius, entry, exit_) = arcs.shape[1], arcs[GEOMETRY]
-        slices, crossings = zip(*_pieces(self._section, arcs), strict=True)
-        sums: dict[int, Floats] = {}  # For each row, its coefficient in every sum.
-        crossed = np.array([len(own) for own in crossings])
-        total = 2 * count + 2 * crossed.sum()
-
-        def add(terms: Terms, places: Any) -> None:
-            for rows, coefficients in terms:
-                scale = np.prod([self._numbers.get(row, 1.0) for row in rows])
-                if scale and np.any(coefficients):
-                    row = self._row_of([row for row in rows if row not in self._numbers])
-                    own = np.bincount(places, scale * coefficients, total)
-                    sums[row] = sums.get(row, 0.0) + own
-
-        pieces, owners = np.vstack(slices), np.repeat(np.arange(count), [len(s) for s in slices])
-        for cell, own in _groups(pieces[:, OWNER]):
-            arc = owners[own]
-            add(self._driving(cell, pieces[own], radius[arc], y_c[arc]), 2 * arc)
-            add(self._resisting(cell, pieces[own], radius[arc]), 2 * arc + 1)
-        pieces, owners = np.vstack(crossings), np.repeat(np.arange(count), crossed)
-        made = np.zeros(len(pieces), dtype=CROSSING)
-        made["cos"], made["sin"] = radius[owners] * pieces[:, [COS, records.SIN]].T
-        for index, own in _groups(pieces[:, OWNER]):
-            sheet, (x, inner) = self._section.sheets[index], pieces[own, :2].T
-            far = np.where(entry[owners[own]] > exit_[owners[own]], sheet["right"], sheet["left"])
-            anchored = pieces[own, records.ANCHORED] > 0
-            # An anchored sheet's P(inside) is unlimited, so P(behind) can stand in for it.
-            ends = np.concatenate([far, np.where(anchored, far, inner)])
-            places = 2 * count + np.concatenate([2 * own, 2 * own + 1])
-            add(self._grip(sheet, *np.sort([np.tile(x, 2), ends], axis=0)), places)
-            made["rupture"][own] = self._row_of([sheet["strength"], sheet["factor"]])
-            for span in self._section.spans[sheet["first_span"] : sheet["end_span"]]:
-                made["friction"][own[x >= span["left"]]] = self._soil(span["below"])["friction"]
-        matrix = np.array([np.zeros(total), *sums.values()]).T
-        place, column = np.nonzero(matrix)
-        terms = np.zeros(len(place), dtype=TERM)
-        terms["weight"], terms["row"] = matrix[place, column], np.array([0, *sums])[column]
-        starts = np.searchsorted(place, np.arange(total + 1))
-        ranges = np.array([starts[:-1:2], starts[1::2], starts[2::2]])
-        made["behind"], made["inside"], made["end"] = ranges[:, count:]
-        fields = *ranges[:, :count], np.cumsum(crossed) - crossed, np.cumsum(crossed)
-        listed = np.array(list(zip(*fields, strict=True)), dtype=LINEAR_ARC)
-        return Linear(
-            np.array(list(self._products), dtype=np.int64).reshape(-1, 2), terms, listed, made
-        )
+    def _as_read(self, row: int, value: Any) -> Any:
+        own = self._section.inputs[row]
+        value = np.clip(value, own["low"], own["high"])
+        return np.tan(np.radians(value)) if own["is_angle"] else value
 
     def _row_of(self, factors: list[int]) -> int:
-        """The row of Work.trial that will hold the product of these inputs. Row 0 holds 1."""
+        """The row of Work.trial that will hold the product of these rows. Row 0 holds 1."""
         row, *others = sorted(int(factor) for factor in factors if factor) or [0]
         for other in others:
-            fresh = len(self._section.inputs) + len(self._products)
-            row = self._products.setdefault((row, other), fresh)
+            row = self._products.setdefault((row, other), len(self._values) + len(self._products))
         return row
 
-    def _soil(self, cell: int) -> Records:
-        return self._section.soils[self._section.cells[cell]["soil"]]
+    def _add(self, terms: Terms, places: Any) -> None:
+        """Plain numbers among the inputs join the coefficients."""
+        for rows, coefficients in terms:
+            scale = np.prod([self._numbers.get(row, 1.0) for row in rows])
+            if scale and np.any(coefficients):
+                row = self._row_of([row for row in rows if row not in self._numbers])
+                own = np.bincount(places, scale * coefficients, len(self._sums[0]))
+                self._sums[row] = self._sums.get(row, 0.0) + own
 
-    def _level(self, cell: int, x: Floats) -> Any:
-        """The elevation of the water table."""
-        section = self._section
-        if section.rise < 0:
-            return -np.inf
-        strip = section.strips[section.cells[cell]["strip"]]
-        ground, run = section.cells[strip["first_cell"]], x - strip["left"]
-        table = strip["water"] + strip["water_slope"] * run + self._numbers[section.rise]
-        return np.minimum(table, ground["top"] + ground["slope"] * run)
+    def add_slices(self, slices: Floats, owners: Any) -> None:
+        for cell, own in _groups(slices[:, OWNER]):
+            _, y_c, radius, _, _ = self._arcs[GEOMETRY, owners[own]]
+            self._add(self._expansion.driving(cell, slices[own], radius, y_c), 2 * owners[own])
+            self._add(self._expansion.resisting(cell, slices[own], radius), 2 * owners[own] + 1)
 
-    def _column(self, cell: int, x: Floats, y: Any) -> Iterator[tuple[int, Floats, Floats]]:
-        """The unit weight's row, the top and the bottom of each layer over points of a cell."""
-        cells, level = self._section.cells, self._level(cell, x)
-        strip = self._section.strips[cells[cell]["strip"]]
-        above = range(strip["first_cell"], cell + 1)
-        tops = [
-            cells[index]["top"] + cells[index]["slope"] * (x - strip["left"]) for index in above
+    def add_crossings(self, pieces: Floats) -> None:
+        made, (_, _, radius, entry, exit_) = self._crossings, self._arcs[GEOMETRY, self._owners]
+        made["cos"], made["sin"] = radius * pieces[:, [COS, records.SIN]].T
+        for index, own in _groups(pieces[:, OWNER]):
+            sheet, (x, inner) = self._section.sheets[index], pieces[own, :2].T
+            far = np.where(entry[own] > exit_[own], sheet["right"], sheet["left"])
+            # An anchored sheet's P(inside) is unlimited, so P(behind) can stand in for it.
+            ends = np.concatenate([far, np.where(pieces[own, records.ANCHORED] > 0, far, inner)])
+            grip = self._expansion.grip(sheet, *np.sort([np.tile(x, 2), ends], axis=0))
+            self._add(grip, self._grips + np.concatenate([2 * own, 2 * own + 1]))
+            made["rupture"][own] = self._row_of([sheet["strength"], sheet["factor"]])
+            for span in self._section.spans[sheet["first_span"] : sheet["end_span"]]:
+                under = self._expansion.soil(span["below"])
+                made["friction"][own[x >= span["left"]]] = under["friction"]
+
+    def simplify(self, box: Box) -> None:
+        """Drop each P that cannot govern inside the box. A sure rupture joins its arc's sum."""
+        ranges = [
+            self._as_read(row, box.ranges[value] if isinstance(value, str) else (value, value))
+            for row, value in enumerate(self._values)
         ]
-        for index, top, bottom in zip(above, tops, [*tops[1:], y], strict=True):
-            soil = self._soil(index)
-            wet = (
-                bottom if soil["saturated"] == soil["unit_weight"] else np.clip(level, bottom, top)
-            )
-            yield soil["unit_weight"], top, wet
-            if wet is not bottom:
-                yield soil["saturated"], wet, bottom
+        for left, right in self._products:  # No factor is negative.
+            ranges.append(ranges[left] * ranges[right])
+        low, high = np.array(ranges).T
 
-    def _pressures(self, cell: int) -> list[int]:
-        loads, strip = self._section.loads, self._section.cells[cell]["strip"]
-        return loads["pressure"][(loads["first_strip"] <= strip) & (strip < loads["end_strip"])]
+        def least(sums: Floats) -> Floats:
+            rows = list(self._sums)
+            return low[rows] @ np.maximum(sums, 0) + high[rows] @ np.minimum(sums, 0)
 
-    def _shear(
-        self, cell: int, soil: Records, x: Floats, y: Any, direct: Any, normal: Any
-    ) -> Terms:
-        """c `direct` + (sigma_v - u) tan phi `normal`, without surcharges."""
-        yield (soil["cohesion"],), direct
-        yield (soil["gradient"],), direct * np.maximum(soil["datum"] - y, 0.0)
-        for weight, top, bottom in self._column(cell, x, y):
-            yield (soil["friction"], weight), normal * (top - bottom)
-            if soil["ru"] >= 0:
-                yield (soil["friction"], weight, soil["ru"]), -normal * (top - bottom)
-        if soil["ru"] < 0:
-            head = np.maximum(self._level(cell, x) - y, 0.0)
-            yield (soil["friction"],), -normal * self._section.water_weight * head
+        made, boxed = self._crossings, self._owners < box.arcs
+        matrix = np.array(list(self._sums.values()))
+        behind, inside = matrix[:, self._grips :: 2], matrix[:, self._grips + 1 :: 2]
+        behind_holds, inside_holds = (least(p) >= high[made["rupture"]] for p in (behind, inside))
+        only_behind = boxed & (inside_holds | (least(inside - behind) >= 0))
+        only_inside = boxed & ~only_behind & (behind_holds | (least(behind - inside) >= 0))
+        behind[:, only_inside] = inside[:, only_inside]
+        self._one_sided = only_behind | only_inside
+        inside[:, self._one_sided] = 0.0
+        self._sums = dict(zip(self._sums, matrix, strict=True))
+        self._kept = ~(boxed & behind_holds & inside_holds)
+        for rupture, friction in np.unique(made[~self._kept][["rupture", "friction"]]).tolist():
+            own = ~self._kept & (made["rupture"] == rupture) & (made["friction"] == friction)
+            terms = [((rupture,), made["cos"][own]), ((rupture, friction), made["sin"][own])]
+            self._add(iter(terms), 2 * self._owners[own] + 1)
 
-    def _driving(self, cell: int, slices: Floats, radius: Floats, y_c: Floats) -> Terms:
-        x, y, cos, sin, length, _ = slices.T
-        for weight, top, bottom in self._column(cell, x, y):
-            area = length * cos * (top - bottom)
-            yield (weight,), area * radius * sin
-            if self._section.seismic >= 0:
-                yield (weight, self._section.seismic), area * (y_c - (top + bottom) / 2)
-        for pressure in self._pressures(cell):
-            yield (pressure,), length * cos * radius * sin
-
-    def _resisting(self, cell: int, slices: Floats, radius: Floats) -> Terms:
-        x, y, cos, sin, length, _ = slices.T
-        soil, arm = self._soil(cell), radius * length
-        yield from self._shear(cell, soil, x, y, arm, arm * cos**2)
-        for pressure in self._pressures(cell):
-            yield (soil["friction"], pressure), arm * cos**2
-        if self._section.seismic >= 0:
-            for weight, top, bottom in self._column(cell, x, y):
-                rows = soil["friction"], weight, self._section.seismic
-                yield rows, -arm * cos * sin * (top - bottom)
-
-    def _grip(self, sheet: Records, left: Floats, right: Floats) -> Terms:
-        """P between each left and right. The midpoint rule is exact on a span."""
-        for span in self._section.spans[sheet["first_span"] : sheet["end_span"]]:
-            low, high = (np.clip(x, span["left"], span["right"]) for x in (left, right))
-            middle, length = (low + high) / 2, high - low
-            for side in ("above", "below") if length.any() else ():
-                soil = self._soil(span[side])
-                for rows, part in self._shear(
-                    span["above"], soil, middle, sheet["y"], length, length
-                ):
-                    yield (*rows, sheet["pullout"]), part
+    def finish(self) -> Linear:
+        count, made = self._arcs.shape[1], self._crossings[self._kept]
+        wanted = np.concatenate([np.ones(self._grips, dtype=bool), np.repeat(self._kept, 2)])
+        matrix = np.array(list(self._sums.values())).T[wanted]
+        place, column = np.nonzero(matrix)
+        terms = np.zeros(len(place), dtype=TERM)
+        terms["weight"], terms["row"] = matrix[place, column], np.array(list(self._sums))[column]
+        starts = np.searchsorted(place, np.arange(len(matrix) + 1))
+        ranges = np.array([starts[:-1:2], starts[1::2], starts[2::2]])
+        made["behind"], made["inside"], made["end"] = ranges[:, count:]
+        made["end"][self._one_sided[self._kept]] = -1
+        firsts = np.searchsorted(self._owners[self._kept], np.arange(count + 1))
+        fields = *ranges[:, :count], firsts[:-1], firsts[1:]
+        arcs = np.array(list(zip(*fields, strict=True)), dtype=LINEAR_ARC)
+        products = np.array(list(self._products), dtype=np.int64).reshape(-1, 2)
+        return Linear(products, terms, arcs, made)
 
 
 def _groups(owners: Floats) -> Iterator[tuple[int, Any]]:

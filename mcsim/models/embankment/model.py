@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.models.base import Audit, Context, Floats, Model
 from mcsim.models.embankment.circle import arcs_of_circle
-from mcsim.models.embankment.forms import GEOMETRY
+from mcsim.models.embankment.forms import GEOMETRY, Box
 from mcsim.models.embankment.pilots import ACCURACY, Learner, excess
 from mcsim.models.embankment.scanner import Scanner, Setting
 from mcsim.models.embankment.scores import Scores
@@ -51,18 +51,19 @@ class EmbankmentModel(Model):
     def _prepare_search(self, context: Context) -> None:
         setting, search = self.setting, self._spec.search
         self.audited = "slip"
-        self._searcher = Searcher(
-            setting.geometry, setting.section, search.min_depth, search.effort
-        )
+        self.searcher = Searcher(setting.geometry, setting.section, search.min_depth, search.effort)
         names = dict.fromkeys(value for value in setting.values if isinstance(value, str))
         scores = Scores(list(names), context)
-        learner = Learner(setting, self._searcher, scores, self._spec.required_fs, search.effort)
+        learner = Learner(setting, self.searcher, scores, self._spec.required_fs, search.effort)
         at_means, library, shells = learner.learn(context.monitor)
         self.library = padded(library)
-        used = np.unique(np.concatenate([[0], *(shell.members for shell in shells)]))
-        self._scanner = Scanner(setting, library[:, used])
-        shells = [each._replace(members=np.searchsorted(used, each.members)) for each in shells]
-        self.pool = self._scanner.pool(shells, scores)
+        # The first shell gets copies of its arcs, simplified for the trials that it holds.
+        inner, *outer = shells
+        used, copies = np.unique(np.concatenate([s.members for s in outer])), len(inner.members)
+        box = Box(copies, scores.ranges(inner.radius))
+        self._scanner = Scanner(setting, library[:, [*inner.members, *used, 0]], box)
+        outer = [s._replace(members=copies + np.searchsorted(used, s.members)) for s in outer]
+        self.pool = self._scanner.pool([inner._replace(members=np.arange(copies)), *outer], scores)
         if not len(shells[0].members):
             self.seconds_per_trial = 3e-4
             self.warnings.append(
@@ -75,24 +76,24 @@ class EmbankmentModel(Model):
         if not self._scanner.scan(self.pool, table, count):
             return
         first, slip, number, _ = self.setting.rows
-        columns = np.flatnonzero(table[number, :count] < 0)
+        columns = np.flatnonzero(table[number, :count] < 0).tolist()
         arcs = np.array([self._search(table, k, table[number, k] == SEARCH) for k in columns]).T
         responses = np.vstack([arcs[FS], self.setting.responses(arcs), arcs[MOMENT]])
         table[first : first + len(RESPONSES), columns] = responses
         table[slip, columns] = arcs[FS] - self._spec.required_fs
 
     def _search(self, table: Floats, column: int, from_scratch: bool) -> Floats:
-        found = [self._searcher.from_known(table, column, self.library, self.library.shape[1])]
+        found = [self.searcher.from_known(table, column, self.library, self.library.shape[1])]
         if from_scratch:
-            found.append(self._searcher.from_scratch(table, column))
+            found.append(self.searcher.from_scratch(table, column))
         return min((each.critical for each in found), key=lambda arc: arc[FS])
 
     def audit(self, table: Floats, count: int) -> Audit:
         """Search the trials again from denser seeds, knowing nothing of the pools."""
         setting, search = self.setting, self._spec.search
         fs = table[setting.rows[0], :count]
-        columns = np.flatnonzero(~np.isnan(fs))
-        if self._spec.circle or not len(columns):
+        columns = np.flatnonzero(~np.isnan(fs)).tolist()
+        if self._spec.circle or not columns:
             return Audit({}, [])
         effort = search.effort + _AUDIT_EFFORT
         searcher = Searcher(setting.geometry, setting.section, search.min_depth, effort)
@@ -122,13 +123,13 @@ class EmbankmentModel(Model):
         ground = geometry.ground
         *_, entry, exit_, depth = self.setting.responses(arc[:, None])[:, 0]
         if arc[FS] >= LARGEST_FS:
-            yield f"At the means no arc has a factor of safety under {LARGEST_FS:g}. Check the input."
+            yield f"At the means no arc has fs under {LARGEST_FS:g}. Check the slopes and loads."
             return
         held = "At the means, the critical arc is held by"
         if depth < search.min_depth + _HELD:
             yield (
-                f"{held} model.search.min_depth ({search.min_depth:g} m): a thinner slip would have "
-                "a lower fs. Check that this is the least depth that matters."
+                f"{held} model.search.min_depth ({search.min_depth:g} m): a thinner slip would "
+                "have a lower fs. Check that this is the least depth that matters."
             )
         for key, x, span in (("entry", entry, search.entry), ("exit", exit_, search.exit)):
             if abs(ground[[0, -1], 0] - x).min() < _HELD:

@@ -22,13 +22,16 @@ from mcsim_kernels.lanes import WIDTH, Integers
 ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
 _WORTH_KEEPING = 0.0004  # An arc that gains this much on the library joins it.
 _POOL_EXCESS = 0.0007  # What a pool may lose against the library.
-_SURPRISE = 0.0015  # A pilot that gains this much shows that the library has gaps.
-_TOLERATED_SURPRISES = 0.02  # With more than this share, a shell is not left to a pool.
+# A shell is done once two rounds gain under the first of these on the library, or three under the
+# second. If its rounds run out first, it gets no pool.
+_CLOSE, _CLOSE_ENOUGH = 0.0012, 0.0022
 _OUTSIDE_FIRST_SHELL = 1e-3  # The share of ordinary trials.
 _RELIABILITIES = (7.0, 10.0, 13.0)  # How far along one direction the other shells reach.
 _FLOOR = 0.7  # Outer pools answer down to this share of the FS at failure, or at the means.
 _FROM_SCRATCH, _FROM_KNOWN = 6, 150  # Pilots in a round.
-_MOST_ROUNDS = (24, 8, 6, 4)
+_MOST_ROUNDS = 40
+_REMOTE_ROUNDS = 4  # For shells so far past failure that hardly any method samples them.
+_SAMPLED_PAST_FAILURE = 3.0
 _MOST_ARCS = 8192
 
 
@@ -77,11 +80,13 @@ class Learner:
         self._random = np.random.default_rng(0)  # Never the run's seed: fs must not depend on it.
         self._first = searcher.from_scratch(scores.table_at_means(), 0)
         self._library = Library(self._first)
+        self._nearest_failure = math.inf  # The least radius at which a pilot failed.
 
     def learn(self, monitor: Monitor) -> Learnt:
         at_means, dimensions = self._first.critical, self._scores.dimensions
         if not dimensions:
-            return Learnt(at_means, at_means[:, None], [Shell(np.zeros(1, dtype=np.int64), 0.0)])
+            shells = [Shell(np.arange(1), 0.0), Shell(np.arange(0), 0.0)]
+            return Learnt(at_means, at_means[:, None], shells)
         first = math.sqrt(special.chdtri(dimensions, _OUTSIDE_FIRST_SHELL))
         radii = [0.0, first, *(math.sqrt(beta**2 + first**2 / 2) for beta in _RELIABILITIES)]
         radii = np.maximum.accumulate(radii).tolist()
@@ -90,8 +95,10 @@ class Learner:
         monitor.stage("Finding the arcs that can be critical", 2 * len(ranges), "steps")
         self._search_axes(first)
         settled = []
-        for span, rounds in zip(ranges, _MOST_ROUNDS, strict=True):
-            settled.append(self._explore(*span, rounds * self._effort))
+        for inner, outer, floor in ranges:
+            remote = inner > max(self._nearest_failure + _SAMPLED_PAST_FAILURE, first)
+            rounds = _REMOTE_ROUNDS if remote else _MOST_ROUNDS
+            settled.append(self._explore(inner, outer, floor, rounds * self._effort))
             monitor.advance(1)
         scanner, shells = Scanner(self._setting, self._library.arcs), []
         for (inner, outer, floor), trusted in zip(ranges, settled, strict=True):
@@ -126,12 +133,14 @@ class Learner:
 
     def _explore(self, inner: float, outer: float, floor: float, rounds: int) -> bool:
         """Search rounds of pilots in a shell, and return whether the library came to cover it."""
-        surprises: list[float] = []
+        worst: list[float] = []
         for done in range(rounds):
             if done % 4 == 0:
                 scanner = Scanner(self._setting, self._library.arcs)
             u = self._scores.draw(self._random, 4 * _FROM_KNOWN, inner, outer)
             fs, _ = scanner.least(scanner.everything, self._scores.table_at(u), u.shape[1])
+            failing = np.linalg.norm(u[:, fs <= self._required], axis=0)
+            self._nearest_failure = failing.min(initial=self._nearest_failure)
             # Half are as they come, and half those nearest to failure.
             wanted = np.flatnonzero(fs >= 0.95 * floor)
             plain, rest = np.split(wanted, [_FROM_KNOWN // 2])
@@ -139,10 +148,11 @@ class Learner:
             chosen = self._random.permutation(np.concatenate([plain, near]))
             table = self._scores.table_at(u[:, chosen])
             gains = [self._search(table, k, k < _FROM_SCRATCH) for k in range(len(chosen))]
-            surprises.append(sum(gain > _SURPRISE for gain in gains) / max(len(gains), 1))
-            if done >= self._effort and not any(surprises[-1 - self._effort :]):
-                return True
-        return float(np.mean(surprises[-2:])) <= _TOLERATED_SURPRISES / self._effort
+            worst.append(max(gains, default=0.0))
+            for last, gain in ((2, _CLOSE), (3, _CLOSE_ENOUGH)):
+                if done + 1 >= last * self._effort and max(worst[-last * self._effort :]) < gain:
+                    return True
+        return False
 
     def _cover(self, scanner: Scanner, inner: float, outer: float, floor: float) -> Integers:
         """Few arcs that stand in for the library in a shell, the commonest winners first."""

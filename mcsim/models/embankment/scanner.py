@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.models.base import Floats
-from mcsim.models.embankment.forms import GEOMETRY, Expansion, sliced_form
+from mcsim.models.embankment.forms import GEOMETRY, Box, linear_form, sliced_form
 from mcsim.models.embankment.geometry import Frame, Geometry
 from mcsim.models.embankment.scores import Scores
 from mcsim.models.embankment.section import new_work, trial_rows
@@ -45,11 +45,11 @@ class Shell(NamedTuple):
 
 
 class Scanner:
-    def __init__(self, setting: Setting, arcs: Floats) -> None:
+    def __init__(self, setting: Setting, arcs: Floats, box: Box | None = None) -> None:
         section, self._rows = setting.section, setting.rows
         self._section, self._linear, self._sliced = section, None, None
         if setting.is_linear:
-            self._linear = Expansion(section, setting.values).linear_form(arcs)
+            self._linear = linear_form(section, setting.values, arcs, box)
             self._room = len(section.inputs) + len(self._linear.products), 0, 0
         else:
             self._sliced = sliced_form(section, arcs)
@@ -67,8 +67,10 @@ class Scanner:
             for s, end in zip(shells, ends, strict=True)
         ]
         members = np.concatenate([shell.members for shell in shells]).astype(np.int64)
-        axes = (scores.axes, scores.knots, scores.whitening) if scores else _NO_AXES
-        return Pool(*axes, np.array(listed, dtype=SHELL), members, self._responses)
+        axes, knots, whitening = (
+            (scores.axes, scores.knots, scores.whitening) if scores else _NO_AXES
+        )
+        return Pool(axes, knots, whitening, np.array(listed, dtype=SHELL), members, self._responses)
 
     def scan(self, pool: Pool, table: Floats, count: int) -> int:
         work = new_work(*self._room)

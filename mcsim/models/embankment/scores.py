@@ -20,6 +20,7 @@ class Scores:
 
     def __init__(self, names: list[str], context: Context) -> None:
         joint, self._layout = context.joint, context.layout
+        self._names = names
         self._rows = [context.layout.source(name) for name in names]
         self._lines = [_line(joint.marginals[name]) for name in names]
         self._means = np.array([joint.marginals[name].mean for name in names])
@@ -32,7 +33,8 @@ class Scores:
             ridged = (1 - _RIDGE) * correlation + _RIDGE * np.eye(self.dimensions)
             self._factor[np.ix_(self._random, self._random)] = np.linalg.cholesky(ridged)
             self.whitening = np.ascontiguousarray(np.linalg.inv(self._factor))
-        axes, knots = [], []
+        axes = []
+        knots: list[tuple[float, float, float]] = []
         for row, (z, x) in zip(self._rows, self._lines, strict=True):
             axes.append((x[0], x[-1], z[0], row, len(knots), len(knots) + len(x) - 1))
             knots += zip(x, np.diff(x), np.diff(z) / np.diff(x), strict=False)
@@ -45,6 +47,11 @@ class Scores:
         for row, own, line in zip(self._rows, z, self._lines, strict=True):
             table[row, : u.shape[1]] = np.interp(own, *line)
         return table
+
+    def ranges(self, radius: float) -> dict[str, tuple[float, float]]:
+        """The least and greatest value of each variable within this radius."""
+        ends = (np.interp([-radius, radius], *line).tolist() for line in self._lines)
+        return {name: (low, high) for name, (low, high) in zip(self._names, ends, strict=True)}
 
     def table_at_means(self) -> Floats:
         table = self._layout.new_table(1)

@@ -1,7 +1,5 @@
 """A section and its inputs, in the form that the kernels read."""
 
-import math
-
 import numpy as np
 
 from mcsim.models.base import Context, Floats
@@ -16,8 +14,6 @@ from mcsim_kernels.lanes import WIDTH
 
 AT_THE_FACE = 2e-3  # m: a sheet's end this near the ground is on it.
 _HUGE = 1e30  # Inputs are held under it, so that no product of them overflows.
-# Section.step. Bishop's m and a moving table both bend the integrands between the cuts.
-_PLAIN_STEP, _BISHOP_STEP, _MOVING_TABLE_STEP = 0.35, 0.15, 0.1
 
 
 class Inputs:
@@ -52,7 +48,8 @@ def build_section(
     soils = [_soil(spec, name, geometry, inputs) for name in geometry.soils]
     middles = (strips["left"] + strips["right"]) / 2
     loads = [(*np.searchsorted(middles, each[:2]), inputs.row(each[2])) for each in geometry.loads]
-    sheets, spans = [], []
+    sheets = []
+    spans: list[tuple[float, float, int, int]] = []
     for sheet in geometry.sheets:
         own, material = spans_of(sheet, strips, cells, moving_table), sheet.material
         factors = material.strength, material.strength_factor, material.pullout_factor
@@ -62,8 +59,6 @@ def build_section(
         spans += own
     seismic = inputs.row(spec.seismic_coefficient) if spec.seismic_coefficient else -1
     rise = inputs.row(water.rise, -_HUGE) if water else -1
-    bishop = spec.method == "bishop"
-    step = _MOVING_TABLE_STEP if moving_table else _BISHOP_STEP if bishop else _PLAIN_STEP
     section = Section(
         inputs=inputs.records(context),
         soils=np.array(soils, dtype=records.SOIL),
@@ -75,8 +70,7 @@ def build_section(
         seismic=seismic,
         rise=rise,
         water_weight=water.unit_weight if water else 0.0,
-        bishop=bishop,
-        step=step / 4 if spec.circle else step,
+        bishop=spec.method == "bishop",
     )
     return section, inputs.values
 
@@ -102,9 +96,12 @@ def _kinks(spec: Spec, geometry: Geometry, context: Context) -> list[Floats]:
 
 def _soil(spec: Spec, name: str, geometry: Geometry, inputs: Inputs) -> tuple[float, ...]:
     soil = spec.soils[name]
-    saturated = soil.saturated_unit_weight
+    saturated, (step, share) = soil.saturated_unit_weight, _fineness(spec, name)
     return (
         geometry.datums[name] if soil.cohesion_gradient else 0.0,
+        step,
+        share,
+        int(max(2 / step, 1 / share)) + 2,
         inputs.row(soil.unit_weight),
         inputs.row(soil.unit_weight if saturated is None or not spec.water else saturated),
         inputs.row(soil.cohesion),
@@ -112,6 +109,18 @@ def _soil(spec: Spec, name: str, geometry: Geometry, inputs: Inputs) -> tuple[fl
         inputs.row(soil.friction_angle, high=STEEPEST_FRICTION, is_angle=True),
         -1 if soil.ru is None else inputs.row(soil.ru, high=1.0),
     )
+
+
+def _fineness(spec: Spec, name: str) -> tuple[float, float]:
+    """SOIL's step and share. Bishop's m and a moving table bend the integrands between the cuts."""
+    soil, moving = spec.soils[name], spec.water and isinstance(spec.water.rise, str)
+    if spec.circle:
+        return 0.025, 1 / 64
+    if moving and soil.friction_angle and soil.ru is None:
+        return 0.12, 1 / 14
+    if spec.method == "bishop" and soil.friction_angle:
+        return 0.15, 1 / 4 if moving else 2.0
+    return 0.35, 1 / 4 if moving else 2.0
 
 
 def trial_rows(section: Section) -> int:
@@ -127,7 +136,7 @@ def new_work(trial: int, pieces: int, terms: int) -> Work:
 
 
 def work_for_cutting(section: Section, spare_rows: int = 0) -> Work:
-    """Room for any arcs: in each cell, two stretches of up to a half circle."""
-    slices = 3 * 2 * len(section.cells) * (math.floor(2 / section.step) + 2)
+    """Room for any arcs: in each cell, two stretches."""
+    slices = 3 * 2 * int(section.soils["most_parts"][section.cells["soil"]].sum())
     pieces = records.PIECE_ROWS * (slices + len(section.sheets))
     return new_work(trial_rows(section) + spare_rows, pieces, 3 * slices * section.bishop)

@@ -1,5 +1,6 @@
 """`[model.embankment]` written out as a section."""
 
+import itertools
 import math
 
 import numpy as np
@@ -17,7 +18,7 @@ def standard_fill(fill: Embankment) -> Geometry:
     levels = [0.0, berm.height, top] if berm else [0.0, top]
     faces = [
         np.array([(_face(fill, low), low), (_face(fill, low) + fill.slope * (high - low), high)])
-        for low, high in zip(levels, levels[1:], strict=False)
+        for low, high in itertools.pairwise(levels)
     ]
     shoulder = faces[-1][1, 0]
     width = 2 * shoulder + fill.crest_width

@@ -1,0 +1,86 @@
+"""Sections that make no sense are refused, and doubtful ones get a warning."""
+
+import subprocess
+import sys
+
+import pytest
+
+import mcsim
+from mcsim.errors import InputError
+from tests.embankment.studies import acads, at_means, geogrid_slope
+from tests.helpers import command, problem_of
+
+SHEET = {"elevation": 30.0, "x": [40.0, 50.0], "strength": 10.0}
+BOW_TIE = [[30, 20], [40, 30], [40, 20], [30, 30]]
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "key", "words"),
+    [
+        ("section.ground", [[0, 0], [5, 2], [4, 3]], "section.ground.2", "must increase"),
+        ("section.ground", [[0, 0], [5]], "section.ground.1", "two numbers"),
+        ("section.ground", [[x, 30] for x in range(201)], "section.ground", "2 to 200 points"),
+        ("section.base", 40.0, "section.base", "nowhere under"),
+        ("section.layers.0.soil", "soyl", "section.layers.0.soil", "Did you mean 'soil'"),
+        ("section.layers.0.top", 3.0, "section.layers.0.top", "starts at the ground"),
+        ("section.layers", [{"soil": "soil"}] * 2, "section.layers.1.top", "is missing"),
+        (
+            "section.zones",
+            [{"soil": "soil", "polygon": BOW_TIE}],
+            "section.zones.0.polygon",
+            "crosses",
+        ),
+        (
+            "section.zones",
+            [{"soil": "soil", "polygon": [[1, 1]] * 3}],
+            "section.zones.0.polygon",
+            "no area",
+        ),
+        ("section", None, "", "exactly one"),
+        ("reinforcement", [SHEET | {"elevation": 36.0}], "reinforcement.0", "in the air"),
+        ("reinforcement", [SHEET | {"x": [50, 40]}], "reinforcement.0.x", "left to right"),
+        ("surcharges", [{"x": [80, 90], "pressure": 5}], "surcharges.0.x", "off the ground"),
+        ("soils.soil.friction_angle", 86.0, "soils.soil.friction_angle", "at most 85"),
+        ("soils.soil.cohesion", -1.0, "soils.soil.cohesion", "at least 0"),
+        ("search.entry", [0.0, 5.0], "search.entry", "off the ground"),
+        ("search.min_depth", 16.0, "search", "no arc is admissible"),
+        ("circle", {"x": 40.0, "y": 60.0, "radius": 5.0}, "circle", "does not pass under"),
+        ("circle", {"x": 40.0, "y": 36.0, "radius": 17.0}, "circle", "cuts 1 m into"),
+    ],
+)
+def test_nonsense_is_refused_at_its_key(path, value, key, words):
+    with pytest.raises(InputError, match=words) as caught:
+        problem_of(mcsim.Study(acads()).with_values({f"model.{path}": value}))
+    assert caught.value.key == f"model.{key}".rstrip(".")
+
+
+def test_too_many_sheets_get_exit_status_2():
+    reply = command(
+        "evaluate", "embankment-rank3", "--set", "model.embankment.secondary.spacing=0.002"
+    )
+    assert reply.status == 2
+    assert "secondary.spacing" in reply.err
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("friction_angle", 0.6), ("unit_weight", 1.9), ("cohesion", 5e3)]
+)
+def test_values_in_the_wrong_unit_get_a_warning(key, value):
+    (warning,) = mcsim.Study(acads()).with_values({f"model.soils.soil.{key}": value}).warnings
+    assert key in warning
+
+
+def test_a_fixed_end_in_the_air_gets_a_warning():
+    study = mcsim.Study(geogrid_slope(fixed=True))
+    assert not at_means(study)["warnings"]
+    assert (
+        "in the air"
+        in at_means(study.with_values({"model.reinforcement.0.x": [0.0, 4.0]}))["warnings"]
+    )
+
+
+def test_checking_a_study_does_not_import_numba():
+    code = (
+        "import sys, mcsim; mcsim.load_study('embankment-layered'); print('numba' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
