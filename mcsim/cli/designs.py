@@ -1,3 +1,107 @@
 """The commands that compare designs."""
 
-COMMANDS = ()
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from mcsim.api import designs as api
+from mcsim.cli import options as flag
+from mcsim.design.ranges import plain_value
+from mcsim.errors import InputError
+
+
+def _repeated(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help)
+
+
+def _by_key(items: list[str] | None, name: str) -> dict[str, Any] | None:
+    pairs = flag.assignments(items, name, str)
+    if len(pairs) < len(items or []):
+        raise InputError("names a key twice. Give all its values at once.", name)
+    return pairs or None
+
+
+def _one_or_named(items: list[str] | None, name: str) -> Any:
+    """One value for all limit states, or NAME=VALUE for some."""
+    if items and len(items) == 1 and "=" not in items[0]:
+        return plain_value(items[0])
+    return {key: plain_value(text) for key, text in (_by_key(items, name) or {}).items()} or None
+
+
+def sweep(
+    study: flag.StudyArgument,
+    vary: Annotated[
+        list[str] | None,
+        _repeated("PATH=VALUES", "A key and its values: a,b,c or start:stop:step. Repeatable."),
+    ] = None,
+    designs: Annotated[
+        Path | None, Option(metavar="FILE", help="A CSV file: a design a row, a key a column.")
+    ] = None,
+    method: flag.Method = None,
+    trials: flag.Trials = None,
+    seed: flag.Seed = None,
+    target_cov: flag.TargetCov = None,
+    jobs: flag.Jobs = None,
+    out: flag.Out = None,
+    no_store: flag.NoStore = False,
+    resume: flag.Resume = False,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Run every design on the same random numbers."""
+    loaded, axes = flag.load(study, settings), _by_key(vary, "--vary")
+    with flag.result_folder(study, out, no_store, resume) as folder:
+        flag.present(
+            lambda: api.sweep(
+                loaded, axes, designs=designs, method=method, trials=trials, seed=seed,
+                target_cov=target_cov, jobs=jobs, out=folder, resume=resume, progress=True,
+            ),
+            as_json,
+            loaded,
+        )  # fmt: skip
+
+
+def optimize(
+    study: flag.StudyArgument,
+    vary: Annotated[
+        list[str] | None,
+        _repeated("PATH=LOW:HIGH", "A key and its range; LOW:HIGH:STEP or a,b,c keeps to a grid."),
+    ] = None,
+    minimize: Annotated[
+        str | None, Option(metavar="RESPONSE", help="The response whose mean is to be least.")
+    ] = None,
+    beta: Annotated[
+        list[str] | None,
+        _repeated("[NAME=]BETA", "The least beta that a limit state, or each, must have."),
+    ] = None,
+    for_each: Annotated[
+        list[str] | None,
+        _repeated("PATH[=VALUES]", "Search again for each value; model.load_case needs none."),
+    ] = None,
+    method: flag.Method = None,
+    trials: flag.Trials = None,
+    seed: flag.Seed = None,
+    jobs: flag.Jobs = None,
+    out: flag.Out = None,
+    no_store: flag.NoStore = False,
+    resume: flag.Resume = False,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Find the design with the least mean of a response."""
+    loaded, axes = flag.load(study, settings), _by_key(vary, "--vary")
+    cases = _by_key([each if "=" in each else f"{each}=*" for each in for_each or []], "--for-each")
+    targets = _one_or_named(beta, "--beta")
+    with flag.result_folder(study, out, no_store, resume) as folder:
+        flag.present(
+            lambda: api.optimize(
+                loaded, axes, minimize, target_beta=targets, for_each=cases, method=method,
+                trials=trials, seed=seed, jobs=jobs, out=folder, resume=resume, progress=True,
+            ),
+            as_json,
+            loaded,
+        )  # fmt: skip
+
+
+COMMANDS = (sweep, optimize)

@@ -1,7 +1,125 @@
 """The tables of a study file that the design commands read."""
 
-from mcsim.study.schema import Table
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+
+from mcsim import limits
+from mcsim.design import ranges
+from mcsim.errors import InputError, blame
+from mcsim.study.schema import File, FileName, Number, Table, check_number, count_between
+
+LARGEST_BETA = 30.0
+
+
+def flatten(table: Any, prefix: str = "") -> dict[str, Any]:
+    """By dotted path. TOML makes nested tables of a path that is not in quotes."""
+    if not isinstance(table, dict):
+        raise InputError('must be a table such as { "model.depth" = ... }.')
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        path = f"{prefix}{key}"
+        flat |= flatten(value, f"{path}.") if isinstance(value, dict) else {path: value}
+    return flat
+
+
+def _each(check: Callable[[Any], Any], table: Any) -> dict[str, Any]:
+    checked = {}
+    for key, value in flatten(table).items():
+        with blame(key):
+            checked[key] = check(value)
+    return checked
+
+
+def _table_of(check: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda table: _each(check, table))
+
+
+def _one_or_table_of(check: Callable[[Any], Any]) -> PlainValidator:
+    """One value for all limit states, or a table by limit state."""
+    return PlainValidator(lambda v: _each(check, v) if isinstance(v, dict) else check(v))
+
+
+def _beta(value: Any) -> float:
+    return check_number(value, -LARGEST_BETA, LARGEST_BETA)
+
+
+def _path(value: Any) -> str:
+    if not isinstance(value, str) or "." not in value:
+        raise InputError('must be a dotted path in quotes, such as "variables.R.mean".')
+    return value
+
+
+def _fractile(value: Any) -> float:
+    return check_number(value, 1e-9, 1 - 1e-9)
+
+
+def _plain_row(row: Any) -> dict[str, Any]:
+    if not ranges.is_plain(row := flatten(row)):
+        raise InputError("may hold only finite numbers, text, true, false and lists.")
+    return row
+
+
+def _rows(value: Any) -> str | list[dict[str, Any]]:
+    """A CSV file's name, or its rows as inline tables."""
+    if isinstance(value, str) and value:
+        return FileName(value)
+    if not isinstance(value, list) or not value or not all(isinstance(v, dict) for v in value):
+        raise InputError('must be the name of a CSV file, or a list such as [{ name = "A" }].')
+    ranges.check_design_count(len(value))
+    return [_plain_row(row) for row in value]
+
+
+def _cases(value: Any) -> dict[str, list[Any] | None]:
+    """A lone path, or one with the value "*", stands for all the cases that the study lists."""
+    table = {value: "*"} if isinstance(value, str) else value
+    return _each(lambda given: None if given == "*" else ranges.listed_values(given), table)
+
+
+Rows = Annotated[File | list[dict[str, Any]], PlainValidator(_rows)]
+Trials = Annotated[int, count_between(1, limits.TRIALS)]
+Betas = Annotated[float | dict[str, float], _one_or_table_of(_beta)]
+
+
+class SweepSettings(Table):
+    vary: Annotated[dict[str, list[Any]], _table_of(ranges.listed_values)] = {}
+    designs: Rows | None = None
+
+
+class OptimizeSettings(Table):
+    vary: Annotated[dict[str, Any], _table_of(ranges.searched_values)] = {}
+    minimize: str | None = None
+    target_beta: Betas | None = None
+    for_each: Annotated[dict[str, list[Any] | None], PlainValidator(_cases)] = {}
+    within: Annotated[float, PlainValidator(lambda value: check_number(value, 1e-6, 0.5))] = 0.01
+    search_trials: Trials | None = None
+
+
+class CalibrationSettings(Table):
+    solve: Annotated[str | dict[str, str], _one_or_table_of(_path)] | None = None
+    between: Annotated[ranges.Interval, PlainValidator(ranges.interval)] | None = None
+    limit_states: list[str] = []
+    target_beta: Betas | None = None
+    target_margin: Number = 0.5
+    sites: Rows | None = None
+    fractiles: Annotated[dict[str, float], _table_of(_fractile)] = {}
+    factors: dict[str, dict[str, Number]] = {}
+    catalogue: list[Annotated[dict[str, Any], PlainValidator(_plain_row)]] = Field(
+        default=[], max_length=limits.LIST_ITEMS
+    )
+    simulate: bool = False
+
+
+class SensitivitySettings(Table):
+    responses: list[str] | None = None
+    limit_states: list[str] | None = None
 
 
 class DesignTables(Table):
     """A study's top-level tables besides the model, the variables and the analysis."""
+
+    sweep: SweepSettings | None = None
+    optimize: OptimizeSettings | None = None
+    calibration: CalibrationSettings | None = None
+    sensitivity: SensitivitySettings | None = None

@@ -1,0 +1,133 @@
+"""Studies that compare designs, and that find which variables matter."""
+
+import importlib
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mcsim.api.studies import PathLike, Study, checked
+from mcsim.design.results import Optimum, Sweep
+from mcsim.design.settings import DesignTables
+from mcsim.errors import InputError
+from mcsim.monitor import monitor_for
+from mcsim.study.paths import plain_copy
+from mcsim.study.schema import validate
+from mcsim.study.study import CheckedStudy
+
+Rows = PathLike | Sequence[Mapping[str, Any]]
+
+
+def sweep(
+    study: Study | PathLike,
+    vary: Mapping[str, str | Iterable[Any]] | None = None,
+    *,
+    designs: Rows | None = None,
+    method: str | None = None,
+    trials: float | None = None,
+    seed: int | None = None,
+    target_cov: float | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Sweep:
+    """Run every design on the same random numbers. One that fails holds its `error`.
+
+    `vary` gives each dotted path its values, or the text "start:stop:step". `designs` is a CSV
+    file or a list of {path: value}, and each is run with every combination of `vary`. Either
+    replaces the study's `[sweep]`. The other arguments are those of `run`.
+    """
+    subject = checked(study)
+    if vary or designs is not None:
+        subject = subject.with_values({"sweep": None})
+    subject = _with_settings(subject, "sweep", vary=_listed(vary), designs=_rows(designs))
+    flags = {"method": method, "trials": trials, "seed": seed, "target_cov": target_cov}
+    return _start("sweep", subject, flags, jobs, out, resume, progress)
+
+
+def optimize(
+    study: Study | PathLike,
+    vary: Mapping[str, str | tuple[float, ...] | list[Any]] | None = None,
+    minimize: str | None = None,
+    *,
+    target_beta: float | Mapping[str, float] | None = None,
+    for_each: str | Mapping[str, str | Iterable[Any]] | None = None,
+    method: str | None = None,
+    trials: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Optimum:
+    """The design with the least mean of the response `minimize`, among those that meet the targets.
+
+    `vary` gives each dotted path a tuple (low, high) or (low, high, step), the same as text with
+    colons, or a list of choices. `for_each` repeats the search for each value of other keys.
+    Each argument replaces that key of the study's `[optimize]`. Raises InputError if no design
+    meets the targets.
+    """
+    spans = {
+        path: ":".join(map(str, plain_copy(each))) if isinstance(each, tuple) else each
+        for path, each in (vary or {}).items()
+    }
+    subject = _with_settings(
+        checked(study),
+        "optimize",
+        vary=_listed(spans),
+        minimize=minimize,
+        target_beta=target_beta,
+        for_each=for_each if isinstance(for_each, str) else _listed(for_each),
+    )
+    flags = {"method": method, "trials": trials, "seed": seed}
+    return _start("optimize", subject, flags, jobs, out, resume, progress)
+
+
+def _listed(vary: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """With a list for each range, generator or array."""
+    return {
+        path: list(each)
+        if isinstance(each, Iterable) and not isinstance(each, str | Mapping)
+        else each
+        for path, each in (vary or {}).items()
+    } or None
+
+
+def _rows(rows: Rows | None) -> Any:
+    """A file that the caller names lies in the working folder, not in the study's."""
+    return str(Path(rows).absolute()) if isinstance(rows, str | os.PathLike) else rows
+
+
+_FLAGS = {"target_beta": "--beta", "responses": "--response", "limit_states": "--limit-state"}
+
+
+def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedStudy:
+    """Arguments go into the study, so that a result folder's copy of it repeats the analysis."""
+    given = plain_copy(settings)
+    for key, value in given.items():
+        try:
+            validate(DesignTables, {table: {key: value}})
+        except InputError as error:
+            inner = error.key.removeprefix(f"{table}.{key}").lstrip(".")
+            flag = _FLAGS.get(key, f"--{key.replace('_', '-')}")
+            raise InputError(error.message, f"{flag} {inner}".strip()) from None
+    return study.with_values({f"{table}.{key}": value for key, value in given.items()})
+
+
+def _start(
+    command: str,
+    study: CheckedStudy,
+    flags: Mapping[str, Any],
+    jobs: int | None,
+    out: PathLike | None,
+    resume: bool,
+    progress: bool,
+) -> Any:
+    from mcsim.store.folder import claim
+    from mcsim.workers import choose_workers
+
+    workers = choose_workers(jobs)
+    with claim(out, resume) as folder, monitor_for(progress) as monitor:
+        run = getattr(importlib.import_module(f"mcsim.design.{command}"), f"run_{command}")
+        return run(study, plain_copy(flags), workers, monitor, folder)

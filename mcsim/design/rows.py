@@ -1,0 +1,110 @@
+"""Designs and sites, from a CSV file or from inline tables."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from mcsim.design.ranges import Values, check_design_count, plain_value
+from mcsim.errors import InputError, suggest
+from mcsim.study.csv_table import Cell, read_table
+from mcsim.study.study import CheckedStudy
+
+NAME = "name"
+_REMARK = re.compile(r"#.*|notes?|remarks?|comments?|備考", re.IGNORECASE | re.DOTALL)
+_PATH = re.compile(r"(model|variables|correlation|analysis)(\.[^.\s,;|]+)+", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    name: str | None
+    values: Values
+    file: str = ""
+    place: str = ""  # Its line in the file, or its key in the study.
+
+
+def read_rows(
+    study: CheckedStudy,
+    given: str | list[dict[str, Any]],
+    key: str,
+    warnings: list[str],
+    variables: Collection[str] = (),
+) -> list[Row]:
+    """Each row's name and values. A column is a dotted path, or one of `variables`."""
+    if isinstance(given, str):
+        return _from_file(study, given, warnings, variables)
+    rows = []
+    for index, entry in enumerate(given):
+        values, place = dict(entry), f"{key}.{index}"
+        name = values.pop(NAME, None)
+        for column in values:
+            if "." not in column and column not in variables:
+                raise InputError(_unknown(column, variables), place, study.file)
+        rows.append(Row(None if name is None else str(name), values, study.file, place))
+    return rows
+
+
+def _from_file(
+    study: CheckedStudy, name: str, warnings: list[str], variables: Collection[str]
+) -> list[Row]:
+    file = str(study.files.path(name))
+
+    def column_of(heading: str) -> str | None:
+        heading = unicodedata.normalize("NFKC", heading)
+        if _PATH.fullmatch(heading):
+            return _as_spelt(study.data, heading)
+        return _match(heading, [*variables, NAME])
+
+    table = read_table(study.files.text(name, warnings), file, column_of)
+    for heading in table.other_columns:
+        if not _REMARK.fullmatch(heading):
+            message = f"line {table.header_line}: {_unknown(heading, variables)}"
+            raise InputError(f"{message} To keep a column of remarks, head it 'note'.", file=file)
+    if table.columns == [NAME]:
+        raise InputError(f"line {table.header_line}: has no column but '{NAME}'.", file=file)
+    try:
+        check_design_count(len(table.rows))
+    except InputError as error:
+        raise InputError(error.message, file=file) from None
+    rows = []
+    for cells in table.rows:
+        line = next(iter(cells.values())).line
+        label = cells.pop(NAME).text if NAME in cells else ""
+        values = {
+            column: cell.number() if column in variables else _value(cell)
+            for column, cell in cells.items()
+            if cell.text or column in variables
+        }
+        rows.append(Row(label or None, values, file, f"line {line}"))
+    return rows
+
+
+def _unknown(heading: str, variables: Collection[str]) -> str:
+    if variables:
+        return f"'{heading}' is no variable or dotted path. {suggest(heading, variables)}"
+    return f"'{heading}' is not a dotted path such as model.piles.diameter."
+
+
+def _match(word: str, choices: Collection[str]) -> str | None:
+    """The one choice that the word spells, in whatever case."""
+    alike = [choice for choice in choices if choice.casefold() == word.casefold()]
+    return word if word in alike else alike[0] if len(alike) == 1 else None
+
+
+def _as_spelt(node: Any, path: str) -> str:
+    """The path with each part in the case that the study uses."""
+    parts = []
+    for part in path.split("."):
+        if isinstance(node, list):
+            node = {str(index): item for index, item in enumerate(node)}
+        known = _match(part, node) if isinstance(node, dict) else None
+        parts.append(known or (part.lower() if path.isupper() or path.istitle() else part))
+        node = node[known] if known else None
+    return ".".join(parts)
+
+
+def _value(cell: Cell) -> Any:
+    if not cell.is_number():
+        # Spreadsheets write their flags in capitals.
+        return {"TRUE": True, "FALSE": False}.get(cell.text, plain_value(cell.text))
+    number = cell.number()
+    return int(number) if cell.text.lstrip("+-").isdigit() else number

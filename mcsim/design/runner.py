@@ -1,0 +1,145 @@
+"""Runs many variants of one study, in order, and saves each so that a stopped study can resume."""
+
+import json
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mcsim import engine
+from mcsim.design.settings import DesignTables
+from mcsim.errors import InputError, McsimError
+from mcsim.methods.job import Job
+from mcsim.monitor import Monitor
+from mcsim.problem import Problem
+from mcsim.results import Result, json_ready
+from mcsim.store.folder import Folder
+from mcsim.study.study import CheckedStudy
+from mcsim.workers import Workers
+
+FIRST_ORDER = ("form", "sorm", "fosm")
+
+# Takes the study, the workers and a task's keywords; gives what JSON can hold, with "trials".
+Work = Callable[..., dict[str, Any]]
+
+# With so much sampling for each worker, one task can keep them all busy.
+_SECONDS_TO_FILL_A_WORKER = 0.1
+# Processes take a second or two to start.
+_SECONDS_WORTH_PROCESSES = 8.0
+_MOST_WARNINGS = 12
+
+
+class Runner:
+    """Timings choose how the work is spread here, which never changes a digit."""
+
+    def __init__(
+        self, study: CheckedStudy, workers: Workers, monitor: Monitor, folder: Folder | None
+    ) -> None:
+        # Variants are checked whole, and need not check the design tables again.
+        self.study = study.with_values(dict.fromkeys(DesignTables.model_fields))
+        self.problem = engine.prepare(self.study, monitor)
+        self.monitor, self.trials = monitor, 0
+        self.warnings = [*study.warnings, *self.problem.model.warnings]
+        self._workers, self._folder = workers, folder
+        self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def affordable(self, seconds: float, most: int) -> int:
+        return Job(self.problem, self.study.analysis).affordable(seconds, most)
+
+    def each(self, work: Work, tasks: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+        """The outcome of each task. One that fails has "error", and stops no other."""
+        prefix = [work.__name__, self.study.analysis.model_dump()]
+        keys = [json.dumps([prefix, task]) for task in tasks]
+        saved = [self._recall(key) for key in keys]
+        pending = [task for task, outcome in zip(tasks, saved, strict=True) if outcome is None]
+        with closing(self._compute(work, pending)) as fresh:
+            for key, outcome in zip(keys, saved, strict=True):
+                if outcome is None:
+                    outcome = next(fresh)
+                    # A failure may have had a passing cause, so a resumed study tries again.
+                    if self._folder and "error" not in outcome:
+                        self._folder.remember(key, {"outcome": json.dumps(outcome).encode()})
+                self.trials += outcome.get("trials", 0)
+                self.monitor.advance(1)
+                yield outcome
+
+    def _recall(self, key: str) -> dict[str, Any] | None:
+        saved = self._folder.recall(key) if self._folder and self._folder.resumed else None
+        return json.loads(saved["outcome"].item()) if saved else None
+
+    def _compute(self, work: Work, tasks: list[dict[str, Any]]) -> Any:
+        """One by one with the workers inside each, until spreading whole tasks promises more."""
+        for index, task in enumerate(tasks):
+            started = time.perf_counter()
+            outcome = _attempt((work, self.study, self._workers), task)
+            took, rest = time.perf_counter() - started, tasks[index + 1 :]
+            yield outcome
+            sampling = outcome.get("trials", 0) * self.problem.seconds_per_trial
+            jobs = self._workers.jobs
+            if jobs == 1 or len(rest) < 2 or sampling > _SECONDS_TO_FILL_A_WORKER * jobs:
+                continue
+            threads = self.problem.model.releases_lock and sampling > took / 2
+            # The first task's time may be that of imports.
+            if threads or (index and took * len(rest) > _SECONDS_WORTH_PROCESSES):
+                with threadpool_limits(1):
+                    yield from self._workers.map(
+                        _attempt,
+                        (work, self.study, Workers()),
+                        ((each,) for each in rest),
+                        seconds=took * len(rest),
+                        releases_lock=threads,
+                    )
+                return
+
+
+def _attempt(shared: tuple[Work, CheckedStudy, Workers], task: dict[str, Any]) -> dict[str, Any]:
+    work, study, workers = shared
+    try:
+        return json_ready(work(study, workers, **task))
+    except InputError as error:
+        return {"error": reason(error), "bad_input": True}
+    except McsimError as error:
+        return {"error": str(error)}
+    except (ArithmeticError, ValueError, MemoryError) as error:
+        return {"error": f"the model could not be computed ({type(error).__name__}: {error})."}
+
+
+def reason(error: InputError) -> str:
+    """Without the file's name, which would be the same for every design."""
+    return ": ".join(filter(None, (error.key, error.message)))
+
+
+def analyse(study: CheckedStudy, workers: Workers, problem: Problem | None = None) -> Result:
+    """A whole result: a design cut short cannot be compared with the others."""
+    result = engine.analyse(study, workers, problem=problem or Problem(study))
+    if not result.complete:
+        raise KeyboardInterrupt
+    return result
+
+
+def nothing_ran(outcome: dict[str, Any], what: str, file: str) -> McsimError:
+    """The error for a study in which every task failed, from the first one's outcome."""
+    message = f"{outcome['error']} ({what})"
+    return InputError(message, file=file) if outcome.get("bad_input") else McsimError(message)
+
+
+def condense(warnings: Iterable[tuple[str, str]], noun: str) -> list[str]:
+    """One line for each kind of (owner, warning): those that differ only in numbers are alike."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for owner, text in warnings:
+        kinds.setdefault(re.sub(r"-?\d[\d.,]*(e[-+]?\d+)?", "#", text), []).append((owner, text))
+    lines = []
+    for (owner, text), *others in kinds.values():
+        count = len({name for name, _ in others} - {owner})
+        more = f" (and {count:,} more {noun}{'s' * (count > 1)})" if count else ""
+        lines.append(f"{owner}{more}: {text}")
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"{len(lines) - _MOST_WARNINGS} more kinds: see --json."]
+    return lines
