@@ -53,7 +53,7 @@ def _scaling() -> str:
 
 
 def run() -> list[Comparison]:
-    engine = Engine(shaft_6(), 100_000)
+    engine = Engine(shaft_6(), 300_000)
     rival = BandedShaft(engine.problem, 1500)
     _require_same_trials(rival, engine.problem)
     ours, theirs = seconds_per_trial(engine, best_batch(rival, (64, 128, 256, 512)))

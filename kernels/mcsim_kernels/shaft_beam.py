@@ -9,7 +9,7 @@ repeats only that part of the work.
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, splat, splat_mask, where
+from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, fma, splat, splat_mask, where
 from mcsim_kernels.shaft_mesh import (
     CONDENSED,
     LOAD_ABOVE,
@@ -175,7 +175,8 @@ def solve_at_floor(mesh: Mesh, floor: int, work: Floats) -> tuple[Lanes, Lanes, 
 @inline
 def _slope_before(part: Part, hinge: Lanes, y: Lanes, slope: Lanes) -> Lanes:
     """The slope on the free end's side of a hinge, from that on its other side."""
-    return (1.0 - hinge * part.c) * slope + hinge * part.g - (hinge * part.b) * y
+    # In this order the next node waits for one operation on y, and two on the slope.
+    return fma(-hinge * part.b, y, fma(1.0 - hinge * part.c, slope, hinge * part.g))
 
 
 @subroutine
