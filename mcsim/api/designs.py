@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.api.studies import PathLike, Study, checked
+from mcsim.design.calibration_results import Calibration
 from mcsim.design.results import Optimum, Sweep
+from mcsim.design.sensitivity_results import Sensitivity
 from mcsim.design.settings import DesignTables
 from mcsim.errors import InputError
 from mcsim.monitor import monitor_for
@@ -82,6 +84,69 @@ def optimize(
     )
     flags = {"method": method, "trials": trials, "seed": seed}
     return _start("optimize", subject, flags, jobs, out, resume, progress)
+
+
+def calibrate(
+    study: Study | PathLike,
+    *,
+    solve: str | Mapping[str, str] | None = None,
+    target_beta: float | Mapping[str, float] | None = None,
+    between: str | tuple[float, float] | None = None,
+    sites: Rows | None = None,
+    limit_states: Sequence[str] | None = None,
+    simulate: bool | None = None,
+    method: str | None = None,
+    trials: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Calibration:
+    """Partial factors for a target beta, and the reliability of designs made with them.
+
+    `solve` is the dotted path that sizes the design. `sites` is a CSV file or a list of
+    {variable: mean}. Each argument replaces that key of the study's `[calibration]`. Beta is
+    FORM's, or SORM's by `method`; a sampling method, `trials` or `simulate` adds simulation.
+    """
+    subject = _with_settings(
+        checked(study),
+        "calibration",
+        solve=solve,
+        target_beta=target_beta,
+        between=between,
+        sites=_rows(sites),
+        limit_states=limit_states,
+        simulate=simulate,
+    )
+    flags = {"method": method, "trials": trials, "seed": seed}
+    return _start("calibrate", subject, flags, jobs, out, resume, progress)
+
+
+def sensitivity(
+    study: Study | PathLike,
+    *,
+    responses: Sequence[str] | None = None,
+    limit_states: Sequence[str] | None = None,
+    method: str | None = None,
+    trials: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Sensitivity:
+    """Sobol' indices of responses, and each variable's share in the failure of limit states.
+
+    With neither list, the study's `[sensitivity]` names them, or else all are taken. Each of the
+    `trials` points costs two model evaluations, and one more for each variable.
+    """
+    subject = checked(study)
+    if responses is not None or limit_states is not None:
+        subject = subject.with_values({"sensitivity": None})
+    subject = _with_settings(subject, "sensitivity", responses=responses, limit_states=limit_states)
+    flags = {"method": method, "trials": trials, "seed": seed}
+    return _start("sensitivity", subject, flags, jobs, out, resume, progress)
 
 
 def _listed(vary: Mapping[str, Any] | None) -> dict[str, Any] | None:

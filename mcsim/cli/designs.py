@@ -11,8 +11,8 @@ from mcsim.design.ranges import plain_value
 from mcsim.errors import InputError
 
 
-def _repeated(metavar: str, help: str, *names: str) -> Any:
-    return Option(*names, metavar=metavar, help=help)
+def _repeated(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help)
 
 
 def _by_key(items: list[str] | None, name: str) -> dict[str, Any] | None:
@@ -104,4 +104,83 @@ def optimize(
         )  # fmt: skip
 
 
-COMMANDS = (sweep, optimize)
+def calibrate(
+    study: flag.StudyArgument,
+    solve: Annotated[
+        list[str] | None,
+        _repeated("[NAME=]PATH", "The key that sizes the design, for a limit state or for all."),
+    ] = None,
+    beta: Annotated[
+        list[str] | None,
+        _repeated("[NAME=]BETA", "The target. Default: from the sites' own betas."),
+    ] = None,
+    between: Annotated[
+        str | None, Option(metavar="LOW:HIGH", help="Where to look for the key's value.")
+    ] = None,
+    sites: Annotated[
+        Path | None, Option(metavar="FILE", help="A CSV file: a site a row, a mean a column.")
+    ] = None,
+    limit_state: Annotated[
+        list[str] | None, _repeated("NAME", "Calibrate only this limit state. Repeatable.")
+    ] = None,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Simulate each design, beside FORM.")
+    ] = False,
+    method: flag.Method = None,
+    trials: flag.Trials = None,
+    seed: flag.Seed = None,
+    jobs: flag.Jobs = None,
+    out: flag.Out = None,
+    no_store: flag.NoStore = False,
+    resume: flag.Resume = False,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Partial factors for a target reliability index."""
+    loaded = flag.load(study, settings)
+    keys, targets = _one_or_named(solve, "--solve"), _one_or_named(beta, "--beta")
+    with flag.result_folder(study, out, no_store, resume) as folder:
+        flag.present(
+            lambda: api.calibrate(
+                loaded, solve=keys, target_beta=targets, between=between, sites=sites,
+                limit_states=limit_state or None, simulate=simulate or None, method=method,
+                trials=trials, seed=seed, jobs=jobs, out=folder, resume=resume, progress=True,
+            ),
+            as_json,
+            loaded,
+        )  # fmt: skip
+
+
+def sensitivity(
+    study: flag.StudyArgument,
+    response: Annotated[
+        list[str] | None, _repeated("NAME", "Share out the variance of this response, or g_NAME.")
+    ] = None,
+    limit_state: Annotated[
+        list[str] | None, _repeated("NAME", "Share out the failure of this limit state.")
+    ] = None,
+    method: flag.Method = None,
+    trials: flag.Trials = None,
+    seed: flag.Seed = None,
+    jobs: flag.Jobs = None,
+    out: flag.Out = None,
+    no_store: flag.NoStore = False,
+    resume: flag.Resume = False,
+    settings: flag.Set = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Which variables matter: Sobol' indices, and shares in failure."""
+    loaded = flag.load(study, settings)
+    with flag.result_folder(study, out, no_store, resume) as folder:
+        flag.present(
+            lambda: api.sensitivity(
+                loaded, responses=response or None, limit_states=limit_state or None,
+                method=method, trials=trials, seed=seed, jobs=jobs, out=folder, resume=resume,
+                progress=True,
+            ),
+            as_json,
+            loaded,
+        )  # fmt: skip
+
+
+COMMANDS = (sweep, optimize, calibrate, sensitivity)

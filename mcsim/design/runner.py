@@ -38,8 +38,7 @@ class Runner:
     def __init__(
         self, study: CheckedStudy, workers: Workers, monitor: Monitor, folder: Folder | None
     ) -> None:
-        # Variants are checked whole, and need not check the design tables again.
-        self.study = study.with_values(dict.fromkeys(DesignTables.model_fields))
+        self.study = without_settings(study)
         self.problem = engine.prepare(self.study, monitor)
         self.monitor, self.trials = monitor, 0
         self.warnings = [*study.warnings, *self.problem.model.warnings]
@@ -55,24 +54,34 @@ class Runner:
 
     def each(self, work: Work, tasks: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         """The outcome of each task. One that fails has "error", and stops no other."""
-        prefix = [work.__name__, self.study.analysis.model_dump()]
-        keys = [json.dumps([prefix, task]) for task in tasks]
-        saved = [self._recall(key) for key in keys]
+        keys = [[work.__name__, task] for task in tasks]
+        saved = [self.recall(key) for key in keys]
         pending = [task for task, outcome in zip(tasks, saved, strict=True) if outcome is None]
         with closing(self._compute(work, pending)) as fresh:
             for key, outcome in zip(keys, saved, strict=True):
                 if outcome is None:
                     outcome = next(fresh)
                     # A failure may have had a passing cause, so a resumed study tries again.
-                    if self._folder and "error" not in outcome:
-                        self._folder.remember(key, {"outcome": json.dumps(outcome).encode()})
+                    if "error" not in outcome:
+                        self.remember(key, outcome)
                 self.trials += outcome.get("trials", 0)
                 self.monitor.advance(1)
                 yield outcome
 
-    def _recall(self, key: str) -> dict[str, Any] | None:
-        saved = self._folder.recall(key) if self._folder and self._folder.resumed else None
+    def remember(self, key: Any, outcome: Any) -> None:
+        """Save a finished piece of work. Both arguments are what JSON can hold."""
+        if self._folder:
+            self._folder.remember(self._name(key), {"outcome": json.dumps(outcome).encode()})
+
+    def recall(self, key: Any) -> Any:
+        """What a resumed study saved under the key, or None."""
+        if not (self._folder and self._folder.resumed):
+            return None
+        saved = self._folder.recall(self._name(key))
         return json.loads(saved["outcome"].item()) if saved else None
+
+    def _name(self, key: Any) -> str:
+        return json.dumps([self.study.analysis.model_dump(), key])
 
     def _compute(self, work: Work, tasks: list[dict[str, Any]]) -> Any:
         """One by one with the workers inside each, until spreading whole tasks promises more."""
@@ -97,6 +106,11 @@ class Runner:
                         releases_lock=threads,
                     )
                 return
+
+
+def without_settings(study: CheckedStudy) -> CheckedStudy:
+    """Each variant of a study is checked whole, and need not check the design tables again."""
+    return study.with_values(dict.fromkeys(DesignTables.model_fields))
 
 
 def _attempt(shared: tuple[Work, CheckedStudy, Workers], task: dict[str, Any]) -> dict[str, Any]:
@@ -136,7 +150,8 @@ def condense(warnings: Iterable[tuple[str, str]], noun: str) -> list[str]:
     for owner, text in warnings:
         kinds.setdefault(re.sub(r"-?\d[\d.,]*(e[-+]?\d+)?", "#", text), []).append((owner, text))
     lines = []
-    for (owner, text), *others in kinds.values():
+    # What has no result at all starts with "NO", and must not be lost among lesser doubts.
+    for (owner, text), *others in sorted(kinds.values(), key=lambda k: k[0][1][:3] != "NO "):
         count = len({name for name, _ in others} - {owner})
         more = f" (and {count:,} more {noun}{'s' * (count > 1)})" if count else ""
         lines.append(f"{owner}{more}: {text}")

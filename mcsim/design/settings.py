@@ -1,7 +1,7 @@
 """The tables of a study file that the design commands read."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
@@ -108,6 +108,7 @@ class CalibrationSettings(Table):
     catalogue: list[Annotated[dict[str, Any], PlainValidator(_plain_row)]] = Field(
         default=[], max_length=limits.LIST_ITEMS
     )
+    index: Literal["form", "sorm"] = "form"
     simulate: bool = False
 
 

@@ -96,7 +96,7 @@ def _design_warnings(rows: Sequence[Row], designs: Sequence[Design], known: list
     pairs = [(_label(row), design) for row, design in zip(rows, designs, strict=True)]
     errors = [(label, f"NO RESULT: {design.error}") for label, design in pairs if design.error]
     doubts = [(label, w) for label, design in pairs for w in design.warnings if w not in known]
-    return condense(errors, "design") + condense(doubts, "design")
+    return condense(errors + doubts, "design")
 
 
 def _tables(sweep: Sweep) -> dict[str, list[Record]]:

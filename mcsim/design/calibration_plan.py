@@ -1,0 +1,104 @@
+"""A study's `[calibration]`, checked against the study and filled in."""
+
+from dataclasses import dataclass
+
+from scipy import special
+
+from mcsim.design.catalogue import Entry, read_catalogue
+from mcsim.design.factors import check_given
+from mcsim.design.names import by_limit_state, check_names, current_value
+from mcsim.design.ranges import is_number
+from mcsim.design.runner import without_settings
+from mcsim.design.settings import CalibrationSettings
+from mcsim.design.sites import Site, read_sites
+from mcsim.design.sizing import MICROPILE_DIAMETER
+from mcsim.errors import InputError
+from mcsim.study.paths import get_path
+from mcsim.study.study import CheckedStudy
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: CalibrationSettings
+    sites: list[Site]
+    keys: dict[str, str]  # For each limit state that is calibrated: the key that is solved for.
+    targets: dict[str, float]  # Those that were given.
+    catalogue: list[Entry]
+    micropile: bool
+    warnings: list[str]
+
+
+def make_plan(study: CheckedStudy) -> Plan:
+    settings, warnings = study.document.calibration or CalibrationSettings(), list[str]()
+    study, micropile = without_settings(study), study.spec.kind == "micropile"
+    known = study.definitions.limit_states
+    with study.named_in_errors():
+        if micropile:
+            _refuse_lists(study)
+        sites = read_sites(study, settings.sites, warnings)
+        solve = settings.solve or (MICROPILE_DIAMETER if micropile else None)
+        if solve is None:
+            raise InputError(
+                "name the key that sets the size of the design, such as variables.R.mean or "
+                "model.depth: add --solve PATH, or `solve` under [calibration].",
+            )
+        keys = by_limit_state(solve, known, "calibration.solve")
+        targets = by_limit_state(settings.target_beta, known, "calibration.target_beta")
+        check_names(settings.limit_states, known, "limit state", "calibration.limit_states")
+        check_names(settings.factors, known, "limit state", "calibration.factors")
+        check_names(settings.fractiles, study.variables, "variable", "calibration.fractiles")
+        # Naming the targets of some limit states leaves out the others.
+        names = settings.limit_states or [
+            name for name in keys if not targets or name in targets or name in settings.factors
+        ]
+        if missing := [name for name in names or targets if name not in keys]:
+            raise InputError(f"has no key for '{missing[0]}'. Add one.", "calibration.solve")
+        for name in names:
+            _check_key(study, keys[name])
+            if name in settings.factors:
+                check_given(study, name, settings.factors[name])
+            elif name not in targets and len(sites) < 2:
+                raise InputError(
+                    f"'{name}' has no target. Add --beta BETA or `target_beta`, or list two or "
+                    "more sites, from whose own betas a target is then derived.",
+                    "calibration",
+                )
+        keys = {name: keys[name] for name in names}
+        if settings.catalogue and len(set(keys.values())) > 1:
+            raise InputError("needs one solved key for all limit states.", "calibration.catalogue")
+        catalogue = read_catalogue(study, settings.catalogue, keys[names[0]])
+    return Plan(settings, sites, keys, targets, catalogue, micropile, warnings)
+
+
+def _refuse_lists(study: CheckedStudy) -> None:
+    for key in ("model.subgrade_reaction", "model.allowable_stress"):
+        if isinstance(current_value(study, key), list):
+            message = "lists a value for each pile, but calibration sets their number. Give one."
+            raise InputError(message, key)
+
+
+def _check_key(study: CheckedStudy, key: str) -> None:
+    value = current_value(study, key)
+    if value is None:
+        value = get_path(study.data, key)  # It says which part of the path is wrong.
+    if isinstance(value, str) and value in study.document.variables:
+        raise InputError(f"names the variable {value}. Solve for variables.{value}.mean.", key)
+    if not is_number(value):
+        raise InputError("is not a number, so it cannot be solved for. Choose another key.", key)
+    if isinstance(value, int):
+        message = "takes only whole numbers, so it cannot hit a beta. Use `mcsim optimize --beta`."
+        raise InputError(message, key)
+
+
+def ceiling_note(study: CheckedStudy, target: float) -> str:
+    """Why no micropile reaches the target, if the ground's own distribution is the cause."""
+    name = current_value(study, "model.subgrade_reaction")  # None in any other model.
+    ground = study.joint.marginals.get(name)
+    if ground is None or study.variables[name].dist != "normal" or ground.lower >= 0:
+        return ""
+    if not ground.std or (ceiling := ground.mean / ground.std) > target + 0.01:
+        return ""
+    return (
+        f" '{name}' is negative in {special.ndtr(-ceiling):.2%} of trials, which fail at any size, "
+        f"so beta cannot pass {ceiling:.2f}. Lower the target, or make it lognormal."
+    )

@@ -1,0 +1,141 @@
+"""Partial factors: from a design point, and applied to nominal values.
+
+A factor is named for its kind and its subject: gamma_S multiplies a load and phi_R a resistance.
+delta_X is added to a variable whose nominal value is 0, of which there can be no multiple.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcsim.errors import InputError, suggest
+from mcsim.problem import Problem
+from mcsim.study.study import CheckedStudy
+
+_KINDS = ("gamma", "phi", "delta")
+
+
+class Role(NamedTuple):
+    """A factor that a model's own procedure puts on a power of one of its inputs."""
+
+    kind: str
+    key: str
+    power: float = 1.0
+
+
+_LOAD = Role("gamma", "horizontal_load")
+# Samaru, Maruyama and Otani: the stiffness G goes as K^(3/4), the moment's divisor J as K^(1/4).
+_MICROPILE_ROLES = {
+    "displacement": {"H": _LOAD, "G": Role("phi", "subgrade_reaction", 0.75)},
+    "stress": {
+        "H": _LOAD,
+        "N": Role("gamma", "axial_load"),
+        "sigma": Role("phi", "allowable_stress"),
+        "J": Role("phi", "subgrade_reaction", 0.25),
+    },
+}
+
+
+def roles(study: CheckedStudy, limit_state: str) -> dict[str, Role]:
+    """By subject. Where there are none, every random variable is the subject of a factor."""
+    return _MICROPILE_ROLES.get(limit_state, {}) if study.spec.kind == "micropile" else {}
+
+
+def nominal_values(study: CheckedStudy, fractiles: Mapping[str, float]) -> dict[str, float]:
+    return {
+        name: float(each.value_at(special.ndtri(fractiles[name])))
+        if name in fractiles
+        else each.mean
+        for name, each in study.joint.marginals.items()
+    }
+
+
+def at_design_point(
+    study: CheckedStudy,
+    limit_state: str,
+    point: Mapping[str, float],
+    alpha: Mapping[str, float],
+    fractiles: Mapping[str, float],
+) -> dict[str, float]:
+    """The factors that turn the nominal values into this design point."""
+    nominal, own, factors = nominal_values(study, fractiles), roles(study, limit_state), {}
+    subjects = {
+        subject: (getattr(study.spec, role.key), role) for subject, role in own.items()
+    } or {
+        name: (name, Role("phi" if weight * nominal[name] > 0 else "gamma", ""))
+        for name, weight in alpha.items()
+        if abs(weight) > 1e-6
+    }
+    for subject, (variable, role) in subjects.items():
+        std = study.joint.marginals[variable].std if isinstance(variable, str) else 0.0
+        if not std:
+            factors[f"{role.kind}_{subject}"] = 1.0
+        elif abs(nominal[variable]) < 1e-9 * std:
+            factors[f"delta_{subject}"] = point[variable]
+        else:
+            ratio = point[variable] / nominal[variable]
+            factors[f"{role.kind}_{subject}"] = (
+                ratio if role.power == 1 else max(ratio, 0.0) ** role.power
+            )
+    return factors
+
+
+def averages(by_site: list[dict[str, float]]) -> tuple[dict[str, float], dict[str, float | None]]:
+    """Each factor's mean and standard deviation, under the name that most sites gave it."""
+    groups: dict[tuple[bool, str], list[tuple[str, float]]] = {}
+    for factors in by_site:
+        for name, value in factors.items():
+            kind, _, subject = name.partition("_")
+            groups.setdefault((kind == "delta", subject), []).append((name, value))
+    means, stds = {}, {}
+    for members in groups.values():
+        names, values = zip(*members, strict=True)
+        name = max(sorted(set(names)), key=names.count)
+        means[name] = float(np.mean(values))
+        stds[name] = float(np.std(values, ddof=1)) if len(values) > 1 else None
+    return means, stds
+
+
+def check_given(study: CheckedStudy, limit_state: str, factors: Mapping[str, float]) -> None:
+    own, seen = roles(study, limit_state), set()
+    usual = [f"{role.kind}_{subject}" for subject, role in own.items()] or [
+        f"{kind}_{name}" for name in study.variables for kind in _KINDS[:2]
+    ]
+    for name, value in factors.items():
+        kind, _, subject = name.partition("_")
+        key = f"calibration.factors.{limit_state}.{name}"
+        if kind not in _KINDS or subject not in (own or study.variables):
+            raise InputError(f"is not a factor of this limit state. {suggest(name, usual)}", key)
+        if subject in seen:
+            raise InputError(f"{subject} has a factor already. Keep one.", key)
+        if kind != "delta" and value <= 0:
+            raise InputError(f"must be greater than 0, not {value:g}.", key)
+        seen.add(subject)
+
+
+def factored_margin(
+    study: CheckedStudy,
+    limit_state: str,
+    factors: Mapping[str, float],
+    fractiles: Mapping[str, float],
+) -> float:
+    """g at the design values, which is 0 for a design that just passes."""
+    values, own = nominal_values(study, fractiles), roles(study, limit_state)
+    inputs: dict[str, float] = {}
+    for name, factor in factors.items():
+        kind, _, subject = name.partition("_")
+        if role := own.get(subject):
+            given = getattr(study.spec, role.key)
+            nominal = inputs.get(f"model.{role.key}", values.get(given, given))
+            inputs[f"model.{role.key}"] = _apply(kind, nominal, factor, role.power)
+        elif subject in values:  # A model may make other variables at another size.
+            values[subject] = _apply(kind, values[subject], factor, 1.0)
+    problem = Problem(study.with_values(inputs))
+    trial = problem.at_physical(np.array([values[name] for name in problem.variables])[:, None])
+    return float(trial[problem.layout.limit_state(limit_state), 0])
+
+
+def _apply(kind: str, nominal: float, factor: float, power: float) -> float:
+    return nominal + factor if kind == "delta" else nominal * factor ** (1 / power)

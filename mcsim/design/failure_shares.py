@@ -1,0 +1,102 @@
+"""Each variable's share in failure, from simulation and from FORM.
+
+Among failing trials, E[u_i^2] - 1 is the rate at which ln pf grows with the logarithm of axis i's
+scatter. Where the limit surface is a plane these are in the proportions of FORM's alpha^2; unlike
+the mean of u_i, they do not cancel between failure modes on opposite sides.
+"""
+
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from mcsim.design.sobol_indices import jackknife
+from mcsim.methods import form
+from mcsim.methods.job import Job
+from mcsim.methods.margin import Margin
+from mcsim.methods.proposal import Proposal, learn, sample
+from mcsim_kernels.lanes import Floats
+
+_LEAST_BATCHES = 16
+_BATCH_VALUES = 2**20
+_FEW_EFFECTIVE = 100
+# In an event more likely than this the squares hardly differ from 1, and the means say more.
+_COMMON = 0.25
+
+
+def first_order(job: Job, name: str) -> dict[str, Any]:
+    """A limit state's entry, as far as FORM can fill it."""
+    finding = form.find(job, name, curved=False)
+    alpha = finding.estimate.alpha or {}
+    empty = dict.fromkeys(("share", "share_ci95", "alpha"))
+    return {
+        "pf": None,
+        "form_beta": finding.estimate.beta,
+        "effective_sample_size": None,
+        "trials": finding.evaluations,
+        "note": None if alpha else finding.estimate.details["note"],
+        "variables": {
+            axis: empty
+            | {"form_alpha": alpha.get(axis), "form_share": alpha[axis] ** 2 if alpha else None}
+            for axis in job.problem.axes
+        },
+    }
+
+
+def simulate(job: Job, name: str, budget: int, entry: dict[str, Any]) -> None:
+    """Add the shares that importance sampling finds to the limit state's entry."""
+    margin = Margin(job, name, budget)
+    proposal, total = learn(margin), int(margin.left)
+    rows = len(job.problem.axes) + job.problem.layout.trial_rows
+    size = max(min(total // _LEAST_BATCHES, _BATCH_VALUES // rows), 1)
+    tasks = ((k * size, size) for k in range(total // size))
+    with closing(
+        job.spread(_weighted_sums, (job.alone(), name, proposal), tasks, total)
+    ) as batches:
+        parts = np.array(list(batches))
+    count = size * len(parts)
+    entry["trials"] += margin.evaluations + count
+    weight, squares = parts[:, :2].sum(axis=0)
+    entry["effective_sample_size"] = effective = weight**2 / squares if squares else 0.0
+    if effective < _FEW_EFFECTIVE:
+        side = "failing" if proposal.sign > 0 else "safe"
+        notes = [f"too few {side} trials were found to share out ({effective:.0f}).", entry["note"]]
+        entry["note"] = " ".join(filter(None, notes))
+        return
+    event = min(np.exp(proposal.log_scale) * weight / count, 1.0)
+    entry["pf"] = event if proposal.sign > 0 else 1 - event
+
+    def moments(sums: Floats) -> Floats:
+        return sums[2:].reshape(2, -1) / sums[0]
+
+    means, mean_squares = moments(parts.sum(axis=0))
+    # Failure on both sides leaves the means near 0, and then only the squares say anything.
+    by_means = event > _COMMON and (means**2).sum() > abs(mean_squares - 1).sum() / 4
+
+    def shares(sums: Floats) -> Floats:
+        first, second = moments(sums)
+        raw = first**2 if by_means else abs(second - 1)
+        return raw / raw.sum()
+
+    values, reach = jackknife(shares, parts)
+    alphas = np.sqrt(values) * np.sign(-proposal.sign * means)
+    # A variable that fails as often high as low is neither a load nor a resistance.
+    one_sided = means**2 >= 0.25 * values * max((mean_squares - 1).sum(), 0.0)
+    for each in entry["variables"].values():
+        each.update(share=0.0, share_ci95=[0.0, 0.0], alpha=0.0)
+    for k, axis in enumerate(margin.axes):
+        entry["variables"][job.problem.axes[axis]].update(
+            share=values[k],
+            share_ci95=[max(values[k] - reach[k], 0.0), min(values[k] + reach[k], 1.0)],
+            alpha=alphas[k] if one_sided[k] else None,
+        )
+
+
+def _weighted_sums(shared: tuple[Job, str, Proposal], first: int, count: int) -> Floats:
+    """Over the trials in the sampled event: w, w^2, then w u and w u^2 for each axis."""
+    job, name, proposal = shared
+    batch = sample(Margin(job, name), proposal, "shares", first, count)
+    weights = np.exp(np.minimum(batch.log_weights[batch.hits] - proposal.log_scale, 300.0))
+    u = batch.points[:, batch.hits]
+    totals = [weights.sum(), (weights**2).sum()]
+    return np.concatenate([totals, (u * weights).sum(axis=1), (u**2 * weights).sum(axis=1)])

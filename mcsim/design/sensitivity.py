@@ -1,0 +1,187 @@
+"""Which variables matter: to the variance of each response, and to each failure."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mcsim import engine
+from mcsim.design import failure_shares
+from mcsim.design.candidates import COUNTING
+from mcsim.design.names import check_names
+from mcsim.design.runner import FIRST_ORDER, Runner
+from mcsim.design.sensitivity_results import Sensitivity, stored_tables
+from mcsim.design.settings import SensitivitySettings
+from mcsim.design.sobol_indices import Scheme, correlated, indices, make_scheme, run_repeat
+from mcsim.design.tables import write_tables
+from mcsim.errors import InputError
+from mcsim.methods.job import Job
+from mcsim.monitor import Monitor
+from mcsim.results import json_ready
+from mcsim.store.folder import Folder
+from mcsim.study.study import CheckedStudy
+from mcsim.workers import Workers
+
+_DEFAULT_POINTS, _LEAST_POINTS = 2**18, 64
+# Of one core, by the model's own rough cost.
+_INDEX_SECONDS, _SHARE_SECONDS = 10.0, 1.0
+_MOST_FOR_A_SHARE = 400_000
+_WIDE_INTERVAL = 0.1
+_SHARES_DIFFER = 0.15
+
+
+def run_sensitivity(
+    study: CheckedStudy,
+    flags: Mapping[str, Any],
+    workers: Workers,
+    monitor: Monitor,
+    folder: Folder | None,
+) -> Sensitivity:
+    with study.named_in_errors():
+        outputs, states = _subjects(study)
+    values = engine.analysis_values(study, flags, None)
+    method = values["analysis.method"]
+    form_only = bool(flags.get("method")) and method in FIRST_ORDER
+    if not (flags.get("method") and method in COUNTING):
+        method = "form" if form_only else "sobol"
+    values["analysis.method"] = method
+    if (flags.get("trials") and values["analysis.trials"] < _LEAST_POINTS) and not form_only:
+        raise InputError(f"must be at least {_LEAST_POINTS} here.", "--trials")
+    if folder:
+        folder.begin("sensitivity", study, values)
+    runner = Runner(study.with_values(values), workers, monitor, folder)
+    problem, analysis = runner.problem, runner.study.analysis
+    job, stated = Job(problem, analysis, workers), flags.get("trials") and analysis.trials
+    points = runner.affordable(_INDEX_SECONDS / (len(problem.axes) + 2), _DEFAULT_POINTS)
+    points = stated or max(min(points, analysis.trials or points), _LEAST_POINTS)
+    budget = (
+        min(stated, 10 * _MOST_FOR_A_SHARE)
+        if stated
+        else runner.affordable(_SHARE_SECONDS, _MOST_FOR_A_SHARE)
+    )
+
+    scheme, repeats, shares = None, list[Any](), {}
+    try:
+        with threadpool_limits(1):
+            if outputs and not form_only:
+                scheme = make_scheme(problem, list(outputs.values()), method, analysis.seed, points)
+                repeats.extend(_repeats(runner, job, scheme))
+            monitor.stage("Shares in failure", len(states), "limit states")
+            for name in states:
+                shares[name] = _shares(runner, job, name, 0 if form_only else budget)
+        complete = True
+    except KeyboardInterrupt:
+        if not (len(repeats) > 1 or shares or folder):
+            raise
+        complete = False
+    responses = {}
+    if scheme and len(repeats) > 1:
+        responses = json_ready(dict(zip(outputs, indices(scheme, np.array(repeats)), strict=True)))
+    result = Sensitivity(
+        responses=responses,
+        limit_states=shares,
+        points=len(repeats) * scheme.size if scheme else 0,
+        correlated=correlated(problem),
+        method=method,
+        trials=runner.trials,
+        seconds=runner.seconds,
+        seed=analysis.seed,
+        warnings=runner.warnings,
+        complete=complete,
+        folder=folder.path if folder else None,
+    )
+    result.warnings += _doubts(result)
+    write_tables(folder, stored_tables(result))
+    return engine.conclude(result, folder, complete)
+
+
+def _subjects(study: CheckedStudy) -> tuple[dict[str, int], list[str]]:
+    """The row of each output whose variance is to be shared out, and the limit states."""
+    settings, columns = study.document.sensitivity or SensitivitySettings(), study.definitions
+    if not study.joint.random:
+        raise InputError("none of them scatters, so there is nothing to rank.", "variables")
+    margins = {
+        f"g_{n}": row for row, n in enumerate(columns.limit_states, columns.first_limit_state)
+    }
+    rows = {name: row for row, name in enumerate(columns.responses, columns.first_response)}
+    known = margins | rows
+    outputs, states = settings.responses, settings.limit_states
+    if outputs is None and states is None:
+        outputs, states = list(rows), columns.limit_states
+    if not outputs and not rows:
+        outputs = [f"g_{name}" for name in states or ()]
+    check_names(states or (), columns.limit_states, "limit state", "sensitivity.limit_states")
+    check_names(outputs or (), known, "response", "sensitivity.responses")
+    if not (outputs or states):
+        raise InputError("names no response and no limit state. Name one.", "sensitivity")
+    return {name: known[name] for name in outputs or ()}, list(dict.fromkeys(states or ()))
+
+
+def _repeats(runner: Runner, job: Job, scheme: Scheme) -> Iterator[Any]:
+    runner.monitor.stage("Sobol' indices", scheme.count * scheme.evaluations)
+    keys = [["repeat", scheme.size, repeat] for repeat in range(scheme.count)]
+    saved = [runner.recall(key) for key in keys]
+    tasks = [(repeat,) for repeat, sums in enumerate(saved) if sums is None]
+    with closing(job.spread(run_repeat, scheme, tasks, len(tasks) * scheme.evaluations)) as fresh:
+        for key, sums in zip(keys, saved, strict=True):
+            if sums is None:
+                sums = next(fresh).tolist()
+                runner.remember(key, sums)
+            runner.trials += scheme.evaluations
+            runner.monitor.advance(scheme.evaluations)
+            yield sums
+
+
+def _shares(runner: Runner, job: Job, name: str, budget: int) -> dict[str, Any]:
+    key = ["shares", name, budget]
+    if (entry := runner.recall(key)) is None:
+        entry = failure_shares.first_order(job, name)
+        if budget:
+            failure_shares.simulate(job, name, budget, entry)
+        runner.remember(key, entry := json_ready(entry))
+    runner.trials += entry["trials"]
+    runner.monitor.advance(1)
+    return entry
+
+
+def _doubts(result: Sensitivity) -> Iterator[str]:
+    if result.correlated:
+        yield (
+            f"{', '.join(result.correlated[:12])} are correlated, so their indices are no shares "
+            "of a whole. The first-order index includes what a variable has in common with its "
+            "partners, and the total index only what is its own, so it may be the smaller. Their "
+            "shares in failure, like FORM's alphas, split the common part evenly."
+        )
+    vague = []
+    for name, output in result.responses.items():
+        if output["std"] is None:
+            yield f"{name} {output['note']}"
+        spans = [i[key] for i in output["indices"].values() for key in ("first_ci95", "total_ci95")]
+        vague += [name] * any(not span or span[1] - span[0] > 2 * _WIDE_INTERVAL for span in spans)
+    if vague:
+        yield (
+            f"The indices of {', '.join(vague)} are uncertain by more than {_WIDE_INTERVAL:g}: a "
+            "few rare trials make up the variance, or there are too few trials. Raise --trials."
+        )
+    for name, state in result.limit_states.items():
+        if state["note"]:
+            yield f"{name}: {state['note']}"
+    differing = [
+        name
+        for name, state in result.limit_states.items()
+        if any(map(_differs, state["variables"].values()))
+    ]
+    if differing:
+        yield (
+            f"For {', '.join(differing)}, FORM's shares differ from the simulated ones by more "
+            f"than {_SHARES_DIFFER:g}. FORM sees one failure mode, and takes it as flat."
+        )
+
+
+def _differs(shares: dict[str, Any]) -> bool:
+    if shares["share"] is None or shares["form_share"] is None:
+        return False
+    low, high = shares["share_ci95"]
+    return not low - _SHARES_DIFFER <= shares["form_share"] <= high + _SHARES_DIFFER

@@ -1,0 +1,148 @@
+"""First-order and total Sobol' indices, by Saltelli's and Jansen's estimators.
+
+Two samples A and B of standard normal space are drawn, and a third that is A with one direction
+taken from B. For an independent variable that direction is its own axis. For a correlated one
+there are two (Kucherenko, Tarantola and Annoni): that of its normal score, which carries its
+partners along, and that which leaves all the other scores as they are.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+from scipy.stats import qmc
+
+from mcsim.problem import Problem, power_of_two_below
+from mcsim.variables.streams import generator
+from mcsim_kernels.lanes import Floats
+
+_LEAST_REPEATS = 16
+_REPEAT_VALUES = 2**22
+_PILOT = 16
+# The rows of a repeat's sums: these three, then one for each first-order and each total index.
+_MEAN, _SQUARE, _UNDEFINED, _INDICES = range(4)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`count` independent repeats of `size` points, whose scatter gives the intervals."""
+
+    problem: Problem
+    rows: list[int]  # The outputs.
+    points: str
+    seed: int
+    size: int
+    count: int
+    shift: Floats  # A typical value of each output, taken off so that no digits cancel.
+
+    @property
+    def evaluations(self) -> int:
+        """Of one repeat."""
+        return self.size * (2 + len(self.problem.axes) + len(correlated(self.problem)))
+
+
+def correlated(problem: Problem) -> list[str]:
+    paired = {name for pair in problem.joint.stated for name in pair}
+    return [name for name in problem.axes if name in paired]
+
+
+def make_scheme(problem: Problem, rows: list[int], points: str, seed: int, trials: int) -> Scheme:
+    largest = _REPEAT_VALUES / (len(problem.axes) + len(rows))
+    size = power_of_two_below(min(trials / _LEAST_REPEATS, largest))
+    pilot = np.nan_to_num(problem.trials(seed, 0, _PILOT)[rows], nan=0.0, posinf=0.0, neginf=0.0)
+    shift = np.sort(pilot, axis=1)[:, _PILOT // 2]
+    return Scheme(problem, rows, points, seed, size, max(-(-trials // size), 2), shift)
+
+
+def _samples(scheme: Scheme, repeat: int) -> tuple[Floats, Floats]:
+    axes, random = scheme.problem.axes, generator(scheme.seed, f"sensitivity {repeat}")
+    if scheme.points == "sobol":
+        cube = qmc.Sobol(2 * len(axes), bits=52, rng=random).random(scheme.size)
+    elif scheme.points == "latin-hypercube":
+        cube = qmc.LatinHypercube(2 * len(axes), rng=random).random(scheme.size)
+    else:
+        cube = random.random((scheme.size, 2 * len(axes)))
+    u = special.ndtri(cube.T.clip(2.0**-53, 1 - 2.0**-53))
+    order = np.argsort(np.argsort(axes))  # So that the order of the study's lines changes nothing.
+    return u[: len(axes)][order], u[len(axes) :][order]
+
+
+def run_repeat(scheme: Scheme, repeat: int) -> Floats:
+    """The means from which the indices follow, as (sums, outputs)."""
+    problem, (a, b) = scheme.problem, _samples(scheme, repeat)
+    size, mix, paired = len(problem.axes), problem.joint.mix, set(correlated(problem))
+    sums = np.zeros((_INDICES + 2 * size, len(scheme.rows)))
+
+    def outputs(u: Floats) -> Floats:
+        values = problem.at_normal(u, scheme.rows) - scheme.shift[:, None]
+        sums[_UNDEFINED] += (~np.isfinite(values)).sum(axis=1)
+        return values
+
+    with np.errstate(all="ignore"):
+        at_a, at_b = outputs(a), outputs(b)
+        sums[_MEAN] = (at_a + at_b).mean(axis=1) / 2
+        sums[_SQUARE] = (at_a**2 + at_b**2).mean(axis=1) / 2
+        centred = at_b - at_b.mean(axis=1, keepdims=True)
+        for axis, name in enumerate(problem.axes):
+            if name in paired:
+                score, private = mix[[axis]].T, linalg.null_space(np.delete(mix, axis, 0), 1e-7)
+                shared, alone = (outputs(a + d @ (d.T @ (b - a))) for d in (score, private))
+            else:
+                mixed = a.copy()
+                mixed[axis] = b[axis]
+                shared = alone = outputs(mixed)
+            # Centring on the sample's own mean costs independent points one degree of freedom.
+            freedom = scheme.size - (scheme.points == "monte-carlo")
+            sums[_INDICES + axis] = (centred * (shared - at_a)).sum(axis=1) / freedom
+            sums[_INDICES + size + axis] = ((alone - at_a) ** 2).mean(axis=1) / 2
+    return sums
+
+
+def jackknife(statistic: Callable[[Floats], Floats], parts: Floats) -> tuple[Floats, Floats]:
+    """A statistic of the mean of independent parts, and the half-width of its 95% interval."""
+    count, total = len(parts), parts.sum(axis=0)
+    with np.errstate(all="ignore"):
+        without = np.array([statistic((total - part) / (count - 1)) for part in parts])
+        error = np.sqrt(count - 1) * without.std(axis=0)
+        return statistic(total / count), special.stdtrit(count - 1, 0.975) * error
+
+
+def indices(scheme: Scheme, repeats: Floats) -> list[dict[str, Any]]:
+    """For each output, from (repeats, sums, outputs)."""
+
+    def variance(sums: Floats) -> Floats:
+        return sums[_SQUARE] - sums[_MEAN] ** 2
+
+    values, reach = jackknife(lambda sums: sums[_INDICES:] / variance(sums), repeats)
+    axes, outputs = scheme.problem.axes, []
+    with np.errstate(all="ignore"):
+        means = repeats.mean(axis=0)
+        stds = np.sqrt(np.maximum(variance(means), 0.0))
+    for k, std in enumerate(stds.tolist()):
+        output = {
+            "mean": scheme.shift[k] + means[_MEAN, k],
+            "std": std,
+            "indices": {},
+            "note": None,
+        }
+        if undefined := int(repeats[:, _UNDEFINED, k].sum()):
+            output["note"] = f"is undefined in {undefined:,} trials, so it has no variance."
+        elif not np.isfinite(std):
+            output["note"] = "is too large to square. Scale it down."
+        elif std <= 1e-13 * abs(output["mean"]):
+            output["note"] = "did not vary."
+        else:
+            output["indices"] = {
+                name: _with_interval("first", values[axis, k], reach[axis, k])
+                | _with_interval("total", values[len(axes) + axis, k], reach[len(axes) + axis, k])
+                for axis, name in enumerate(axes)
+            }
+        outputs.append(output)
+    return outputs
+
+
+def _with_interval(name: str, value: float, reach: float) -> dict[str, Any]:
+    known = np.isfinite(reach)
+    return {name: value + 0.0, f"{name}_ci95": [value - reach, value + reach] if known else None}
