@@ -46,7 +46,7 @@ def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> 
         strengths = np.array([max(value(s.material.strength), 0.0) for s in geometry.sheets])
         widths = 0.6 + 1.2 * strengths / max(strengths.max(), 1e-9)
         axes.add_collection(LineCollection(sheets, color=_SHEET, lw=widths, label="reinforcement"))
-    top = _draw_loads(axes, geometry, 0.07 * size, value)
+    top = _draw_loads(axes, geometry, 0.1 * size, value)
     results = trials[layout.response(RESPONSES[0]) :][: len(RESPONSES)]
     failed = [_points(each) for each in results.T[1 : 1 + _MOST_FAILED]]
     if failed:
@@ -78,8 +78,8 @@ def _draw_soils(axes: Axes, spec: Spec, geometry: Geometry, bottom: float, value
     unnamed = set(geometry.soils[:_MOST_NAMED_SOILS])
     for name, corners in [*((name, down_from(top)) for name, top in layers), *geometry.zones]:
         soil, colour = spec.soils[name], _SOILS[geometry.soils.index(name) % len(_SOILS)]
-        label = (
-            f" {name[:30]}: γ {value(soil.unit_weight):.3g} kN/m³, "
+        label = (  # Matplotlib hides a label that starts with an underscore.
+            f"{name.lstrip('_')[:30]}: γ {value(soil.unit_weight):.3g} kN/m³, "
             f"c {value(soil.cohesion):.3g} kPa, φ {value(soil.friction_angle):.3g}°"
         )
         patch = Polygon(corners, fc=colour, ec="none", label=label if name in unnamed else "")
