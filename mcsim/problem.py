@@ -18,7 +18,8 @@ from mcsim_kernels.interpreter import run_program
 from mcsim_kernels.lanes import Floats
 from mcsim_kernels.opcodes import TILE
 
-_BLOCK_VALUES = 2**17  # Doubles in a block: about one core's L2 cache.
+# Doubles in a block. Small ones stay in the L2 cache; large ones need fewer calls from Python.
+_CACHED_VALUES, _BLOCK_VALUES = 2**15, 2**19
 _SECONDS_PER_VALUE = 1.5e-9
 
 
@@ -39,15 +40,18 @@ class Problem:
         self.responses = study.definitions.responses
         self.limit_states = study.definitions.limit_states
         self.layout = Layout(self.variables, self.responses, self.limit_states)
-        self._transform = Transform(study.joint)
+        self.transform = Transform(study.joint)
         with study.named_in_errors():
             self.model = study.spec.build(Context(self.layout, study.joint, study.files, monitor))
         programs = study.definitions.programs
-        self._program = compile_program({r: p for r, (_, p) in programs.items()}, self.layout)
+        self.program = compile_program({r: p for r, (_, p) in programs.items()}, self.layout)
         self.watches = [*_clip_watches(study, self.layout), *self.model.watches]
         values = len(self.axes) + self.layout.trial_rows
-        self.block_size = max(power_of_two_below(_BLOCK_VALUES / values), TILE)
-        work = values + len(self._program) / 8
+        # With no rows from the model, whole chunks run in one kernel (see methods/chunk.py).
+        self.all_expressions = self.layout.trial_rows == len(self.variables) + len(programs)
+        room = _CACHED_VALUES if self.all_expressions else _BLOCK_VALUES
+        self.block_size = max(power_of_two_below(room / values), TILE)
+        work = values + len(self.program) / 8
         self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
 
     def new_block(self, trials: int) -> Block:
@@ -56,7 +60,7 @@ class Problem:
 
     def evaluate_block(self, block: Block, count: int, first: int | None = None) -> None:
         """Fill the block's table from the first `count` columns of its normal values."""
-        self._transform.apply(block.u, count, block.table)
+        self.transform.apply(block.u, count, block.table)
         try:
             self._evaluate_table(block.table, count)
         except TrialError as error:
@@ -65,8 +69,8 @@ class Problem:
 
     def _evaluate_table(self, table: Floats, count: int) -> None:
         self.model.evaluate(table, count)
-        if len(self._program):
-            run_program(self._program, table, count)
+        if len(self.program):
+            run_program(self.program, table, count)
 
     def at_normal(
         self, u: Floats, rows: slice | int | list[int] | None = None, first: int | None = None

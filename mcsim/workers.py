@@ -64,7 +64,7 @@ class Workers:
         call = functools.partial(_call, function, shared)
         send = joblib.delayed(call if backend == "threads" else _Parcel(call))
         # joblib never waits for a slow consumer, so only a wave of results can be outstanding.
-        wave = 8 * self.jobs if heavy_results else max(_LONGEST_WAVE, 256 * self.jobs)
+        wave = 4 * self.jobs if heavy_results else max(_LONGEST_WAVE, 256 * self.jobs)
         with _lost_workers_explained(backend), self._parallel(backend) as parallel:
             remaining = iter(tasks)
             for first in remaining:

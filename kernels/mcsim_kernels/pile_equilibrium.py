@@ -12,6 +12,7 @@ from mcsim_kernels.lanes import (
     Lanes,
     Mask,
     Stack,
+    all_lanes,
     any_lane,
     copysign,
     maximum,
@@ -26,8 +27,10 @@ from mcsim_kernels.lanes import (
 COLLAPSE_DISPLACEMENT = 1.0
 _REFERENCE_DISPLACEMENT = 0.01  # At which the lateral subgrade reaction is stated.
 _RUNAWAY_DISPLACEMENT = 3.0
-_TOLERANCE = 1e-6
+_TOLERANCE = 2e-6
+_BEST_RATE = 0.003
 _LEAST_TANGENT = 1e-9  # Of its first value, so that no pivot is 0.
+_SERIES_REACH = 5.0  # In yield settlements. Over more, the series would magnify rounding.
 _FIRST_RADIUS = 0.05
 _PLAIN_STEPS, _NEWTON_STEPS, _MOST_STEPS = 4, 25, 500
 
@@ -36,7 +39,8 @@ class Group(NamedTuple):
     """The piles under one footing."""
 
     positions: Floats  # (rows,) x of each row, rising
-    counts: Floats  # (rows,) piles in each
+    weights: Floats  # (rows, 3): n, n x and n x^2, for the n piles in each row
+    spacing: float  # Between rows, if it is even; else NaN.
     total: float
     bending_stiffness: float  # EI of one pile
     fixed_head: float  # 1 if fixed, 0 if pinned
@@ -54,10 +58,14 @@ def lateral_springs(group: Group, beta_at_reference: Lanes, reach: Lanes) -> tup
 
 
 @inline
+def _decay(group: Group, settlement: Lanes) -> Lanes:
+    return expm1_moderate(maximum(abs(settlement) * (-1.0 / group.yield_settlement), -50.0))
+
+
+@inline
 def mobilised(group: Group, settlement: Lanes) -> Lanes:
     """P / P_u = sign(s) (1 - exp(-|s| / d_y))."""
-    decay = maximum(abs(settlement) * (-1.0 / group.yield_settlement), -50.0)
-    return copysign(expm1_moderate(decay), settlement)
+    return copysign(_decay(group, settlement), settlement)
 
 
 @inline
@@ -69,6 +77,60 @@ def _extent(group: Group, size: int, d: Stack) -> Lanes:
         last = abs(d[k + 1] + d[k + 2] * group.positions[-1])
         largest = maximum(largest, maximum(abs(d[k]), maximum(first, last)))
     return largest
+
+
+@inline
+def _add_row(
+    sums: tuple[Lanes, ...], weights: Floats, row: int, decay: Lanes, sign: Lanes
+) -> tuple[Lanes, ...]:
+    """`decay` is exp(-|s| / d_y) - 1."""
+    share, slope = copysign(decay, sign), maximum(1.0 + decay, _LEAST_TANGENT)
+    n, nx, nxx = weights[row, 0], weights[row, 1], weights[row, 2]
+    return (
+        sums[0] + n * share,
+        sums[1] + nx * share,
+        sums[2] + n * slope,
+        sums[3] + nx * slope,
+        sums[4] + nxx * slope,
+    )
+
+
+@inline
+def _row_sums(group: Group, w: Lanes, theta: Lanes, at_rest: bool) -> tuple[Lanes, ...]:
+    """Sums over the piles of P / P_u times (1, x), and of exp(-|s| / d_y) times (1, x, x^2).
+
+    Where evenly spaced rows all move one way, their exponentials form a geometric series.
+    """
+    zero, rows = splat(0.0), len(group.positions)
+    by_series = by_rows = zero, zero, zero, zero, zero
+    if at_rest:
+        for row in range(rows):
+            by_rows = _add_row(by_rows, group.weights, row, zero, zero)
+        return by_rows
+    first, last = w + theta * group.positions[0], w + theta * group.positions[-1]
+    in_series = (first * last >= 0.0) & (abs(last - first) < _SERIES_REACH * group.yield_settlement)
+    in_series &= group.spacing > 0.0
+    if any_lane(in_series):
+        sign = first + last
+        growth = where(
+            in_series, theta * copysign(group.spacing / group.yield_settlement, -sign), 0.0
+        )
+        decay, ratio = _decay(group, first), expm1_moderate(growth)
+        for row in range(rows):
+            by_series = _add_row(by_series, group.weights, row, decay, sign)
+            decay = decay * (1.0 + ratio) + ratio
+        if all_lanes(in_series):
+            return by_series
+    for row in range(rows):
+        settlement = w + theta * group.positions[row]
+        by_rows = _add_row(by_rows, group.weights, row, _decay(group, settlement), settlement)
+    return (
+        where(in_series, by_series[0], by_rows[0]),
+        where(in_series, by_series[1], by_rows[1]),
+        where(in_series, by_series[2], by_rows[2]),
+        where(in_series, by_series[3], by_rows[3]),
+        where(in_series, by_series[4], by_rows[4]),
+    )
 
 
 @inline
@@ -87,17 +149,7 @@ def _add_footing(
     softening = where(
         (abs(u) > group.min_displacement) & (iteration < _NEWTON_STEPS), softening, 0.0
     )
-    force, moment = splat(0.0), splat(0.0)
-    tangent0, tangent1, tangent2 = splat(0.0), splat(0.0), splat(0.0)
-    for row in range(len(group.positions)):
-        x, count = group.positions[row], group.counts[row]
-        share = splat(0.0) if at_rest else mobilised(group, w + theta * x)
-        slope = maximum(1.0 - abs(share), _LEAST_TANGENT)
-        force += count * share
-        moment += count * x * share
-        tangent0 += count * slope
-        tangent1 += count * x * slope
-        tangent2 += count * x * x * slope
+    force, moment, tangent0, tangent1, tangent2 = _row_sums(group, w, theta, at_rest)
     stiffness = ultimate * (1.0 / group.yield_settlement)
     residual[k] -= k1 * u - k2 * theta
     residual[k + 1] -= ultimate * force
@@ -113,23 +165,40 @@ def _add_footing(
 
 
 @inline
+def _clear_below(k: int, size: int, matrix: Stack, vector: Stack) -> None:
+    if k < size:
+        matrix[7 * k] = 1.0 / matrix[7 * k]
+        for i in range(k + 1, size):
+            factor = matrix[6 * i + k] * matrix[7 * k]
+            vector[i] -= factor * vector[k]
+            for j in range(k + 1, size):
+                matrix[6 * i + j] -= factor * matrix[6 * k + j]
+
+
+@inline
+def _substitute(k: int, size: int, matrix: Stack, vector: Stack) -> None:
+    if k < size:
+        vector[k] *= matrix[7 * k]
+        for i in range(k):
+            vector[i] -= matrix[6 * i + k] * vector[k]
+
+
+@inline
 def _eliminate(size: int, matrix: Stack, vector: Stack) -> None:
     """Solve in place by Gaussian elimination without pivoting. The matrix's rows are 6 long."""
-    for k in range(size):
-        matrix[7 * k] = 1.0 / matrix[7 * k]
-        for i in range(size):
-            if i > k:
-                factor = matrix[6 * i + k] * matrix[7 * k]
-                vector[i] -= factor * vector[k]
-                for j in range(size):
-                    if j > k:
-                        matrix[6 * i + j] -= factor * matrix[6 * k + j]
-    for back in range(size):
-        k = size - 1 - back
-        vector[k] *= matrix[7 * k]
-        for i in range(size):
-            if i < k:
-                vector[i] -= matrix[6 * i + k] * vector[k]
+    # Written out, because the compiler keeps the matrix in registers only if no loop is left.
+    _clear_below(0, size, matrix, vector)
+    _clear_below(1, size, matrix, vector)
+    _clear_below(2, size, matrix, vector)
+    _clear_below(3, size, matrix, vector)
+    _clear_below(4, size, matrix, vector)
+    _clear_below(5, size, matrix, vector)
+    _substitute(5, size, matrix, vector)
+    _substitute(4, size, matrix, vector)
+    _substitute(3, size, matrix, vector)
+    _substitute(2, size, matrix, vector)
+    _substitute(1, size, matrix, vector)
+    _substitute(0, size, matrix, vector)
 
 
 @inline
@@ -168,6 +237,14 @@ def solve(
             for i in range(size):
                 along += step[i] * last[i]
             radius = where(along < 0.0, 0.5 * length, radius)
+        # The error left is about this step times the rate at which steps shrink. But a step over
+        # the kink at d_min was taken with the wrong tangent, and says nothing of that rate.
+        smooth = splat_mask(iteration < _NEWTON_STEPS)
+        for k in range(0, size, 3):
+            smooth &= (abs(d[k]) - group.min_displacement) * (
+                abs(d[k] + step[k]) - group.min_displacement
+            ) > 0.0
+        error = full * where(smooth & (full < length), maximum(full / length, _BEST_RATE), 1.0)
         length = minimum(full, radius)
         scale = splat(1.0)
         if any_lane(full > radius):
@@ -177,7 +254,7 @@ def solve(
             last[i] = step[i]
             d[i] = where(active, d[i] + scale * step[i], d[i])
         extent = _extent(group, size, d)
-        converged = active & (full <= _TOLERANCE * extent)
+        converged = active & (error <= _TOLERANCE * extent)
         solved |= converged & (extent <= COLLAPSE_DISPLACEMENT)
         active &= ~converged & ~(extent > _RUNAWAY_DISPLACEMENT)
         if not any_lane(active):

@@ -1,15 +1,18 @@
 """The work of one task: draw, evaluate and tally a range of trials, block by block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mcsim.models.layout import aligned_zeros
 from mcsim.problem import Problem
-from mcsim.store.rows import EncodedRows, Rows, encode_rows, join_rows
+from mcsim.store.rows import EncodedRows, Rows, encode_rows
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.lanes import Floats, Integers
+from mcsim_kernels.pinned import Pinned
+from mcsim_kernels.pipeline import run_blocks
 
 _ENCODE_FROM_VALUES = 2**20
 NEAREST_KEPT = 12
@@ -29,6 +32,8 @@ class Sampling:
     plan: kernel.Plan
     keep: int
     columns: list[str]
+    add_block: Pinned = field(default_factory=lambda: Pinned(kernel.add_block))
+    run_blocks: Pinned = field(default_factory=lambda: Pinned(run_blocks))
 
 
 class Chunk(NamedTuple):
@@ -62,50 +67,75 @@ def tally_plan(problem: Problem, scales: list[tuple[float, float, float]]) -> ke
     )
 
 
+class _Pass:
+    """One chunk's working memory."""
+
+    def __init__(self, sampling: Sampling, size: int, failures_wanted: Integers) -> None:
+        self._sampling, problem = sampling, sampling.problem
+        self.block, self.sums = problem.new_block(size), new_sums(problem, np.uint32)
+        room = min(size, int(failures_wanted.sum()))
+        self.catch = kernel.Catch(
+            wanted=failures_wanted.copy(),
+            found=np.zeros(1, dtype=np.int64),
+            trials=np.empty(room, dtype=np.int64),
+            values=np.empty((room, problem.layout.visible_rows)),
+            scratch=aligned_zeros(1, kernel.SCRATCH),
+        )
+
+    def run_block(self, first: int, count: int) -> None:
+        sampling, block = self._sampling, self.block
+        sampling.source.fill(first, count, block.u)
+        sampling.problem.evaluate_block(block, count, first)
+        sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.catch)
+
+    def hurry(self, first: int, stop: int) -> int:
+        """Run as many blocks as can be run without Python, and return the next trial."""
+        sampling, problem, source = self._sampling, self._sampling.problem, self._sampling.source
+        if not (problem.all_expressions and isinstance(source, Streams)):
+            return first
+        return sampling.run_blocks(
+            source.seed, source.numbers, problem.transform.mapping, problem.program,
+            sampling.plan, self.sums, self.catch, *self.block, first, stop,
+        )  # fmt: skip
+
+
 def run_chunk(sampling: Sampling, first: int, size: int, failures_wanted: Integers) -> Chunk:
-    problem, layout = sampling.problem, sampling.problem.layout
-    block, sums = problem.new_block(size), new_sums(problem, np.uint32)
-    visible = block.table[: layout.visible_rows]
+    problem, layout, stop = sampling.problem, sampling.problem.layout, first + size
+    work = _Pass(sampling, size, failures_wanted)
+    visible = work.block.table[: layout.visible_rows]
     kept = np.empty((layout.visible_rows, min(max(sampling.keep - first, 0), size)))
-    wanted, picked = failures_wanted.copy(), np.empty(block.size, dtype=np.int64)
-    collecting, failures = wanted.any(), []
-    nearest = [visible[:, :0]]
-    for start in range(0, size, block.size):
-        count = min(block.size, size - start)
-        sampling.source.fill(first + start, count, block.u)
-        problem.evaluate_block(block, count, first + start)
-        kernel.add_block(sampling.plan, block.table, first + start, count, sums)
-        if start < kept.shape[1]:
-            kept[:, start : start + count] = visible[:, : min(count, kept.shape[1] - start)]
-        if collecting:
-            found = kernel.pick_failures(
-                block.table, layout.first_limit_state, count, wanted, picked
-            )
-            if found:
-                failures.append(Rows(first + start + picked[:found], visible[:, picked[:found]]))
+    nearest, start = [visible[:, :0]], first
+    while (start := start if start < sampling.keep else work.hurry(start, stop)) < stop:
+        count = min(work.block.size, stop - start)
+        work.run_block(start, count)
+        if start < sampling.keep:
+            kept[:, start - first :][:, :count] = visible[:, : min(count, sampling.keep - start)]
         if problem.model.audited:
-            g = visible[layout.limit_state(problem.model.audited), :count]
-            nearest.append(visible[:, [abs(g).argmin()]])
-    bins = np.flatnonzero(sums.histograms != 0)
+            nearest.append(nearest_to_failure(problem, visible[:, :count]))
+        start += count
+    counts = work.sums.histograms.ravel()
+    bins = np.empty(len(counts), dtype=np.int64)
+    occupied, caught = kernel.compact(counts, bins), int(work.catch.found[0])
+    failures = Rows(work.catch.trials[:caught].copy(), work.catch.values[:caught].T.copy())
     return Chunk(
         first,
         size,
-        sums._replace(histograms=sums.histograms.ravel()[bins]),
-        bins,
+        work.sums._replace(histograms=counts[:occupied].copy()),
+        bins[:occupied].copy(),
         _pack(Rows(first + np.arange(kept.shape[1]), kept), sampling.columns),
-        join_rows(failures) if failures else None,
+        failures if caught else None,
         nearest_to_failure(problem, np.hstack(nearest)),
     )
 
 
 def warm_up(problem: Problem) -> None:
     """Compile or load every kernel of a chunk, by running it on no trials."""
-    block, sums = problem.new_block(1), new_sums(problem, np.uint32)
-    Streams(0, problem.axes).fill(0, 0, block.u)
-    problem.evaluate_block(block, 0)
     plan = tally_plan(problem, [(0.0, 0.0, 1.0)] * len(problem.responses))
-    kernel.add_block(plan, block.table, 0, 0, sums)
-    kernel.pick_failures(block.table, 0, 0, sums.failures, sums.failures)
+    sampling = Sampling(problem, Streams(0, problem.axes), plan, 0, [])
+    none_wanted = np.zeros(len(problem.limit_states), dtype=np.int64)
+    _Pass(sampling, 0, none_wanted).run_block(0, 0)
+    chunk = run_chunk(sampling, 0, 0, none_wanted)
+    kernel.merge(none_wanted, chunk.bins, chunk.sums.histograms)
 
 
 def _pack(rows: Rows, columns: list[str]) -> Rows | EncodedRows | None:
@@ -119,5 +149,8 @@ def nearest_to_failure(problem: Problem, trials: Floats) -> Floats:
     """Those of the trials whose audited limit state is nearest to 0; none if there is no audit."""
     if not problem.model.audited:
         return trials[:, :0]
-    g = trials[problem.layout.limit_state(problem.model.audited)]
-    return trials[:, np.argsort(abs(g), kind="stable")[:NEAREST_KEPT]]
+    distances = abs(trials[problem.layout.limit_state(problem.model.audited)])
+    if len(distances) <= NEAREST_KEPT:
+        return trials.copy()
+    reach = np.partition(distances, NEAREST_KEPT - 1)[NEAREST_KEPT - 1]
+    return trials[:, np.flatnonzero(distances <= reach)[:NEAREST_KEPT]]

@@ -92,7 +92,8 @@ def descend(function: Function, start: Floats) -> Point | None:
     if point is None or abs(value) > 0.5 * point.slope:
         return None
     if _settled(point, value, _NEARLY_ON_SURFACE, _NEARLY_NORMAL):
-        return point
+        # Astride a jump the slope looks so steep that any value seems near the surface.
+        return None if _smooth_crossing(function, point.u) is None else point
     return _corner(function, point)
 
 

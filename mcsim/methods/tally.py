@@ -81,7 +81,7 @@ class Tally:
             ours.moments[:, : kernel.LEAST] += theirs.moments[:, : kernel.LEAST]
             for column, pick in ((kernel.LEAST, np.minimum), (kernel.GREATEST, np.maximum)):
                 ours.moments[:, column] = pick(ours.moments[:, column], theirs.moments[:, column])
-            ours.histograms.ravel()[chunk.bins] += theirs.histograms
+            kernel.merge(ours.histograms.ravel(), chunk.bins, theirs.histograms)
         if chunk.nearest.size:
             both = np.hstack([self._nearest, chunk.nearest])
             self._nearest = nearest_to_failure(self._problem, both)

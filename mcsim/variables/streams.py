@@ -18,17 +18,17 @@ class Streams:
     """One stream of standard normal values for each name. Each `purpose` has its own streams."""
 
     def __init__(self, seed: int, names: Iterable[str], purpose: str = "") -> None:
-        self._seed = seed
-        self._numbers = np.array([_stream_number(n, purpose) for n in names], dtype=np.uint64)
+        self.seed = seed
+        self.numbers = np.array([_stream_number(n, purpose) for n in names], dtype=np.uint64)
 
     def fill(self, first: int, count: int, out: Floats) -> None:
         """Write trials `first` onward, an even number, to an array padded to a whole GROUP."""
-        fill_normals(self._seed, self._numbers, first, count, out)
+        fill_normals(self.seed, self.numbers, first, count, out)
 
     def normals(self, first: int, count: int) -> Floats:
         """A new (names, count) array of trials `first` onward."""
         skip = first % 2
-        out = np.empty((len(self._numbers), count + skip + GROUP))
+        out = np.empty((len(self.numbers), count + skip + GROUP))
         self.fill(first - skip, count + skip, out)
         return out[:, skip : skip + count]
 

@@ -11,6 +11,7 @@ from mcsim.variables.joint import Joint
 from mcsim.variables.marginal import Marginal
 from mcsim_kernels import marginals as kernels
 from mcsim_kernels.lanes import Floats
+from mcsim_kernels.pinned import Pinned
 
 _TOLERANCE = 1e-10  # of the std, or of the distance to a bound if that is less
 
@@ -20,6 +21,7 @@ class Transform:
 
     def __init__(self, joint: Joint) -> None:
         self._marginals = list(joint.marginals.values())
+        self._kernel = Pinned(kernels.to_physical)
         count = len(self._marginals)
         kinds, parameters = np.zeros(count, dtype=np.int64), np.zeros((count, 2))
         tables: dict[Marginal, int] = {}
@@ -34,7 +36,7 @@ class Transform:
                 first_row = kernels.PIECES * tables.setdefault(marginal, len(tables))
                 kinds[row], parameters[row] = kernels.TABULATED, (_start(marginal), first_row)
         terms = [_mix_terms(joint, name) for name in joint.marginals]
-        self._mapping = kernels.Mapping(
+        self.mapping = kernels.Mapping(
             kinds=kinds,
             parameters=parameters,
             bounds=np.array([(m.lower, m.upper) for m in self._marginals]).reshape(count, 2),
@@ -45,11 +47,11 @@ class Transform:
         )
 
     def apply(self, u: Floats, count: int, table: Floats) -> None:
-        if kernels.to_physical(self._mapping, u, count, table):
+        if self._kernel(self.mapping, u, count, table):
             self._fill_exactly(u, count, table)
 
     def _fill_exactly(self, u: Floats, count: int, table: Floats) -> None:
-        mapping = self._mapping
+        mapping = self.mapping
         for row in np.flatnonzero(mapping.kinds == kernels.TABULATED):
             missing = np.flatnonzero(np.isnan(table[row, :count]))
             if missing.size:

@@ -8,13 +8,14 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.models.base import Context, Floats, Model, Watch
-from mcsim.models.layout import Layout, aligned_zeros
+from mcsim.models.layout import Layout
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import Costs, Spec
 from mcsim_kernels import pile_bridge as kernel
 from mcsim_kernels.lanes import WIDTH
 from mcsim_kernels.pile_bridge import FROM_FORMULA, GRAVITY
 from mcsim_kernels.pile_equilibrium import Group
+from mcsim_kernels.pinned import Pinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ class PileBridge(Model):
     def __init__(self, spec: Spec, context: Context) -> None:
         super().__init__()
         self._spec, layout = spec, context.layout
+        self._kernel = Pinned(kernel.analyse)
         self._footings = 2 if spec.portal else 1
         self._group = _group(spec)
         self._ground = self._prepare_ground(context)
@@ -52,8 +54,8 @@ class PileBridge(Model):
         self._analyse(self._outputs, table, count)
 
     def _analyse(self, outputs: kernel.Outputs, table: Floats, count: int) -> None:
-        terms = aligned_zeros(len(self._frame.load_sources), WIDTH)
-        kernel.analyse(
+        terms = np.empty((len(self._frame.load_sources), WIDTH))
+        self._kernel(
             self._ground, self._group, self._frame, self._criteria, outputs, terms, table, count
         )
 
@@ -141,13 +143,16 @@ class PileBridge(Model):
 def _group(spec: Spec) -> Group:
     piles = spec.piles
     positions, counts = np.array(sorted(zip(piles.positions, piles.counts, strict=True)), float).T
+    gaps = np.diff(positions)
+    even = len(gaps) > 1 and np.ptp(gaps) <= 1e-12 * gaps[0]
     bore = piles.diameter - 2 * piles.wall
     inertia = (
         math.pi * piles.wall * (piles.diameter - piles.wall) * (piles.diameter**2 + bore**2) / 16
     )
     return Group(
         positions=positions.copy(),
-        counts=counts.copy(),
+        weights=counts[:, None] * np.vander(positions, 3, increasing=True),
+        spacing=float(gaps[0]) if even else math.nan,
         total=float(counts.sum()),
         bending_stiffness=piles.youngs_modulus * inertia,
         fixed_head=float(piles.head == "fixed"),
