@@ -51,7 +51,9 @@ def styled(axes: Axes) -> Axes:
     return axes
 
 
-def name_panel(axes: Axes, name: str, width: int = 26) -> None:
+def name_panel(axes: Axes, name: str) -> None:
+    place = axes.get_subplotspec()
+    width = 60 // (place.get_topmost_subplotspec().get_geometry()[1] if place else 1)
     axes.set_title(shortened(name, width), loc="left", fontsize=SMALL + 1)
 
 
@@ -87,6 +89,11 @@ def _log_label(value: float, _: Any) -> str:
     return ("" if factor == "1" else f"{factor}×") + power_of_ten(int(exponent))
 
 
+def legend_label(text: str) -> str:
+    """Matplotlib leaves a label that starts with _ out of the legend."""
+    return " " * text.startswith("_") + shortened(text, 50)
+
+
 def legend_below(figure: Figure, columns: int = 4) -> None:
     """One legend for all panels, with each label once."""
     entries: dict[str, Any] = {}
@@ -94,6 +101,8 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
+        longest = max(len(label.encode()) for label in entries)
+        columns = max(min(columns, 105 // (longest + 6)), 1)
         figure.legend(
             list(entries.values()), list(entries),
             loc="outside lower center", ncols=columns, frameon=False, fontsize=SMALL,

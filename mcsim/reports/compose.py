@@ -16,6 +16,10 @@ from mcsim.reports.structure import structure_plot
 _KINDS = {
     "run": ("Reliability analysis", "runs:run_report"),
     "crosscheck": ("FORM checked by simulation", "runs:crosscheck_report"),
+    "sweep": ("Comparison of designs", "sweeps:sweep_report"),
+    "optimize": ("Design optimisation", "optima:optimum_report"),
+    "calibrate": ("Calibration of partial factors", "calibrations:calibration_report"),
+    "sensitivity": ("Sensitivity analysis", "sensitivities:sensitivity_report"),
     "bench": ("Benchmark", "bench:bench_report"),
 }
 

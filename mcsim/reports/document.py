@@ -13,6 +13,9 @@ class Plot(NamedTuple):
     figure: Figure
     caption: str
 
+    def adding(self, remark: str) -> "Plot":
+        return self._replace(caption=self.caption + remark)
+
 
 Block = str | TextTable | Plot
 

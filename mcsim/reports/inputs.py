@@ -1,5 +1,6 @@
 """The closing sections of a report: what was analysed, and with what."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,19 +8,26 @@ from mcsim.reports.document import Section
 from mcsim.reports.source import Source
 from mcsim.results import TextTable, show, without_empty_columns
 
-_SHOWN_APART = ("format", "title", "variables", "correlation", "analysis")
-_MOST_COLUMNS = 8
+# The table of the study that each design command reads.
+_TABLES = {
+    "sweep": "sweep",
+    "optimize": "optimize",
+    "calibrate": "calibration",
+    "sensitivity": "sensitivity",
+}
+_UNITS = "Units are kN, m, kPa and degrees. A key that is not listed has its default. "
+_VARIED = "These are the study's own values, before a design or site replaces any."
+_MOST_COLUMNS, _MOST_ITEMS = 8, 200
 
 
 def inputs_section(source: Source) -> Section:
-    rest = {key: value for key, value in source.data.items() if key not in _SHOWN_APART}
+    own_table = _TABLES.get(source.stored.kind, "")
+    rest = {key: source.data[key] for key in (own_table, "model") if key in source.data}
     lists: list[TextTable] = []
     keys = TextTable("Study keys", ["key", "value"], list(_flattened(rest, "", lists)))
     units = "" if source.model_kind in ("expression", "python", "") else _UNITS
-    return Section("Inputs", units, _variables(source), _correlations(source), keys, *lists)
-
-
-_UNITS = "Units are kN, m, kPa and degrees. A key that is not listed has its default."
+    remarks = units + _VARIED * (own_table in ("sweep", "optimize", "calibration"))
+    return Section("Inputs", remarks, _variables(source), _correlations(source), keys, *lists)
 
 
 def record_section(source: Source) -> Section:
@@ -37,8 +45,20 @@ def record_section(source: Source) -> Section:
     return Section(
         "Record",
         TextTable("Settings", ["item", "value"], rows),
+        TextTable("Input files", ["file", "bytes", "SHA-256 starts with"], _input_files(source)),
         TextTable("Versions", ["software", "version"], versions),
     )
+
+
+def _input_files(source: Source) -> list[list[str]]:
+    """The folder's copies, so that a filed report can be matched with them later."""
+    rows = []
+    with source.tolerating_damage():
+        for path in sorted((source.stored.folder / "inputs").glob("*")):
+            content = path.read_bytes()
+            digest = hashlib.sha256(content).hexdigest()[:16]
+            rows.append([f"inputs/{path.name}", show(len(content)), digest])
+    return rows
 
 
 def as_typed(value: Any) -> str:
@@ -66,23 +86,24 @@ def _flattened(
             if lists is None:
                 yield from ([f"{path}.{k}", as_typed(item)] for k, item in enumerate(value))
             else:
-                lists += _items_tables(path, value)
+                lists += _items_tables(path, value[:_MOST_ITEMS], len(value))
         elif value is not None:
             yield [path, as_typed(value)]
 
 
-def _items_tables(path: str, items: list[dict[str, Any]]) -> Iterator[TextTable]:
+def _items_tables(path: str, items: list[dict[str, Any]], total: int) -> Iterator[TextTable]:
     flat = [{row[0]: row[1] for row in _flattened(item, "", None)} for item in items]
     keys = list(dict.fromkeys(key for item in flat for key in item))
+    notes = (f"study.toml has all {total:,}.",) * (total > len(items))
     parts = -(-len(keys) // _MOST_COLUMNS) or 1
     for part in range(parts):
         some = keys[part * len(keys) // parts : (part + 1) * len(keys) // parts]
         rows = [[str(k), *(item.get(key, "-") for key in some)] for k, item in enumerate(flat)]
-        yield TextTable(path + ", continued" * bool(part), ["item", *some], rows)
+        yield TextTable(path + ", continued" * bool(part), ["item", *some], rows, notes)
 
 
 def _variables(source: Source) -> TextTable:
-    stated = source.data.get("variables", {})
+    declared = stated = source.data.get("variables", {})
     if source.study:
         stated = {n: v.model_dump(exclude_none=True) for n, v in source.study.variables.items()}
     rows = []
@@ -90,7 +111,9 @@ def _variables(source: Source) -> TextTable:
         keys = dict(stated[name])
         cov = marginal.std / abs(marginal.mean) if abs(marginal.mean) > 0 else None
         moments = [show(float(marginal.mean), 5), show(float(marginal.std)), show(cov, 3)]
-        rows.append([name, keys.pop("dist"), as_typed(keys), *moments])
+        dist = keys.pop("dist")
+        given = as_typed(keys) if name in declared else "derived by the model"
+        rows.append([name, dist, given, *moments])
     columns = ["variable", "distribution", "as given", "mean", "std", "cov"]
     note = "Mean, std and cov are those of the variable itself, after any truncation."
     return without_empty_columns(TextTable("Variables", columns, rows, (note,)))

@@ -38,6 +38,8 @@ def as_html(document: Document) -> bytes:
         "image_address": _image_address,
         "alignments": _alignments,
         "merged": _merged,
+        # A heading such as model.piles.diameter may break after a dot or an underscore.
+        "pieces": lambda heading: re.split(r"(?<=\w\w[._])(?=\D{3})", printable(heading)),
     }
     return environment.get_template("report.html").render(document=document).encode()
 

@@ -170,7 +170,7 @@ def _details(
     ]
 
     def of_leading(plot: Plot | None) -> Plot | None:
-        return plot and plot._replace(caption=plot.caption + source.scope(list(estimates)))
+        return plot and plot.adding(source.scope(list(estimates)))
 
     convergence = convergence_plot(leading, source.table("convergence"), samples, trials)
     return [

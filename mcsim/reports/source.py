@@ -67,10 +67,10 @@ class Source:
                 raise InputError(message, "--limit-state", str(self.stored.folder))
         return self.chosen or states[:MOST_DETAILED]
 
-    def scope(self, states: list[str]) -> str:
+    def scope(self, states: list[str], which: str = "likeliest") -> str:
         """A caption's admission that `detailed` left some out."""
         shown = len(self.chosen) or MOST_DETAILED
-        which = "chosen" if self.chosen else "likeliest"
+        which = "chosen" if self.chosen else which
         text = f" Of {len(states)} limit states, only the {shown} {which} are drawn."
         return text if shown < len(states) else ""
 

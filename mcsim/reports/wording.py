@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from mcsim.results import Estimate
+from mcsim.results import Estimate, show
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _METHODS = {
@@ -44,6 +45,18 @@ def estimate_in_words(estimate: Estimate) -> str:
     if estimate.ci95:
         text += f" (95% interval {' to '.join(map(probability, estimate.ci95))})"
     return text + ("" if estimate.beta is None else ", " + equation("β", f"{estimate.beta:.2f}"))
+
+
+def key_label(path: str) -> str:
+    return shortened(_without_table(path), 32)
+
+
+def design_in_words(design: Mapping[str, Any]) -> str:
+    return ", ".join(equation(_without_table(key), show(each, 5)) for key, each in design.items())
+
+
+def _without_table(path: str) -> str:
+    return path.removeprefix("model.").removeprefix("variables.")
 
 
 def counted(number: int, noun: str) -> str:

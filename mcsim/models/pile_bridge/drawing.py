@@ -62,11 +62,9 @@ def draw_bridge(
         1000 * trial[layout.response(name)] for name in ("settlement", "lateral_displacement")
     )
     state = f"settlement {settlement:.3g} mm, lateral displacement {lateral:.3g} mm"
-    axes.set_title(
-        f"{sum(piles.counts)} piles a footing, D = {piles.diameter:g} m, L = {piles.length:g} m: "
-        + ("collapsed" if collapsed else state),
-        fontsize="medium",
-    )
+    lengths = f"D = {piles.diameter:.4g} m, L = {piles.length:.4g} m"
+    title = f"{sum(piles.counts)} piles a footing, {lengths}: {'collapsed' if collapsed else state}"
+    axes.set_title(title, fontsize="medium")
     axes.set(xlim=edges, ylim=(bottom, top), aspect="equal")
     axes.set(xlabel="x (m)", ylabel="height above the pile heads (m)")
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,142 @@
+"""The report on `sweep`."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mcsim.design.results import Design, Sweep
+from mcsim.reports.document import Document, Section
+from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves_plot, numbers
+from mcsim.reports.source import Source
+from mcsim.reports.structure import structure_plot
+from mcsim.reports.wording import counted, estimate_in_words, selection
+from mcsim.results import Estimate, ResponseSummary, TextTable, estimate_from_dict
+
+T = TypeVar("T")
+
+_MOST_RESPONSES, _MOST_ROWS = 6, 100
+
+
+def rebuilt(kind: type[T], data: dict[str, Any], **replaced: Any) -> T:
+    """A result's dataclass, from its JSON."""
+    fields = kind.__dataclass_fields__  # type: ignore[attr-defined]
+    return kind(**{key: value for key, value in data.items() if key in fields} | replaced)
+
+
+def outputs_of(data: dict[str, Any]) -> dict[str, Any]:
+    """A design's estimates and responses, from its JSON."""
+    return {
+        "limit_states": {k: estimate_from_dict(v) for k, v in data["limit_states"].items()},
+        "responses": {k: ResponseSummary(**v) for k, v in data["responses"].items()},
+    }
+
+
+def abridged(tables: list[TextTable]) -> list[TextTable]:
+    note = f"Only the first {_MOST_ROWS} rows are here. The folder's CSV files have all."
+
+    def cut(table: TextTable) -> TextTable:
+        # The terminal's own limit has a note too, which no longer holds.
+        notes = [each for each in table.notes if not each.startswith("The first ")]
+        return table._replace(rows=table.rows[:_MOST_ROWS], notes=(*notes, note))
+
+    return [cut(table) if len(table.rows) > _MOST_ROWS else table for table in tables]
+
+
+def sweep_report(source: Source) -> Document:
+    with source.reading_result():
+        rows = [rebuilt(Design, row, **outputs_of(row)) for row in source.result["designs"]]
+        result = rebuilt(Sweep, source.result, designs=rows)
+    ran = [row for row in rows if not row.error]
+    if not ran:
+        tables = Section("Every design", *abridged(result._tables()))
+        return Document("No design has a result.", result.warnings, [tables])
+    designs = Designs([row.design for row in rows], [row.name for row in rows])
+    states = dict.fromkeys(name for row in ran for name in row.limit_states)
+    every = {name: _probabilities(name, rows) for name in states}
+    order = sorted(every, key=lambda name: -np.nan_to_num(every[name].values).mean())
+    chosen, scope = source.detailed(order), source.scope(order)
+    known = [every[name] for name in chosen if np.isfinite(every[name].values).any()]
+    betas = [
+        Quantity(name, "β", numbers([_estimate(row, name).beta for row in rows])) for name in chosen
+    ]
+    means = _varying_means(rows)
+    some = means[:_MOST_RESPONSES]
+    plots = [
+        curves_plot("probabilities", designs, known, "Failure probabilities"),
+        contours_plot("beta-contours", designs, betas, "Reliability indices"),
+    ]
+    responses = curves_plot("responses", designs, some, "Means of the responses")
+    left_out = selection(len(some), len(means), "responses whose mean varies")
+    first = f"The first design ({designs.label(rows.index(ran[0])) or 'as in the study'})"
+    sections = [
+        Section("Failure probabilities", *(plot and plot.adding(scope) for plot in plots)),
+        Section(
+            "Responses",
+            responses and responses.adding(left_out),
+            contours_plot("response-contours", designs, some, "Means of the responses"),
+        ),
+        Section("The structure", structure_plot(source, design=ran[0].design, which=first)),
+        _tables_section(result, chosen, [each.name for each in some]),
+    ]
+    return Document(_answer(rows, designs), result.warnings, sections)
+
+
+def _tables_section(result: Sweep, states: list[str], responses: list[str]) -> Section:
+    rows = [
+        replace(
+            row,
+            limit_states={k: row.limit_states[k] for k in states if k in row.limit_states},
+            responses={k: row.responses[k] for k in responses if k in row.responses},
+        )
+        for row in result.designs
+    ]
+    remark = "These tables hold what the figures show. The folder's CSV files have every result."
+    return Section("Every design", remark, *abridged(replace(result, designs=rows)._tables()))
+
+
+def _estimate(row: Design, name: str) -> Estimate:
+    return row.limit_states.get(name, Estimate())
+
+
+def _probabilities(name: str, rows: list[Design]) -> Quantity:
+    estimates = [_estimate(row, name) for row in rows]
+    ends = np.array([each.ci95 or (np.nan, np.nan) for each in estimates]).T
+    interval = ends if np.isfinite(ends).any() else None
+    return Quantity(name, "pf", numbers([each.pf for each in estimates]), interval, True)
+
+
+def _varying_means(rows: list[Design]) -> list[Quantity]:
+    """Costs come first, since they are what a sweep is mostly for."""
+    names = dict.fromkeys(name for row in rows for name in row.responses)
+    means = [
+        Quantity(
+            name, "mean", numbers([getattr(r.responses.get(name), "mean", None) for r in rows])
+        )
+        for name in sorted(names, key=lambda name: "cost" not in name)
+    ]
+    return [each for each in means if each.varies()]
+
+
+def _answer(rows: list[Design], designs: Designs) -> str:
+    """The designs whose likeliest failure is the most and the least likely."""
+    worst = {
+        index: max(row.limit_states.items(), key=lambda item: item[1].pf or 0.0)
+        for index, row in enumerate(rows)
+        if any(each.pf is not None for each in row.limit_states.values())
+    }
+    ran = sum(not row.error for row in rows)
+    text = f"{counted(len(rows), 'design')}" + f", of which {ran:,} ran" * (ran < len(rows)) + "."
+    ranked = sorted(worst, key=lambda index: worst[index][1].pf or 0.0)
+    if not ranked or not worst[ranked[-1]][1].pf:
+        return text + " No failure was found in any." * bool(ranked)
+
+    def told(index: int) -> str:
+        name, estimate = worst[index]
+        label = designs.label(index) or "the study as given"
+        return f"{label}, where {name} has {estimate_in_words(estimate)}."
+
+    text += f" The least safe is {told(ranked[-1])}"
+    if unfailed := sum(not estimate.pf for _, estimate in worst.values()):
+        return f"{text} No failure was found in {counted(unfailed, 'design')}."
+    return text + f" The safest is {told(ranked[0])}" * (len(ranked) > 1)
