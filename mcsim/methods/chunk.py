@@ -7,14 +7,13 @@ import numpy as np
 
 from mcsim.models.layout import aligned_zeros
 from mcsim.problem import Problem
-from mcsim.store.rows import EncodedRows, Rows, encode_rows
+from mcsim.store.rows import EncodedRows, Keeper, Rows
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.lanes import Floats, Integers
 from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.pipeline import run_blocks
 
-_ENCODE_FROM_VALUES = 2**20
 NEAREST_KEPT = 12
 
 
@@ -103,13 +102,14 @@ def run_chunk(sampling: Sampling, first: int, size: int, failures_wanted: Intege
     problem, layout, stop = sampling.problem, sampling.problem.layout, first + size
     work = _Pass(sampling, size, failures_wanted)
     visible = work.block.table[: layout.visible_rows]
-    kept = np.empty((layout.visible_rows, min(max(sampling.keep - first, 0), size)))
+    wanted = min(max(sampling.keep - first, 0), size)
+    keeper = Keeper(first, wanted, sampling.columns, len(visible), work.block.size)
     nearest, start = [visible[:, :0]], first
     while (start := start if start < sampling.keep else work.hurry(start, stop)) < stop:
         count = min(work.block.size, stop - start)
         work.run_block(start, count)
         if start < sampling.keep:
-            kept[:, start - first :][:, :count] = visible[:, : min(count, sampling.keep - start)]
+            keeper.add(visible[:, :count])
         if problem.model.audited:
             nearest.append(nearest_to_failure(problem, visible[:, :count]))
         start += count
@@ -122,7 +122,7 @@ def run_chunk(sampling: Sampling, first: int, size: int, failures_wanted: Intege
         size,
         work.sums._replace(histograms=counts[:occupied].copy()),
         bins[:occupied].copy(),
-        _pack(Rows(first + np.arange(kept.shape[1]), kept), sampling.columns),
+        keeper.finish(),
         failures if caught else None,
         nearest_to_failure(problem, np.hstack(nearest)),
     )
@@ -136,13 +136,6 @@ def warm_up(problem: Problem) -> None:
     _Pass(sampling, 0, none_wanted).run_block(0, 0)
     chunk = run_chunk(sampling, 0, 0, none_wanted)
     kernel.merge(none_wanted, chunk.bins, chunk.sums.histograms)
-
-
-def _pack(rows: Rows, columns: list[str]) -> Rows | EncodedRows | None:
-    """Large sets are encoded here, in parallel; small ones are left to be gathered in one file."""
-    if rows.values.size >= _ENCODE_FROM_VALUES:
-        return EncodedRows(int(rows.trials[0]), encode_rows(rows, columns))
-    return rows if rows.values.size else None
 
 
 def nearest_to_failure(problem: Problem, trials: Floats) -> Floats:
