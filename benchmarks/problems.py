@@ -67,7 +67,7 @@ def _product_tail(level: float) -> float:
 _SUM, _GAP = "(x1 + x2) / sqrt(2)", "(x1 - x2)"
 _LOG_RATIO = math.log(5 * math.sqrt(1.0225 / 1.01)) / math.sqrt(math.log(1.01 * 1.0225))
 
-PROBLEMS = {
+PUBLIC = {
     "R - S": Known(
         "x1 - x2", _named(_moments("normal", 4, 1), _moments("normal", 2, 1)), Phi(-(2**0.5))
     ),
@@ -167,7 +167,10 @@ PROBLEMS = {
         _standard(2),
         2 * Phi(-3.5) + _mean(lambda v: 2 * Phi(-3 - 0.2 * v * v), -3.5, 3.5),
     ),
-    # Ours: harder problems of the same kinds.
+}
+
+# With harder problems of the same kinds, which are ours.
+PROBLEMS = PUBLIC | {
     "beta 9": Known(
         "x1 - x2",
         _named(_moments("lognormal", 500, 50), _moments("lognormal", 100, 15)),

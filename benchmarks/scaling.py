@@ -1,6 +1,7 @@
 """More workers, more trials, wider studies and full storage."""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -36,10 +37,10 @@ def command(study, *flags):
 
 def two_workers():
     for name, study, trials in (
-        ("RP8", RP8, 10**8),
-        ("the portal", mcsim.load_study("pile-bridge"), 10**7),
+        ("RP8", RP8, 2 * 10**8),
+        ("the portal", mcsim.load_study("pile-bridge"), 2 * 10**7),
     ):
-        two, one = seconds_per_trial(Engine(study, trials, jobs=2), Engine(study, trials), rounds=3)
+        two, one = seconds_per_trial(Engine(study, trials, jobs=2), Engine(study, trials), rounds=5)
         yield Comparison(f"{name}, two workers", "one worker", two, one, 1.8)
 
 
@@ -57,17 +58,22 @@ def keeping_all():
         mcsim.run(RP8, trials=2**20, keep="all", out=Path(scratch, "sample"))
         table = mcsim.open_result(Path(scratch, "sample")).trials().to_table().combine_chunks()
 
+        out = Path(scratch, "out")
+
         def ours():
-            with tempfile.TemporaryDirectory(dir=scratch) as out:
-                return mcsim.run(RP8, trials=trials, keep="all", out=out).trials
+            return mcsim.run(RP8, trials=trials, keep="all", out=out).trials
 
         def pyarrow_alone():
-            with tempfile.TemporaryDirectory(dir=scratch) as out:
-                for part in range(trials // len(table)):
-                    pq.write_table(table, Path(out, f"{part}.parquet"), use_dictionary=False)
+            for part in range(trials // len(table)):
+                pq.write_table(table, out / f"{part}.parquet", use_dictionary=False)
             return trials
 
-        times = seconds_per_trial(ours, pyarrow_alone, rounds=3)
+        def clear():
+            shutil.rmtree(out)
+            out.mkdir()
+            return 1
+
+        times = seconds_per_trial(ours, clear, pyarrow_alone, clear, rounds=7)[::2]
     peaks = [command(RP8, "--trials", count, "--keep", "all")[1] for count in ("2e7", "8e7")]
     note = f"peak memory is {peaks[0]:.0f} MB for 20 million trials and {peaks[1]:.0f} MB for 80."
     return Comparison(
@@ -100,7 +106,7 @@ def growth():
         "trials": (20, 10, 4e7),
     }
     runs = {
-        name: command(_wide_study(*size[:2]), "--trials", str(size[2]), "--jobs", "1")
+        name: command(_wide_study(*size[:2]), "--trials", str(size[2]), "--jobs", "1", "--no-store")
         for name, size in sizes.items()
     }
     base, peak = runs.pop("the base")

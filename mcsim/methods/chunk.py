@@ -128,6 +128,16 @@ def run_chunk(sampling: Sampling, first: int, size: int, failures_wanted: Intege
     )
 
 
+def run_chunks(
+    sampling: Sampling, ranges: list[tuple[int, int]], failures_wanted: Integers
+) -> list[Chunk]:
+    chunks = []
+    for first, size in ranges:
+        chunks.append(run_chunk(sampling, first, size, failures_wanted))
+        failures_wanted = np.maximum(failures_wanted - chunks[-1].sums.failures, 0)
+    return chunks
+
+
 def warm_up(problem: Problem) -> None:
     """Compile or load every kernel of a chunk, by running it on no trials."""
     plan = tally_plan(problem, [(0.0, 0.0, 1.0)] * len(problem.responses))

@@ -1,15 +1,16 @@
 """Crude Monte Carlo: count the failures among independent trials."""
 
+import itertools
 import time
 from collections.abc import Callable
 from contextlib import closing
 
 from mcsim.errors import InputError
 from mcsim.interrupts import uninterrupted
-from mcsim.methods.chunk import run_chunk
+from mcsim.methods.chunk import run_chunks
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.probability import counting_cov
-from mcsim.methods.tally import Tally, chunk_ranges, chunk_size
+from mcsim.methods.tally import Tally, chunk_groups, chunk_size
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import Streams
 
@@ -92,14 +93,16 @@ class Counter:
         if tally.trials and enough(tally):
             return
         job.monitor.stage("Monte Carlo", stop - tally.trials)
-        ranges = chunk_ranges(job.problem, tally.trials, stop)
-        tasks = ((first, size, tally.failures_wanted()) for first, size in ranges)
         heavy = job.sink.keep > FIRST_TRIALS
-        chunks = job.spread(run_chunk, tally.sampling, tasks, stop - tally.trials, heavy)
+        # A group is lost whole to an exception, so a user's function gets one chunk at a time.
+        singly = heavy or not job.problem.model.releases_lock
+        groups = chunk_groups(job.problem, tally.trials, stop, job.workers.jobs, singly)
+        tasks = ((ranges, tally.failures_wanted()) for ranges in groups)
+        results = job.spread(run_chunks, tally.sampling, tasks, stop - tally.trials, heavy)
         whole = True
         try:
-            with closing(chunks):
-                for chunk in chunks:
+            with closing(results):
+                for chunk in itertools.chain.from_iterable(results):
                     with uninterrupted():
                         # A longer run will redo a chunk that was cut short, so it is never saved.
                         whole = chunk.size == chunk_size(job.problem, chunk.first)

@@ -20,7 +20,7 @@ from mcsim_kernels.lanes import Floats, Integers
 
 _PILOT_TRIALS = 1024
 _ORDINARY_AUDITED = 4
-_CHUNK_SECONDS = 0.1
+_CHUNK_SECONDS, _TASK_SECONDS = 0.1, 0.2
 _CHUNK_VALUES = 2**23  # So that a whole chunk can be held for storing.
 _QUANTILES = (0.05, 0.5, 0.95)
 
@@ -35,11 +35,24 @@ def chunk_size(problem: Problem, first: int) -> int:
     return min(largest, max(largest // 64, power_of_two_below(max(first, 1)) // 4, 2))
 
 
-def chunk_ranges(problem: Problem, first: int, stop: int) -> Iterator[tuple[int, int]]:
+def chunk_groups(
+    problem: Problem, first: int, stop: int, jobs: int, singly: bool
+) -> Iterator[list[tuple[int, int]]]:
+    """(first, size) of the chunks up to trial `stop`, grouped into tasks. Digits ignore the groups.
+
+    Sending a task is serial work, so tasks grow in mid-run. They shrink again towards its end, so
+    that all workers finish together.
+    """
+    begun = first
     while first < stop:
-        size = min(chunk_size(problem, first), stop - first)
-        yield first, size
-        first += size
+        most = min(
+            _TASK_SECONDS / problem.seconds_per_trial, min(first - begun, stop - first) / (4 * jobs)
+        )
+        group, end = [], min(first + (1 if singly else max(most, 1)), stop)
+        while first < end:
+            group.append((first, min(chunk_size(problem, first), stop - first)))
+            first += group[-1][1]
+        yield group
 
 
 class Tally:
