@@ -20,6 +20,7 @@ from mcsim_kernels.lanes import Floats
 _LEAST_BATCHES = 16
 _BATCH_VALUES = 2**20
 _FEW_EFFECTIVE = 100
+_TOTALS = 3  # A batch's sums that come before those of the axes.
 # In an event more likely than this the squares hardly differ from 1, and the means say more.
 _COMMON = 0.25
 
@@ -56,29 +57,37 @@ def simulate(job: Job, name: str, budget: int, entry: dict[str, Any]) -> None:
         parts = np.array(list(batches))
     count = size * len(parts)
     entry["trials"] += margin.evaluations + count
-    weight, squares = parts[:, :2].sum(axis=0)
+    weight, squares, undefined = parts[:, :_TOTALS].sum(axis=0)
+    if undefined:
+        _add_note(
+            entry, f"g is undefined (NaN) in {undefined:,.0f} trials, which count as failures."
+        )
     entry["effective_sample_size"] = effective = weight**2 / squares if squares else 0.0
     if effective < _FEW_EFFECTIVE:
         side = "failing" if proposal.sign > 0 else "safe"
-        notes = [f"too few {side} trials were found to share out ({effective:.0f}).", entry["note"]]
-        entry["note"] = " ".join(filter(None, notes))
+        _add_note(entry, f"too few {side} trials were found to share out ({effective:.0f}).")
         return
     event = min(np.exp(proposal.log_scale) * weight / count, 1.0)
     entry["pf"] = event if proposal.sign > 0 else 1 - event
 
     def moments(sums: Floats) -> Floats:
-        return sums[2:].reshape(2, -1) / sums[0]
+        return sums[_TOTALS:].reshape(2, -1) / sums[0]
 
     means, mean_squares = moments(parts.sum(axis=0))
     # Failure on both sides leaves the means near 0, and then only the squares say anything.
     by_means = event > _COMMON and (means**2).sum() > abs(mean_squares - 1).sum() / 4
 
+    # Failure may need a variable near its median. Mere noise keeps its sign, so that it cancels.
+    noise = jackknife(lambda sums: moments(sums)[1], parts)[1]
+    signs = np.where(mean_squares - 1 < -2 * noise, -1.0, 1.0)
+
     def shares(sums: Floats) -> Floats:
         first, second = moments(sums)
-        raw = first**2 if by_means else abs(second - 1)
+        raw = first**2 if by_means else signs * (second - 1)
         return raw / raw.sum()
 
     values, reach = jackknife(shares, parts)
+    values = values.clip(0.0, 1.0)
     alphas = np.sqrt(values) * np.sign(-proposal.sign * means)
     # A variable that fails as often high as low is neither a load nor a resistance.
     one_sided = means**2 >= 0.25 * values * max((mean_squares - 1).sum(), 0.0)
@@ -92,11 +101,16 @@ def simulate(job: Job, name: str, budget: int, entry: dict[str, Any]) -> None:
         )
 
 
+def _add_note(entry: dict[str, Any], text: str) -> None:
+    entry["note"] = " ".join(filter(None, (text, entry["note"])))
+
+
 def _weighted_sums(shared: tuple[Job, str, Proposal], first: int, count: int) -> Floats:
-    """Over the trials in the sampled event: w, w^2, then w u and w u^2 for each axis."""
+    """w and w^2 over the sampled event, the undefined trials, then w u and w u^2 by axis."""
     job, name, proposal = shared
-    batch = sample(Margin(job, name), proposal, "shares", first, count)
+    margin = Margin(job, name)
+    batch = sample(margin, proposal, "shares", first, count)
     weights = np.exp(np.minimum(batch.log_weights[batch.hits] - proposal.log_scale, 300.0))
     u = batch.points[:, batch.hits]
-    totals = [weights.sum(), (weights**2).sum()]
+    totals = [weights.sum(), (weights**2).sum(), np.isnan(batch.trials[margin.row]).sum()]
     return np.concatenate([totals, (u * weights).sum(axis=1), (u**2 * weights).sum(axis=1)])
