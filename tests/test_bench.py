@@ -108,6 +108,7 @@ def test_json_and_parquet_hold_the_same_consistent_figures():
     assert two["efficiency"] == pytest.approx(two["speedup"] / 2)
     assert two["spread"] == pytest.approx(np.ptp(two["repeats"]) / two["trials_per_second"])
     assert result["machine"]["processor"] and "numba" in result["machine"]["versions"]
+    assert any("understate the speed" in warning for warning in result["warnings"])
     rows = mcsim.open_result("b").summary().to_pylist()
     assert [{key: row[key] for key in one} for row in rows] == [one, two]
 

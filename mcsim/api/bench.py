@@ -15,7 +15,7 @@ from mcsim.study.schema import check_count, check_number, choose
 def bench(
     models: Sequence[str] = (),
     *,
-    seconds: float = 50.0,
+    seconds: float | None = None,
     repeats: int = 3,
     jobs: int | None = None,
     baseline: PathLike | None = None,
@@ -24,8 +24,8 @@ def bench(
 ) -> Benchmark:
     """Time models, by default all, at 1, 2, 4, ... workers up to `jobs`, and check their answers.
 
-    `seconds` is about how long the timed runs take in all. `baseline` is a stored benchmark to
-    compare with. Nothing is stored unless `out` names a folder.
+    `seconds` is about how long the timed runs take in all: by default 50, or more with many cores.
+    `baseline` is a stored benchmark to compare with. Nothing is stored without `out`.
     """
     from mcsim.store.folder import claim
     from mcsim.workers import choose_workers
@@ -33,7 +33,7 @@ def bench(
     wanted = [models] if isinstance(models, str) else models or list(CASES)
     names = list(dict.fromkeys(choose(name, tuple(CASES), "--model") for name in wanted))
     with blame("--seconds"):
-        seconds = check_number(plain_copy(seconds), 0.01, 86_400.0)
+        seconds = None if seconds is None else check_number(plain_copy(seconds), 0.01, 86_400.0)
     with blame("--repeats"):
         repeats = check_count(plain_copy(repeats), 1, 1000)
     most = choose_workers(jobs).jobs

@@ -1,5 +1,6 @@
 """Times each model at each number of workers, and stores the result."""
 
+import math
 import statistics
 import time
 from typing import Any
@@ -21,6 +22,8 @@ from mcsim.workers import Workers
 _WARM_UP_SHARE = 0.3  # Of one repeat's time.
 _FEWEST_TRIALS = 1000  # So that the check of the answer means something.
 _NOISY = 0.15
+_DEFAULT_SECONDS = 50.0
+_SHORTEST_FAIR_RUN = 0.5  # Seconds. In a shorter run, starting and summing up hide the speed.
 
 
 def worker_counts(most: int) -> list[int]:
@@ -31,7 +34,7 @@ def worker_counts(most: int) -> list[int]:
 def run_bench(
     models: list[str],
     most_jobs: int,
-    seconds: float,
+    seconds: float | None,
     repeats: int,
     baseline: Benchmark | None,
     monitor: Monitor,
@@ -44,7 +47,8 @@ def run_bench(
     result = Benchmark(
         machine=describe_machine(), models={}, folder=folder.path if folder else None
     )
-    each_run = seconds / (len(models) * len(counts) * (repeats + _WARM_UP_SHARE))
+    runs = len(models) * len(counts) * (repeats + _WARM_UP_SHARE)
+    each_run = seconds / runs if seconds else max(_DEFAULT_SECONDS / runs, _SHORTEST_FAIR_RUN)
     try:
         for name in models:
             monitor.stage(name, len(counts) * repeats, "runs")
@@ -53,6 +57,11 @@ def run_bench(
         result.complete = False
     result.correct = all(model["check"]["right"] for model in result.models.values())
     result.warnings = _doubts(result, most_jobs)
+    if each_run < _SHORTEST_FAIR_RUN:
+        result.warnings.append(
+            f"Runs of {each_run:.2g} s understate the speed and the speed-up. Raise --seconds to "
+            f"{math.ceil(_SHORTEST_FAIR_RUN * runs)} or more."
+        )
     if baseline:
         result = compared(baseline, result)
     if folder:

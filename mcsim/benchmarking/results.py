@@ -115,12 +115,22 @@ def compared(baseline: Benchmark, result: Benchmark) -> Benchmark:
             continue
         if not old["check"]["right"]:
             warnings.append(f"{name}: the baseline's answer was wrong, so its speed means little.")
+        lengths = [_run_seconds(old), _run_seconds(new)]
+        if max(lengths) > 3 * min(lengths):
+            warnings.append(
+                "The two benchmarks' runs differ in length, which favours the longer. Give both "
+                "the same --seconds, --model, --repeats and --jobs."
+            )
         before = {each["jobs"]: each for each in old["workers"]}
         rows += [_row(name, before[e["jobs"]], e) for e in new["workers"] if e["jobs"] in before]
     if not rows:
         warnings.append("The two benchmarks have no measurement in common.")
     comparison = {"folder": str(baseline.folder), "machine": baseline.machine, "rows": rows}
     return replace(result, comparison=comparison, warnings=list(dict.fromkeys(warnings)))
+
+
+def _run_seconds(model: dict[str, Any]) -> float:
+    return model["workers"][0]["trials"] / model["workers"][0]["trials_per_second"]
 
 
 def _row(model: str, old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _NUMBER = r"[-+]?\d[\d,.]*(e[-+]?\d+)?%?"
 _NUMERIC = re.compile(rf"-|{_NUMBER}( (to|±) {_NUMBER})?")
 # A coordinate, in points, needs two decimals. A scale factor is in brackets, and is left alone.
 _EXCESS_DIGITS = re.compile(rb'(?<=[ "])(\d\d+\.\d\d)\d+(?=[ "])')
-_LONGEST_UNBROKEN_TABLE = 14  # Rows.
+_LONGEST_UNBROKEN_TABLE = 22  # Rows.
 
 
 def as_html(document: Document) -> bytes:

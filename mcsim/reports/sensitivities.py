@@ -89,7 +89,7 @@ def _bars_plot(
         return None
     total = max(map(len, measures.values()))
     count = min(total, _MOST_VARIABLES)
-    figure, panels = canvas.panels(len(measures), 0.8 + 0.19 * count, min(len(measures), 2))
+    figure, panels = canvas.panels(len(measures), 0.65 + 0.17 * count, min(len(measures), 2))
     for axes, (subject, entries) in zip(panels, measures.items(), strict=True):
         shown = list(entries)[:count]
         for k, (key, title) in enumerate(keys.items()):

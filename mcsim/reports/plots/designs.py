@@ -85,7 +85,7 @@ def curves_plot(name: str, designs: Designs, quantities: list[Quantity], what: s
         return _rows_plot(name, designs, quantities, what)
     key = designs.axes[0]
     chosen = np.unique(np.linspace(0, len(lines) - 1, _MOST_LINES).round().astype(int))
-    figure, panels = canvas.panels(len(quantities), 2.8 if len(quantities) == 1 else 2.2)
+    figure, panels = canvas.panels(len(quantities), 2.8 if len(quantities) == 1 else 0.0)
     for axes, quantity in zip(panels, quantities, strict=True):
         for style, line in enumerate(lines[k] for k in chosen):
             label = canvas.legend_label(designs.label(line[0], [key]))
@@ -93,7 +93,7 @@ def curves_plot(name: str, designs: Designs, quantities: list[Quantity], what: s
         value_axis(axes, "y", quantity)
         canvas.name_panel(axes, quantity.name)
         axes.set_xlabel(key_label(key))
-    canvas.legend_below(figure, 2)
+    canvas.legend_below(figure, 3)
     others = selection(len(chosen), len(lines), "combinations of the other keys")
     return Plot(name, figure, f"{what} against {key}.{_marks(quantities)}{others}")
 
@@ -163,7 +163,9 @@ def contours_plot(
         return None
     total, drawable = len(drawable), drawable[:_MOST_MAPS]
     alone = len(drawable) == 1
-    figure, panels = canvas.panels(len(drawable), 3.8 if alone else 2.3, 1 if alone else 2)
+    figure, panels = canvas.panels(
+        len(drawable), 3.6 if alone else 1.7 if len(drawable) > 4 else 2.0, 1 if alone else 2
+    )
     for axes, (quantity, mesh) in zip(panels, drawable, strict=True):
         least = np.nanargmin(quantity.values[plane])
         valley = bool(best) or all(v.min() < v[least] < v.max() for v in (x, y))

@@ -12,7 +12,7 @@ from mcsim.reports.source import Columns, rows_where
 from mcsim.reports.wording import selection, shortened
 from mcsim.results import Estimate
 
-_MOST_RESPONSES, _RESPONSES_PER_FIGURE = 12, 4
+_MOST_RESPONSES, _RESPONSES_PER_FIGURE = 12, 3
 _BARS, _CURVE_POINTS = 60, 250
 _LARGEST_DRAWN = 1e150  # Matplotlib's own arithmetic overflows near the largest float.
 
@@ -26,7 +26,7 @@ def response_plots(histograms: Columns) -> list[Plot]:
     plots: list[Plot] = []
     for first in range(0, len(shown), _RESPONSES_PER_FIGURE):
         some = shown[first : first + _RESPONSES_PER_FIGURE]
-        figure, panels = canvas.panels(2 * len(some), 1.55 if len(shown) > 1 else 2.2, columns=2)
+        figure, panels = canvas.panels(2 * len(some), 1.3 if len(some) > 2 else 1.8, columns=2)
         for name, left, right in zip(some, panels[::2], panels[1::2], strict=True):
             _histogram(left, bins[name])
             _tails(right, bins[name])
@@ -37,7 +37,7 @@ def response_plots(histograms: Columns) -> list[Plot]:
             "Responses over all trials. Left: the histogram, without the far tails. Right: the "
             "probability of a value below or above a given one."
         )
-        caption += selection(len(shown), len(varying), "responses that vary, in all")
+        caption += selection(len(shown), len(varying), "responses that vary") * (not first)
         plots.append(Plot(f"responses-{len(plots) + 1}", figure, caption))
     return plots
 

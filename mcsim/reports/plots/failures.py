@@ -57,7 +57,7 @@ def scatter_plot(
     failures = {name: each for name, each in failures.items() if each.ranked}
     if not failures:
         return None
-    figure, panels = canvas.panels(len(failures), 3.4 if len(failures) == 1 else 2.5)
+    figure, panels = canvas.panels(len(failures), 3.2 if len(failures) == 1 else 0.0)
     for axes, (name, each) in zip(panels, failures.items(), strict=True):
         pair = each.ranked[:2]
         if trials := samples.trials(name, pair, _SAFE_DRAWN):
@@ -103,7 +103,7 @@ def influence_plot(failures: dict[str, Failures]) -> Plot | None:
         return None
     total = max(len(each.ranked) for each in failures.values())
     rows = min(total, MOST_VARIABLES)
-    figure, panels = canvas.panels(len(failures), 0.8 + 0.16 * rows, min(len(failures), 2))
+    figure, panels = canvas.panels(len(failures), 0.65 + 0.13 * rows, min(len(failures), 2))
     for axes, (name, each) in zip(panels, failures.items(), strict=True):
         shown = each.ranked[:rows]
         low, middle, high = np.transpose([each.quantiles(v, [0.05, 0.5, 0.95]) for v in shown])
@@ -129,7 +129,7 @@ def alpha_plot(form: dict[str, Estimate]) -> Plot | None:
         return None
     total = max(sum(value != 0 for value in alpha.values()) for alpha in alphas.values())
     rows = min(total, MOST_VARIABLES)
-    figure, panels = canvas.panels(len(alphas), 0.8 + 0.17 * rows, min(len(alphas), 2))
+    figure, panels = canvas.panels(len(alphas), 0.65 + 0.14 * rows, min(len(alphas), 2))
     for axes, (name, alpha) in zip(panels, alphas.items(), strict=True):
         shown = sorted(alpha.items(), key=lambda item: -abs(item[1]))[:rows]
         values = [value for _, value in shown]

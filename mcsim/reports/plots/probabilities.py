@@ -27,7 +27,7 @@ def probabilities_plot(
     shown = known[:_MOST_ROWS]
     if not shown:
         return None
-    height = 0.17 + (0.07 if len(shown) < 20 else 0.01) * len(series)
+    height = 0.12 + (0.06 if len(shown) < 20 else 0.02) * len(series)
     figure, (axes,) = canvas.panels(1, 0.8 + height * len(shown))
     values = [v for each in series.values() for state in shown for v in _reach(each.get(state))]
     least = max(min(values), max(values) * 10.0**-_DECADES)
