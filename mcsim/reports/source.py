@@ -71,7 +71,7 @@ class Source:
         """A caption's admission that `detailed` left some out."""
         shown = len(self.chosen) or MOST_DETAILED
         which = "chosen" if self.chosen else which
-        text = f" Of {len(states)} limit states, only the {shown} {which} are drawn."
+        text = f" Of {len(states)} limit states, at most the {shown} {which} are drawn."
         return text if shown < len(states) else ""
 
     def table(self, name: str) -> Columns:

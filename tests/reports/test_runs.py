@@ -123,7 +123,7 @@ def test_a_large_study_gives_a_modest_file_and_says_what_it_leaves_out():
     mcsim.run(expression(states, **{f"x{k}": STANDARD for k in range(100)}), trials=5000, out="r")
     page = page_of("r")
     assert page.size < 1_500_000
-    assert "Of 40 limit states, only the 6 likeliest are drawn" in page.text
+    assert "Of 40 limit states, at most the 6 likeliest are drawn" in page.text
     assert "s39" in page.text and "x99" in page.text
     chosen = figures("r", limit_states=["s9"])["failures"].axes
     assert [(axes.get_title("left"), axes.get_xlabel()) for axes in chosen] == [("s9", "x9")]
