@@ -51,6 +51,9 @@ def run_optimize(
         check_design_count(len(cases), "optimize.for_each")
     values = engine.analysis_values(study, flags, folder, wants_means=True)
     search_trials = settings.search_trials or (flags.get("trials") and values["analysis.trials"])
+    if values["analysis.method"] in COUNTING:
+        # Stopping when the pfs are precise would give each design's mean another sample.
+        values["analysis.target_cov"] = None
     if folder:
         folder.begin("optimize", study, values)
     runner = Runner(study.with_values(values), workers, monitor, folder)

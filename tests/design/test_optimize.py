@@ -62,6 +62,12 @@ def test_optimum_on_a_curved_target(flags, tolerance):
     assert warned(result, "too rare to judge") == ("trials" in flags)
 
 
+def test_a_stopping_rule_of_the_study_does_not_cut_the_samples_short():
+    hasty = wall().with_values({"analysis.target_cov": 0.5})
+    results = [optimize(each, {A: "1:3:1"}, "cost", trials=1e5) for each in (hasty, wall())]
+    assert digits(results[0]) == digits(results[1])
+
+
 def test_a_large_grid_is_searched_without_leaving_it():
     subject = sized("1 + (a - 3.137)**2 + (b - a + 1)**2")
     result = optimize(subject, {A: "0:10:0.01", B: "0:10:0.01"}, "cost", method="fosm")
