@@ -3,33 +3,54 @@
 The names in `__all__` are the public API. The modules behind them may change in any release.
 """
 
+from mcsim.api.bench import bench, compare_benchmarks
 from mcsim.api.crosschecks import crosscheck
+from mcsim.api.designs import calibrate, optimize, sensitivity, sweep
+from mcsim.api.reports import figures, report
 from mcsim.api.runs import evaluate, run
 from mcsim.api.stored import StoredResult, open_result
 from mcsim.api.studies import Study, load_study
+from mcsim.benchmarking.results import Benchmark
 from mcsim.crosschecks.results import Crosscheck, Verdict
+from mcsim.design.calibration_results import Calibration
+from mcsim.design.results import Design, Optimum, Sweep
+from mcsim.design.sensitivity_results import Sensitivity
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Estimate, Evaluation, Interrupted, ResponseSummary, Result
 from mcsim.study.examples import examples
 from mcsim.version import __version__
 
 __all__ = [
+    "Benchmark",
+    "Calibration",
     "Crosscheck",
+    "Design",
     "Estimate",
     "Evaluation",
     "InputError",
     "Interrupted",
     "McsimError",
+    "Optimum",
     "ResponseSummary",
     "Result",
+    "Sensitivity",
     "StoredResult",
     "Study",
+    "Sweep",
     "Verdict",
     "__version__",
+    "bench",
+    "calibrate",
+    "compare_benchmarks",
     "crosscheck",
     "evaluate",
     "examples",
+    "figures",
     "load_study",
     "open_result",
+    "optimize",
+    "report",
     "run",
+    "sensitivity",
+    "sweep",
 ]

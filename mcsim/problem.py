@@ -140,7 +140,7 @@ def _clip_watches(study: CheckedStudy, layout: Layout) -> Iterator[Watch]:
         sides = [f"below {low:g}"] * (marginal.lower < low) + [f"above {high:g}"] * (
             marginal.upper > high
         )
-        if sides:
+        if sides and variable in layout.variables_used:
             others = f" and {len(fed) - 1} more" if len(fed) > 1 else ""
             reason = (
                 f"'{variable}' was {' or '.join(sides)} and was clipped ({fed[0]}{others}). If "

@@ -11,6 +11,7 @@ from mcsim.methods.monte_carlo import Counter, imprecise
 from mcsim.methods.probability import exact_interval
 from mcsim.methods.separately import Finding, absorb, add_expected_responses, recall_or_find
 from mcsim.methods.tally import Tally
+from mcsim.monitor import SILENT
 from mcsim.results import Estimate, show_probability
 from mcsim.store.rows import column_names, join_rows
 from mcsim.store.sink import Sink
@@ -64,7 +65,8 @@ def _settle_rare(job: Job, outcome: Outcome, names: list[str], budget: int, targ
     if job.sink.resumed:
         job.monitor.note("Rare events resume by limit state: an unfinished one starts again.")
     job.monitor.stage("Rare events", len(names), "limit states")
-    unstored = replace(job, sink=Sink())  # Weighted trials must not mix with the counted ones.
+    # Weighted trials must not mix with the counted ones.
+    unstored = replace(job, sink=Sink(), monitor=SILENT)
 
     def find(_: Job, name: str) -> Finding:
         return _two_ways(unstored, name, outcome.limit_states[name], budget, target)
@@ -94,22 +96,31 @@ def _two_ways(job: Job, name: str, plain: Estimate, budget: int, target: float) 
     precise = _cov(first.estimate) <= target
     wanted = max(target, _CONFIRMING_COV) if precise else target
     second = subset.find(job, name, budget - first.evaluations, wanted)
-    findings = {"importance": first, "subset": second, "monte-carlo": Finding(plain, 0)}
+    findings = {
+        "importance": first,
+        "subset": second,
+        "monte-carlo": Finding(plain, 0, trusted=(plain.failures or 0) >= 10),
+    }
     estimates = {method: each.estimate for method, each in findings.items()}
-    method = min(estimates, key=lambda m: (_cov(estimates[m]), (estimates[m].ci95 or (0, 1))[1]))
+    method = min(findings, key=lambda m: _rank(findings[m]))
     # A method that misses a failure region comes out low, so only a higher estimate overrules.
     higher = [m for m, each in estimates.items() if _clearly_above(each, estimates[method])]
     method = max(higher, key=lambda m: estimates[m].pf or 0.0, default=method)
     chosen, others = findings[method], {m: each for m, each in estimates.items() if m != method}
     doubts = [m for m, each in others.items() if _clearly_above(chosen.estimate, each)]
-    witnesses = [m for m, each in others.items() if m not in doubts and _cov(each) < 0.35]
+    witnesses = [
+        m
+        for m, each in others.items()
+        if m not in doubts and findings[m].trusted and _cov(each) < 0.35
+    ]
+    confirmed = bool(chosen.estimate.pf and chosen.trusted and witnesses and not higher)
     result = replace(chosen.estimate, details=dict(chosen.estimate.details))
     told = ", ".join(f"{m} {show_probability(each.pf)}" for m, each in estimates.items())
     warnings = [text for text in chosen.warnings if "the budget ran out at" not in text]
     if not result.pf:
         note = f"no method found a failure within the budget of {budget:,} evaluations"
         warnings = [f"{name}: {note}. Only the interval says anything."]
-    elif witnesses and not higher:
+    elif confirmed:
         note = f"too rare to count; confirmed by {witnesses[0]} ({told})"
     else:
         note = f"NOT confirmed by a second method ({told})"
@@ -127,13 +138,17 @@ def _two_ways(job: Job, name: str, plain: Estimate, budget: int, target: float) 
     checks = {
         m: {key: getattr(each, key) for key in ("pf", "ci95", "cov")} for m, each in others.items()
     }
-    confirmed = bool(result.pf and witnesses and not higher)
     result.details.update(
         method=method, confirmed=confirmed, checks=checks, budget=budget, note=note + "."
     )
     return Finding(
         result, first.evaluations + second.evaluations, warnings, failures=chosen.failures
     )
+
+
+def _rank(finding: Finding) -> tuple[bool, float, float]:
+    """Trusted before precise; and of those that saw no failure, the tightest bound."""
+    return not finding.trusted, _cov(finding.estimate), (finding.estimate.ci95 or (0, 1))[1]
 
 
 def _cov(estimate: Estimate) -> float:

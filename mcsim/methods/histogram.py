@@ -43,10 +43,11 @@ class Scale:
         self, bins: NDArray[np.int64], least: float, greatest: float
     ) -> tuple[Floats, Floats]:
         """The lower and upper edges of the given bins. The outermost bins are open-ended."""
-        lower = np.where(bins == 0, least, self.origin + self.unit * _EDGES[bins])
-        upper = np.where(
-            bins == len(_EDGES) - 2, greatest, self.origin + self.unit * _EDGES[bins + 1]
-        )
+        with np.errstate(over="ignore"):  # An edge beyond the largest double is clipped below.
+            lower = np.where(bins == 0, least, self.origin + self.unit * _EDGES[bins])
+            upper = np.where(
+                bins == len(_EDGES) - 2, greatest, self.origin + self.unit * _EDGES[bins + 1]
+            )
         return np.clip(lower, least, greatest), np.clip(upper, least, greatest)
 
     def quantile(
@@ -59,4 +60,4 @@ class Scale:
         atoms = self._atoms[(lower[k] <= self._atoms) & (self._atoms <= upper[k])]
         if atoms.size:
             return float(atoms[0])
-        return float(upper[k] - (upper[k] - lower[k]) * (cumulative[k] - rank) / counts[k])
+        return float(upper[k] - (cumulative[k] - rank) / counts[k] * (upper[k] - lower[k]))

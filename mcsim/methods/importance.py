@@ -5,11 +5,12 @@ from contextlib import closing
 
 import numpy as np
 
+from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.probability import counted, exact_interval, reliability_index
 from mcsim.methods.proposal import PLAIN_SHARE, Batch, Proposal, learn, sample
-from mcsim.methods.separately import Finding, separately
+from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.methods.weighted import WeightedTrials
 from mcsim.results import Estimate
 
@@ -30,19 +31,26 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
     size = max(min(_BATCH_VALUES // rows, 16_384, total // _LEAST_BATCHES), 1)
     tasks = ((first, min(size, total - first)) for first in range(0, total, size))
     kept, sums = WeightedTrials(margin), _Sums(proposal)
-    shared = job.alone(), name, proposal
-    with closing(job.spread(_run, shared, tasks, total, heavy_results=True)) as batches:
+
+    def conclude() -> Finding:
+        result = sums.estimate(kept.failed)
+        result.details.update(
+            effective_sample_size=sums.effective_size, design_points=proposal.design_points
+        )
+        return kept.finding(result, _doubts(sums, result, target_cov), sums.trusted)
+
+    job.monitor.advance(margin.evaluations)
+    batches = job.spread(_run, (job.alone(), name, proposal), tasks, total, heavy_results=True)
+    with so_far_if_stopped(lambda: conclude() if sums.count else None), closing(batches):
         for batch in batches:
-            kept.add(batch.trials, np.exp(batch.log_weights))
-            sums.add(batch)
+            with uninterrupted():
+                kept.add(batch.trials, np.exp(batch.log_weights))
+                sums.add(batch)
+                margin.evaluations += len(batch.hits)
+            job.monitor.advance(len(batch.hits))
             if target_cov and sums.trusted and (sums.estimate(0).cov or 0.0) <= target_cov:
                 break
-    margin.evaluations += sums.count
-    result = sums.estimate(kept.failed)
-    result.details.update(
-        effective_sample_size=sums.effective_size, design_points=proposal.design_points
-    )
-    return kept.finding(result, _doubts(sums, result, target_cov))
+    return conclude()
 
 
 def _run(shared: tuple[Job, str, Proposal], first: int, count: int) -> Batch:

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +28,7 @@ class Finding:
     adjusted: dict[str, int] = field(default_factory=dict)
     trials: Rows | None = None
     failures: Rows | None = None
+    trusted: bool = True  # False if even the interval is in doubt.
 
 
 def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool = False) -> Outcome:
@@ -37,7 +39,8 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
     if job.sink.resumed:
         job.monitor.note("This method resumes by limit state: an unfinished one starts again.")
     names = [name for name in problem.limit_states if name not in combined]
-    job.monitor.stage(job.analysis.method or "", len(names), "limit states")
+    size, unit = (len(names), "limit states") if linearised else (job.trials * len(names), "trials")
+    job.monitor.stage(job.analysis.method or "", size, unit)
     try:
         for name in names:
             job.sink.first_trial = outcome.trials
@@ -48,8 +51,10 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
             if finding.trials is not None:
                 finding.estimate.details["first_trial"] = outcome.trials
             absorb(problem, outcome, name, finding)
-            job.monitor.advance(1)
+            job.monitor.advance(int(linearised))  # A sampler reports its own trials.
     except STOPS as stop:
+        if partial := getattr(stop, "finding", None):
+            absorb(problem, outcome, name, partial)
         if not outcome.limit_states:
             raise
         outcome.stopped_by = stop
@@ -60,6 +65,16 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
     outcome.responses = {name: ResponseSummary() for name in problem.responses}
     add_expected_responses(problem, outcome)
     return outcome
+
+
+@contextmanager
+def so_far_if_stopped(conclude: Callable[[], Finding | None]) -> Iterator[None]:
+    """Let Ctrl-C, or an error in the model, carry what is known of the unfinished limit state."""
+    try:
+        yield
+    except STOPS as stop:
+        stop.finding = conclude()  # type: ignore[union-attr]
+        raise
 
 
 def absorb(problem: Problem, outcome: Outcome, name: str, finding: Finding) -> None:

@@ -6,13 +6,15 @@ from contextlib import closing
 import numpy as np
 from scipy import special
 
+from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.levels import CHAIN_LENGTH, MOST_LEVELS, Climb, climb
 from mcsim.methods.margin import Margin
 from mcsim.methods.probability import counted, exact_interval, reliability_index
-from mcsim.methods.separately import Finding, separately
+from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.methods.weighted import WeightedTrials
 from mcsim.results import Estimate
+from mcsim_kernels.lanes import Floats
 
 _PILOT_SIZE = 500
 _LEVEL_SIZE = 10_000
@@ -33,27 +35,35 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
     margin = Margin(job, name, budget)
     size, repeats = _plan(margin)
     each_budget = margin.left // repeats
-    sample, climbs = WeightedTrials(margin), []
+    sample = WeightedTrials(margin)
+    climbs: list[Climb] = []
+
+    def conclude() -> Finding:
+        pooled = _pool(climbs, size, sample.failed)
+        trusted = pooled.details.get("effective_sample_size", pooled.failures or 0) >= _FEW_LINEAGES
+        return sample.finding(pooled, _doubts(pooled, climbs, trusted, target_cov), trusted)
+
     tasks = ((name, size, each_budget, repeat) for repeat in range(repeats))
-    with closing(
-        job.spread(_run, job.alone(), tasks, int(margin.left), heavy_results=True)
-    ) as runs:
-        for run in runs:
-            # Shuffled, so that the first rows, which are the ones stored, come from every level.
-            order = np.random.default_rng(0).permutation(len(run.weights))
-            sample.add(run.trials[:, order], run.weights[order] * len(order))
-            margin.evaluations += run.evaluations
-            climbs.append(
-                run._replace(trials=np.empty(0), weights=np.empty(0), failing_points=np.empty(0))
-            )
+    runs = job.spread(_run, job.alone(), tasks, int(margin.left), heavy_results=True)
+    with so_far_if_stopped(lambda: conclude() if climbs else None), closing(runs):
+        for run, trials, weights in runs:
+            with uninterrupted():
+                sample.add(trials, weights)
+                margin.evaluations += run.evaluations
+                climbs.append(run)
+            job.monitor.advance(run.evaluations)
             if target_cov and (_pool(climbs, size, sample.failed).cov or 1.0) <= target_cov:
                 break
-    pooled = _pool(climbs, size, sample.failed)
-    return sample.finding(pooled, _doubts(pooled, climbs, target_cov))
+    return conclude()
 
 
-def _run(job: Job, name: str, size: int, budget: int, repeat: int) -> Climb:
-    return climb(Margin(job, name), size, budget, f"subset {repeat}")
+def _run(job: Job, name: str, size: int, budget: int, repeat: int) -> tuple[Climb, Floats, Floats]:
+    """A climb without its arrays; then its trials, and weights whose mean over them is 1."""
+    run, nothing = climb(Margin(job, name), size, budget, f"subset {repeat}"), np.empty(0)
+    # Shuffled, so that the first rows, which are the ones stored, come from every level.
+    order = np.random.default_rng(0).permutation(len(run.weights))
+    bare = run._replace(trials=nothing, weights=nothing, failing_points=nothing)
+    return bare, run.trials[:, order], run.weights[order] * len(order)
 
 
 def _plan(margin: Margin) -> tuple[int, int]:
@@ -100,14 +110,16 @@ def _pool(climbs: list[Climb], size: int, failures: int) -> Estimate:
     )
 
 
-def _doubts(pooled: Estimate, climbs: list[Climb], target_cov: float | None) -> list[str]:
+def _doubts(
+    pooled: Estimate, climbs: list[Climb], trusted: bool, target_cov: float | None
+) -> list[str]:
     if not pooled.pf:
         deepest = min(climbs, key=lambda run: run.reached)
         return [
             f"subset simulation found no failure: {_WHY_NONE[deepest.ending]}. Its last level has "
             f"probability {deepest.reached:.1e}, but only the interval is a safe bound."
         ]
-    if pooled.details.get("effective_sample_size", pooled.failures or 0) < _FEW_LINEAGES:
+    if not trusted:
         return [
             f"the failures descend from fewer than {_FEW_LINEAGES} independent trials, so neither "
             "pf nor its interval can be trusted. Raise --trials."

@@ -52,7 +52,7 @@ class WeightedTrials:
         self.count += len(g)
         self.failed += int(np.count_nonzero(failed))
 
-    def finding(self, estimate: Estimate, warnings: list[str]) -> Finding:
+    def finding(self, estimate: Estimate, warnings: list[str], trusted: bool) -> Finding:
         margin, watches = self._margin, self._problem.watches
         shares = self._flagged_weight / (self._failing_weight or 1.0)
         warnings = warnings + [
@@ -76,4 +76,5 @@ class WeightedTrials:
             {watch.name: int(n) for watch, n in zip(watches, self._flagged, strict=False)},
             join_rows(self._kept) if self._kept else None,
             join_rows(self._failures) if self._failures else None,
+            trusted,
         )

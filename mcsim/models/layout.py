@@ -25,12 +25,14 @@ class Layout:
         self.first_limit_state = self.first_response + len(responses)
         self._states = {name: row for row, name in enumerate(limit_states, self.first_limit_state)}
         self.visible_rows = self.trial_rows = self.first_limit_state + len(limit_states)
+        self.variables_used: set[str] = set()  # By the model.
         self._short_rows: list[float] = []
         self._constants: dict[str, int] = {}
 
     def source(self, value: float | str) -> int:
         """The row from which `mcsim_kernels.lanes.read` gets a number or a variable."""
         if isinstance(value, str):
+            self.variables_used.add(value)
             return self._variables[value]
         key = float(value).hex()
         if key not in self._constants:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from mcsim.errors import InputError
 from mcsim.study.text import decode, read_bytes
 
 
@@ -15,6 +16,13 @@ class InputFiles:
     def path(self, name: str) -> Path:
         # A study written on Windows must open elsewhere.
         return self.folder / name.replace("\\", "/")
+
+    def has(self, name: str) -> bool:
+        try:
+            self.content(name)
+        except InputError:
+            return False
+        return True
 
     def content(self, name: str) -> bytes:
         if name not in self._contents:

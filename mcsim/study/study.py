@@ -72,8 +72,14 @@ class CheckedStudy:
             return CheckedStudy(_changed(self.data, values), self.file, self.files, self._notices)
 
     def input_files(self) -> dict[str, str]:
-        """The name of each file that the study refers to, by its key."""
-        return {key: name for key, name in self._walk() if isinstance(name, FileName)}
+        """The name of each file that the study refers to, by its key.
+
+        A design table's file may be absent: only its own command needs it, and will say so.
+        """
+        named = ((key, name) for key, name in self._walk() if isinstance(name, FileName))
+        return {
+            key: name for key, name in named if key.startswith("model.") or self.files.has(name)
+        }
 
     def _walk(self) -> Iterator[tuple[str, Any]]:
         yield from walk(self.spec, "model")

@@ -127,6 +127,13 @@ def test_a_moved_folder_repeats_its_run_without_the_original_files():
     assert mcsim.run(stored.study(), trials=6000, out="moved", resume=True).trials == 6000
 
 
+def test_a_run_does_not_need_the_files_of_a_design_table():
+    study = mcsim.load_study("micropile-single", {"calibration.sites": "absent.csv"})
+    assert mcsim.run(study, trials=10, out="out").complete
+    with pytest.raises(mcsim.InputError, match=r"absent\.csv: cannot be read"):
+        mcsim.calibrate(study)
+
+
 def test_a_newer_format_is_refused():
     mcsim.run("resistance-load", trials=10, out="out")
     Path("out/run.json").write_text(json.dumps({"format": 2}))

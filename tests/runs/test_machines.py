@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import re
 import shutil
 import socket
 import subprocess
@@ -105,6 +107,30 @@ def test_an_installation_with_nowhere_to_write_a_cache():
     )
     out, err = launch(PYTHONPATH=str(blocked.parent.parent), **homes).communicate()
     assert "Compiling" in err and digits(json.loads(out)) == digits(mcsim.run("resistance-load"))
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="AVX2 is x86's.")
+def test_compiled_for_avx2_alone_the_kernels_use_its_vectors_and_give_the_same_answer():
+    script = (
+        "import json, mcsim; from mcsim_kernels.philox import fill_normals as kernel\n"
+        "print(json.dumps(mcsim.run('resistance-load').to_dict()))\n"
+        "print(kernel.inspect_asm(kernel.signatures[0]))"
+    )
+    target = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma",
+        "NUMBA_CACHE_DIR": "cache",
+    }
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | target, text=True
+    )
+    result, assembly = printed.split("\n", 1)
+    assert re.search(r"vfmadd\w+pd.*ymm", assembly) and "zmm" not in assembly
+    theirs, ours = json.loads(result), mcsim.run("resistance-load").to_dict()
+    assert theirs["limit_states"] == ours["limit_states"]
+    assert theirs["responses"]["load"]["std"] == pytest.approx(
+        ours["responses"]["load"]["std"], rel=1e-12
+    )
 
 
 def test_a_console_that_is_not_utf_8():

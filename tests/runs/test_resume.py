@@ -13,6 +13,7 @@ import pytest
 
 import mcsim
 from mcsim.methods import importance, monte_carlo
+from mcsim.monitor import Monitor
 from tests.helpers import command, digits, expression
 
 
@@ -97,6 +98,21 @@ def test_a_rare_event_run_repeats_only_its_unfinished_limit_state(monkeypatch, m
     assert "starts again" in command("run", "--out", "broken", "--resume").err
     assert asked == ["a", "b", "b"]
     assert_same_folders("whole", "broken")
+
+
+@pytest.mark.parametrize("method", ["importance", "subset"])
+def test_an_interrupted_rare_event_run_tells_its_estimate_so_far(monkeypatch, method):
+    calls = iter(range(1000))
+
+    def advance(self, amount):
+        if next(calls) == 4:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Monitor, "advance", advance)
+    with pytest.raises(mcsim.Interrupted) as stop:
+        mcsim.run(expression("4 - u"), method=method, trials=1e8)
+    assert stop.value.result.limit_states["g"].pf == pytest.approx(3.17e-5, rel=0.3)
+    assert stop.value.result.trials < 1e6
 
 
 # The program, saving its place far more often so that a short run has many places to die in.
