@@ -135,6 +135,30 @@ def test_clips_caps_and_collapses_are_counted():
     assert "c_base" not in counts
 
 
+@pytest.mark.parametrize(
+    ("case", "clipped"),
+    [
+        ("up", {"model.loads.0.vertical"}),
+        ("down", {"model.loads.1.vertical", "model.factors.compression", "model.layers.1.modulus"}),
+    ],
+)
+def test_clips_are_counted_only_where_the_load_case_reads_them(case, clipped):
+    soil = {"unit_weight": 17.0, "cohesion": 50.0, "friction_angle": 0.0, "modulus": 2e5}
+    layers = [
+        soil | {"name": "along", "thickness": 10.0},
+        soil | {"name": "under", "thickness": 5.0, "modulus": "b"},
+        soil | {"name": "deep", "modulus": "c"},
+    ]
+    loads = [
+        {"name": "up", "direction": "uplift", "vertical": "d"},
+        {"name": "down", "direction": "compression", "vertical": "e"},
+    ]
+    variables = dict.fromkeys("abcde", variable("normal", 1000.0, cov=1.0))
+    study = in_clay(variables=variables, layers=layers, loads=loads, factors={"compression": "a"})
+    result = mcsim.run(study.with_values({"model.load_case": case}), trials=1000)
+    assert {key for key in result.to_dict()["adjusted"] if key.startswith("model.")} == clipped
+
+
 @pytest.mark.parametrize(("name", "case"), BUNDLED)
 def test_bundled_studies_pickle_draw_and_ignore_their_lanes(name, case):
     study = mcsim.load_study(name, {"model.load_case": case, "model.layers.0.name": "$_$"})
