@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 
 import mcsim
 from mcsim.api.reports import figures
@@ -39,6 +40,20 @@ def test_a_collapsed_foundation_is_not_drawn_displaced():
     figure = drawing("pile-group", {"variables.V.mean": 1e6})
     assert figure.axes[0].get_title().endswith("collapsed")
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["at rest"]
+
+
+def test_micropiles_in_the_same_ground_share_a_curve():
+    keys = {"count": 3, "subgrade_reaction": [2e4, 5e4, 2e4]}
+    figure = drawing("micropile-single", {f"model.{key}": value for key, value in keys.items()})
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert labels == ["1, 3: K = 20,000 kN/m³", "2: K = 50,000 kN/m³", "allowed"]
+    piles, curves = figure.axes[0].lines, figure.axes[2].lines[:-1]
+    assert [line.get_color() for line in piles] == [line.get_color() for line in curves]
+
+
+def test_every_stage_of_a_shaft_shows_on_white():
+    colours = np.array([to_rgb(line.get_color()) for line in drawing("shaft-06").axes[1].lines])
+    assert (colours @ (0.3, 0.59, 0.11)).max() < 0.6
 
 
 def test_a_report_shows_the_arcs_that_failed():

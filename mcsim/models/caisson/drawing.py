@@ -72,7 +72,7 @@ def _draw_ground(axes: Axes, spec: Spec, x: Floats, bottom: float, value: _Value
             below_shaft = index == spec.base_index() >= len(spec.shaft_spans())
             label = _describe(layer, below_shaft, value, "\n" if share > 0.07 else " ")
             axes.text(x[-1], (span.top + lower) / 2, label + " ", ha="right", va="center",
-                      size="x-small", parse_math=False)  # fmt: skip
+                      size="medium" if share > 0.07 else "small", parse_math=False)  # fmt: skip
 
 
 def _describe(layer: Layer, at_base: bool, value: _Value, gap: str) -> str:

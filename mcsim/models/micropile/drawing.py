@@ -31,10 +31,13 @@ def draw_piles(figure: Figure, spec: Spec, layout: Layout, trial: Floats) -> Non
     section, deflection, moment = figure.subplots(1, 3, sharey=True, width_ratios=(2, 1, 1))
     _draw_section(section, spec, length, value(spec.horizontal_load), value(spec.axial_load))
     depth = np.linspace(0, length, 200)
-    for pile, beta in enumerate(betas):
-        x, label = beta * depth, f"{pile + 1}: K = {reactions[pile]:,.0f} kN/m³"
-        place = pile * _SPACING * spec.diameter
-        section.plot([place, place], [0, length], lw=6, label=label, solid_capstyle="butt")
+    for reaction, beta in dict(zip(reactions, betas, strict=True)).items():
+        # Piles in the same ground share a colour and a curve.
+        piles, x = np.flatnonzero(reactions == reaction), beta * depth
+        label = f"{', '.join(map(str, piles + 1))}: K = {reaction:,.0f} kN/m³"
+        places = np.repeat(piles * _SPACING * spec.diameter, 3)
+        ends = np.tile([0, length, np.nan], len(piles))
+        section.plot(places, ends, lw=6, label=label, solid_capstyle="butt")
         if head < DISPLACEMENT_CAP:
             deflection.plot(1000 * head * np.exp(-x) * (np.cos(x) + np.sin(x)), depth)
             moment.plot(2 * rigidity * beta**2 * head * np.exp(-x) * (np.sin(x) - np.cos(x)), depth)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -18,6 +18,7 @@ from mcsim.models.shaft.spec import Spec
 _SOIL_COLOURS = {"sand": "#efe0b0", "clay": "#cdbba7"}
 _WATER, _STEEL = "#1f5fa8", "#a03020"
 _SYMBOLS = {"unit_weight": "γ", "n_value": "N", "cohesion": "c", "friction_angle": "φ"}
+_PALEST = 0.65  # Along the colour map, whose yellow end is lost on white.
 _PIT = 0.8  # The pit's width, where the ground behind the wall is 1 wide.
 
 _Value = Callable[[float | str], float]
@@ -50,11 +51,9 @@ def draw_shaft(
     section.set_title(title, fontsize="medium")
     section.set(xlim=(-1, _PIT), ylim=(1.04 * toe, -0.05 * toe), xticks=[], ylabel="depth (m)")
 
-    stages = ScalarMappable(
-        Normalize(0.5, len(floors) + 0.5), colormaps["viridis_r"].resampled(len(floors))
-    )
-    for stage, (moment, moved) in enumerate(zip(moments, displacements, strict=True)):
-        colour = stages.cmap(stage) if len(floors) > 1 else "#440154"
+    colours = colormaps["viridis"](np.linspace(0, _PALEST, len(floors))[::-1])
+    stages = ScalarMappable(Normalize(0.5, len(floors) + 0.5), ListedColormap(colours))
+    for colour, moment, moved in zip(colours, moments, displacements, strict=False):
         bending.plot(moment, depths, color=colour, lw=1)
         moving.plot(1000 * moved, depths, color=colour, lw=1)
     bending.set_xlabel("moment (kN·m/m)\n+: inner face in tension", fontsize="small")
@@ -72,9 +71,8 @@ def _draw_ground(axes: Axes, spec: Spec, deepest: float, value: _Value) -> None:
     top, dug = 0.0, spec.excavation.depth
     for layer in spec.layers:
         bottom, colour = min(layer.bottom, deepest), _SOIL_COLOURS[layer.soil]
-        axes.fill_between([-1, 0], top, bottom, fc=colour, ec="white")
-        if bottom > dug:
-            axes.fill_between([0, _PIT], max(top, dug), bottom, fc=colour, ec="white")
+        floor = min(max(top, dug), bottom)
+        axes.fill_between([-1, 0, 0, _PIT], [top, top, floor, floor], bottom, fc=colour, ec="white")
         if bottom - top > 0.025 * deepest:
             label = _describe(layer, value, "\n" if bottom - top > 0.07 * deepest else " ")
             axes.text(-0.97, (top + bottom) / 2, label, va="center", size="x-small", zorder=4)
