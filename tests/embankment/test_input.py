@@ -79,6 +79,28 @@ def test_a_fixed_end_in_the_air_gets_a_warning():
     )
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "named"),
+    [
+        ("reinforcement", [SHEET | {"elevation": 5.0}], "reinforcement.0"),
+        ("water", {"table": 3.0}, "water.table"),
+        ("section.layers", [{"soil": "soil"}, {"soil": "soil", "top": 4.0}], "section.layers.1"),
+        ("section.zones", [{"soil": "soil", "polygon": [[30, 0], [40, 0], [40, 5]]}], "section.z"),
+        ("soils.soil.cohesion_gradient", 1.5, "soils.soil.datum"),
+    ],
+)
+def test_a_depth_given_for_an_elevation_gets_a_warning(key, value, named):
+    study = mcsim.Study(acads(circle={"x": 30.0, "y": 50.0, "radius": 26.0}))
+    assert not at_means(study)["warnings"]
+    assert f"model.{named}" in at_means(study.with_values({f"model.{key}": value}))["warnings"]
+
+
+def test_a_slip_that_shrinks_to_nothing_gets_a_warning():
+    load = {"x": [55.0, 60.0], "pressure": 20.0}
+    study = acads(0.0, 32.0, search={"min_depth": 0.0}, surcharges=[load], seismic_coefficient=0.04)
+    assert "mm deep" in at_means(study)["warnings"]
+
+
 def test_checking_a_study_does_not_import_numba():
     code = (
         "import sys, mcsim; mcsim.load_study('embankment-layered'); print('numba' in sys.modules)"

@@ -135,3 +135,7 @@ def test_ground_that_is_too_short_is_reported():
             "warnings"
         ]
     )
+
+
+def test_a_large_pool_of_sliced_arcs_is_budgeted_as_slow():
+    assert problem_of(mcsim.load_study("embankment-layered")).model.seconds_per_trial > 2e-6

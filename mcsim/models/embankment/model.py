@@ -1,30 +1,29 @@
 """The embankment, prepared: pools of arcs for most trials, and a search for the rest."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcsim.models.base import Audit, Context, Floats, Model
 from mcsim.models.embankment.circle import arcs_of_circle
+from mcsim.models.embankment.doubts import bounds_met, misplaced_parts
 from mcsim.models.embankment.forms import GEOMETRY, Box
 from mcsim.models.embankment.pilots import ACCURACY, Learner, excess
 from mcsim.models.embankment.scanner import Scanner, Setting
 from mcsim.models.embankment.scores import Scores
 from mcsim.models.embankment.searcher import Searcher
-from mcsim.models.embankment.section import build_section, in_ground
+from mcsim.models.embankment.section import build_section
 from mcsim.models.embankment.seeds import padded
-from mcsim.models.embankment.shapes import height
 from mcsim.models.embankment.spec import RESPONSES, Spec
 from mcsim.models.embankment.tables import MOST_EFFORT
 from mcsim_kernels.embankment.pool import SEARCH
-from mcsim_kernels.embankment.records import ARC_ROWS, FS, LARGEST_FS, MOMENT
+from mcsim_kernels.embankment.records import ARC_ROWS, FS, MOMENT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AUDIT_EFFORT = 3  # On top of the study's own.
-_HELD = 2e-3  # m: an arc this near a bound of the search is held by it.
+_SECONDS_PER_SLICE = {"fellenius": 1.5e-9, "bishop": 3e-9}
 
 
 class EmbankmentModel(Model):
@@ -38,7 +37,7 @@ class EmbankmentModel(Model):
         rows = first, slip, layout.hidden_row(), layout.source(spec.required_fs)
         self.setting = Setting(geometry, frame, section, values, rows)
         self.seconds_per_trial = 1e-7 if self.setting.is_linear else 1e-6
-        self.warnings += self._loose_sheets()
+        self.warnings += misplaced_parts(spec, context)
         if spec.circle:
             given = arcs_of_circle(geometry)
             arcs = np.zeros((ARC_ROWS, given.shape[1]))
@@ -64,13 +63,16 @@ class EmbankmentModel(Model):
         self._scanner = Scanner(setting, library[:, [*inner.members, *used, 0]], box)
         outer = [s._replace(members=copies + np.searchsorted(used, s.members)) for s in outer]
         self.pool = self._scanner.pool([inner._replace(members=np.arange(copies)), *outer], scores)
-        if not len(shells[0].members):
+        slicing = _SECONDS_PER_SLICE[self._spec.method] * self._scanner.slices_in_first(copies)
+        self.seconds_per_trial = max(self.seconds_per_trial, slicing)
+        if not copies:
             self.seconds_per_trial = 3e-4
             self.warnings.append(
                 "The critical arc varies too much for a pool of arcs to follow it, so each trial "
                 "is searched on its own. That is accurate, but about a thousand times slower."
             )
-        self.warnings += self._doubts_at_means(at_means)
+        *_, entry, exit_, depth = setting.responses(at_means[:, None])[:, 0]
+        self.warnings += bounds_met(self._spec, at_means[FS], entry, exit_, depth)
 
     def evaluate(self, table: Floats, count: int) -> None:
         if not self._scanner.scan(self.pool, table, count):
@@ -117,43 +119,6 @@ class EmbankmentModel(Model):
             f"high; the aim is {ACCURACY:.1%}), so pf may be too low. {mend}."
         )
         return Audit(findings, [warning])
-
-    def _doubts_at_means(self, arc: Floats) -> Iterator[str]:
-        search, geometry = self._spec.search, self._spec.geometry()
-        ground = geometry.ground
-        *_, entry, exit_, depth = self.setting.responses(arc[:, None])[:, 0]
-        if arc[FS] >= LARGEST_FS:
-            yield f"At the means no arc has fs under {LARGEST_FS:g}. Check the slopes and loads."
-            return
-        held = "At the means, the critical arc is held by"
-        if depth < search.min_depth + _HELD:
-            yield (
-                f"{held} model.search.min_depth ({search.min_depth:g} m): a thinner slip would "
-                "have a lower fs. Check that this is the least depth that matters."
-            )
-        for key, x, span in (("entry", entry, search.entry), ("exit", exit_, search.exit)):
-            if abs(ground[[0, -1], 0] - x).min() < _HELD:
-                # A standard fill on firm ground ends at its toes, and no arc could go further.
-                if height(ground, x) - height(geometry.base, x) > _HELD:
-                    yield (
-                        f"{held} the end of the ground at x = {x:.4g}: a longer slip may have a "
-                        "lower fs. Extend the ground."
-                    )
-            elif span and min(abs(x - span[0]), abs(x - span[1])) < _HELD:
-                yield (
-                    f"{held} model.search.{key}, at x = {x:.4g}: a slip outside that range may "
-                    "have a lower fs. Widen it unless such slips do not matter."
-                )
-
-    def _loose_sheets(self) -> Iterator[str]:
-        geometry = self._spec.geometry()
-        for index, sheet in enumerate(self._spec.reinforcement):
-            loose = [x for x in sheet.x if not in_ground(geometry, x, sheet.elevation)]
-            if sheet.fixed_at_face and loose:
-                yield (
-                    f"model.reinforcement.{index}: its end at x = {loose[0]:g} is in the air, so "
-                    "fixed_at_face does not hold it. End the sheet at the face."
-                )
 
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
         from mcsim.models.embankment.drawing import draw_section

@@ -72,6 +72,12 @@ class Scanner:
         )
         return Pool(axes, knots, whitening, np.array(listed, dtype=SHELL), members, self._responses)
 
+    def slices_in_first(self, arcs: int) -> int:
+        """How many slices a trial sums over these arcs: none in the linear form."""
+        if self._sliced is None:
+            return 0
+        return int(np.diff(self._sliced.rows)[:arcs, 0].sum()) // PIECE_ROWS
+
     def scan(self, pool: Pool, table: Floats, count: int) -> int:
         work = new_work(*self._room)
         return scan(self._section, pool, self._linear, self._sliced, work, table, self._rows, count)
