@@ -193,6 +193,9 @@ PROBLEMS = PUBLIC | {
     "twenty branches": Known(
         f"6 - max({_terms('abs(x{})', 1, 10).replace(' + ', ', ')})", _standard(10), 20 * Phi(-6)
     ),
+    "thirty branches at beta 9": Known(
+        f"9 - max({_terms('x{}', 1, 30).replace(' + ', ', ')})", _standard(30), 30 * Phi(-9)
+    ),
     "parallel system": Known("max(3 - x1, 3 - x2, 3 - x3, 3 - x4)", _standard(4), Phi(-3) ** 4),
     "thin slab": Known("abs(x1 - 4) - 0.001 + 0 * x2", _standard(2), Phi(-3.999) - Phi(-4.001)),
     "island": Known("(x1 - 4)**2 + (x2 - 3)**2 - 0.25", _standard(2), stats.ncx2.cdf(0.25, 2, 25)),

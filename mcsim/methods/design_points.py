@@ -16,6 +16,7 @@ _SPREADS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)
 _SHARE_BEYOND = 0.03  # The cloud stops widening once so much of it is across the surface.
 _BISECTIONS = 7
 _MOST_CROSSINGS = 256
+_MANY_POINTS, _MOST_POINTS = 6, 256
 _SAME_POINT = 0.05  # Of the distance from the origin.
 _IRRELEVANT = 3.0  # A point so much farther than the nearest adds nothing to pf.
 
@@ -27,6 +28,7 @@ class Search:
     origin_value: float
     points: list[Point] = field(default_factory=list)  # Nearest first.
     crossings: Floats | None = None  # (size, n): points just across the surface, nearest first.
+    cut_short: bool = False  # By the budget, or by more design points than it will follow.
     spread: float = 1.0  # The standard deviation of the widest cloud.
 
     @property
@@ -43,7 +45,9 @@ def search(margin: Margin) -> Search:
     with suppress(OutOfBudget), np.errstate(all="ignore"):
         found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
         if margin.size and not np.isnan(found.origin_value):
+            found.cut_short = True
             _Searcher(margin, found).run()
+            found.cut_short = len(found.points) >= _MOST_POINTS
     nearest = min((point.distance for point in found.points), default=0.0)
     relevant = (point for point in found.points if point.distance < nearest + _IRRELEVANT)
     found.points = sorted(relevant, key=lambda point: round(point.distance, 5))
@@ -57,7 +61,7 @@ class _Searcher:
         self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > 1e-4 else 512, 4096))
         self._cloud_size = int(min(self._cloud_size, margin.left / 12))
         self._most_crossings = int(min(_MOST_CROSSINGS, margin.left / 50 + 1))
-        self._most_starts = 6 if cost > 1e-4 else 24
+        self._most_fruitless = 4 if cost > 1e-4 else 20
         # No seed of the user's: FORM's answer must not depend on one.
         names = [margin.problem.axes[axis] for axis in margin.axes]
         self._streams, self._drawn = Streams(0, names, "design points"), 0
@@ -78,17 +82,38 @@ class _Searcher:
             return
         self._start_from(origin)
         starts = self._explore()
-        for attempt in range(self._most_starts):
-            for point in self._found.points:
-                beyond = point.u @ starts >= point.distance * (point.distance * 0.97 - 0.02)
-                starts = starts[:, ~beyond]
-            if not starts.size:
-                return
+        while self._follow(starts) >= _MANY_POINTS:  # Then there may be more than one cloud shows.
+            cloud = self._cloud(self._found.spread)
+            starts = self._to_surface(
+                self._unexplained(cloud[:, self._is_across(self._function(cloud))])
+            )
+
+    def _follow(self, starts: Floats) -> int:
+        """Descend from the starts until too many lead nowhere new. Returns the points gained."""
+        gained = fruitless = 0
+        while (starts := self._unexplained(starts)).size and fruitless < self._most_fruitless:
+            if len(self._found.points) >= _MOST_POINTS:
+                return 0
             # Mostly the nearest, but in turn one that is least like the points found so far.
-            unlike = attempt % 2 and self._found.points
+            unlike = (gained + fruitless) % 2 and self._found.points
             start = starts[:, self._least_explained(starts) if unlike else 0]
-            self._start_from(start)
+            if self._start_from(start):
+                gained += 1
+            else:
+                fruitless += 1
             starts = starts[:, start @ starts < 0.97 * norm(start) * norm(starts, axis=0)]
+        return gained
+
+    def _unexplained(self, points: Floats) -> Floats:
+        """Those that lie behind no design point's tangent plane."""
+        for known in self._found.points:
+            points = points[:, known.u @ points < known.distance * (known.distance * 0.97 - 0.02)]
+        return points
+
+    def _cloud(self, spread: float) -> Floats:
+        axes = 2.4 * np.eye(self._margin.size)
+        cloud = spread * np.hstack([self._normals(self._cloud_size), axes, -axes])
+        return cloud.clip(-FARTHEST, FARTHEST)
 
     def _least_explained(self, starts: Floats) -> int:
         reach = [point.u @ starts / max(point.distance**2, 1e-12) for point in self._found.points]
@@ -96,11 +121,9 @@ class _Searcher:
 
     def _explore(self) -> Floats:
         """Widen a cloud of points until it crosses the surface, and return starts."""
-        axes = np.eye(self._margin.size)
         across, lowest = [], []
         for spread in _SPREADS:
-            cloud = spread * np.hstack([self._normals(self._cloud_size), 2.4 * axes, -2.4 * axes])
-            cloud = cloud.clip(-FARTHEST, FARTHEST)
+            cloud = self._cloud(spread)
             values = self._function(cloud)
             across.append(cloud[:, self._is_across(values)])
             lowest.append(cloud[:, np.argsort(values)[0]])
@@ -110,6 +133,11 @@ class _Searcher:
         points = np.hstack(across)
         if not points.size:
             return np.array(lowest).T
+        self._found.crossings = self._to_surface(points)
+        return self._found.crossings
+
+    def _to_surface(self, points: Floats) -> Floats:
+        """Points across the surface, drawn in along their rays until just across; nearest first."""
         # Those on the axes come last, and are kept: one variable alone is a common way to fail.
         points = points[:, -self._most_crossings :]
         low, high = np.zeros(points.shape[1]), np.ones(points.shape[1])
@@ -118,25 +146,29 @@ class _Searcher:
             crossed = self._is_across(self._function(points * middle))
             low, high = np.where(crossed, low, middle), np.where(crossed, middle, high)
         points = points * high
-        self._found.crossings = points[:, np.argsort(norm(points, axis=0), kind="stable")]
-        return self._found.crossings
+        return points[:, np.argsort(norm(points, axis=0), kind="stable")]
 
     def _is_across(self, values: Floats) -> NDArray[np.bool]:
         return ~(values > 0) if self._found.sign > 0 else values < 0
 
-    def _start_from(self, start: Floats) -> None:
+    def _start_from(self, start: Floats) -> bool:
+        """Whether it led to a new design point that stands alone, and is not one of a whole rim."""
         point = descend(self._function, start)
         if point is None or self._is_known(point):
-            return
+            return False
         self._found.points.append(point)
-        if self._margin.size > 1:
-            # Symmetry can hold a descent on a saddle. From a nudge it slides off.
-            nudge = self._normals(1)[:, 0]
-            other = descend(self._function, point.u + 0.2 * nudge / norm(nudge))
-            if other and other.distance < point.distance * (1 - 1e-5):
-                self._found.points.pop()
-                if not self._is_known(other):
-                    self._found.points.append(other)
+        if self._margin.size == 1:
+            return True
+        # Symmetry can hold a descent on a saddle. From a nudge it slides off.
+        nudge = self._normals(1)[:, 0]
+        other = descend(self._function, point.u + 0.2 * nudge / norm(nudge))
+        if other and other.distance < point.distance * (1 - 1e-5):
+            self._found.points.pop()
+            if self._is_known(other):
+                return False
+            self._found.points.append(other)
+            return True
+        return bool(other and norm(other.u - point.u) < 0.02)
 
     def _is_known(self, point: Point) -> bool:
         reach = _SAME_POINT * max(point.distance, 1.0)

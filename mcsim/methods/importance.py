@@ -115,6 +115,11 @@ def _doubts(sums: _Sums, result: Estimate, target_cov: float | None) -> list[str
             f"a few weights dominate (effective sample size {sums.effective_size:.0f}), so neither "
             "pf nor its interval can be trusted. Raise --trials, or try --method subset."
         ]
+    if sums.proposal.regions_left:
+        return [
+            f"the search stopped at {sums.proposal.design_points} failure regions, and there may "
+            "be more, so pf may be too low. Raise --trials, or compare with --method subset."
+        ]
     if target_cov and (result.cov or 0) > target_cov:
         return [f"the budget ran out at a cov of {result.cov:.2g}. Raise --trials."]
     return []

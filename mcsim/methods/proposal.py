@@ -29,6 +29,7 @@ class Proposal(NamedTuple):
     mixture: Mixture
     sign: float = 1.0  # -1: failure is the rule, so safety is the event that is sampled.
     design_points: int = 0
+    regions_left: bool = False  # The search had to stop while it was still finding regions.
     log_scale: float = 0.0  # The size of the weights that matter, whose squares might underflow.
 
 
@@ -71,6 +72,8 @@ def learn(margin: Margin) -> Proposal:
     if not (anchors or fitted):
         return plain._replace(sign=sign)
 
+    regions_left = found.cut_short and len(found.points) > 1
+
     def propose(fitted: Mixture, log_scale: float) -> Proposal:
         blunted = [each.blunted() for each in fitted]
         aimed = blend((0.45, fitted), (0.3, blunted), (0.25, anchors))
@@ -80,7 +83,7 @@ def learn(margin: Margin) -> Proposal:
             (_WIDE_SHARE, wide),
             (1 - PLAIN_SHARE - _WIDE_SHARE, aimed),
         )
-        return Proposal(blend(*parts), sign, len(found.points), log_scale)
+        return Proposal(blend(*parts), sign, len(found.points), regions_left, log_scale)
 
     proposal = propose(fitted, 0.0)
     count = min(budget // 20, 4000 + 100 * margin.size)
