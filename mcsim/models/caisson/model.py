@@ -26,13 +26,14 @@ class Caisson(Model):
         self.spec, self.layout, self.logs = spec, layout, spec.logs(context.files, [])
         self.shape, self._layers = shape_of(spec), layer_geometry(spec)
         places = [(layer, False) for layer in spec.layers[: len(self._layers)]]
-        places.append((spec.layers[spec.base_index()], True))
+        uplift = self.shape.uplift
+        # The base carries nothing in uplift: a stand-in keeps its soil from being watched.
+        places.append(places[-1] if uplift else (spec.layers[spec.base_index()], True))
         self._soils = np.array([_soil_sources(*place, layout) for place in places], dtype=np.int64)
         self.search_rows = {
             name: layout.hidden_row() for name in ("vertical", "horizontal", "damage")
         }
         capped = layout.hidden_row()
-        uplift = self.shape.uplift
         self._rows = kernel.Rows(
             surcharge=layout.source(spec.surcharge),
             concrete_unit_weight=layout.source(spec.concrete_unit_weight),
@@ -52,8 +53,7 @@ class Caisson(Model):
         )
         self.combined = ("damage",)
         self.seconds_per_trial = 1e-9 * (8 + 2 * len(places))
-        # The base carries nothing in uplift, so clipping its soil changes nothing.
-        clips = [w for place in places[: -1 if uplift else None] for w in _clips(*place, context)]
+        clips = [w for place in places for w in _clips(*place, context)]
         self.watches = [
             *{watch.name: watch for watch in clips}.values(),
             *_ratio_clips(load.horizontal_ratio, context),

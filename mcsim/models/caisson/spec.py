@@ -20,9 +20,7 @@ from mcsim.study.schema import (
     Positive,
     Table,
     Usual,
-    VariableName,
     check_number,
-    walk,
 )
 from mcsim.variables.spec import Variable
 
@@ -136,22 +134,7 @@ class Spec(ModelSpec):
                 "Add a layer, or remove the last one's thickness.",
                 "depth",
             )
-        self._unclip_idle_inputs()
         return self
-
-    def _unclip_idle_inputs(self) -> None:
-        """No trial reads the other load cases or the deeper layers, so nothing clips them."""
-        other = "compression" if self.load.direction == "uplift" else "uplift"
-        reached = self.base_index() + 1 if other == "uplift" else len(self.shaft_spans())
-        idle = [
-            *(load for load in self.loads if load.name != self.load.name),
-            getattr(self.factors, other),
-            getattr(self.factors, f"spring_{other}"),
-            *self.layers[reached:],
-        ]
-        for _, name in walk(idle, ""):
-            if isinstance(name, VariableName):
-                name.low, name.high = -math.inf, math.inf
 
     @property
     def base_diameter(self) -> float:
