@@ -114,8 +114,8 @@ def test_wrong_units_get_a_warning(key, value):
     assert f"model.{key}" in single(**{key: value}).warnings[-1]
 
 
-@pytest.mark.parametrize(("reaction", "curves"), [(5e4, 10), (0.0, 0)])
-def test_the_drawing_shows_each_pile_that_is_held(reaction, curves):
+@pytest.mark.parametrize(("reaction", "curves"), [(5e4, 1), (0.0, 0)])
+def test_the_drawing_has_a_curve_for_each_ground_that_holds(reaction, curves):
     problem, figure = problem_of(single(count=30, subgrade_reaction=reaction)), Figure()
     assert problem.model.draw(figure, problem.table_at(problem.means()[:, None]), 1)
     figure.savefig(io.BytesIO(), format="svg")
