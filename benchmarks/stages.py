@@ -10,7 +10,7 @@ import mcsim
 from benchmarks.problems import PROBLEMS
 from mcsim.api.studies import checked
 from mcsim.engine import prepare
-from mcsim.methods.chunk import _Pass, run_chunk
+from mcsim.methods.chunk import Workspace
 from mcsim.methods.job import Job
 from mcsim.methods.tally import Tally, chunk_groups, chunk_size
 from mcsim.variables.streams import Streams
@@ -33,7 +33,7 @@ def _least(work, repeats=7):
 
 
 def _stage_seconds(problem, tally, none_wanted):
-    work, sampling = _Pass(tally.sampling, 2**30, none_wanted), tally.sampling
+    work, sampling = Workspace(tally.sampling, 2**30, none_wanted), tally.sampling
     (u, table, size), totals = work.block, Counter()
     blocks = max(int(0.3 / problem.seconds_per_trial / size), 1)
     stages = {
@@ -61,11 +61,11 @@ def _serial_shares(problem, tally, none_wanted):
     A call on no trials is all overhead, so such calls bound the time in which the lock is held.
     """
     size = chunk_size(problem, 2**40)
-    chunk = run_chunk(tally.sampling, 0, size, none_wanted)
-    whole = _least(lambda: run_chunk(tally.sampling, 0, size, none_wanted), 3)
-    work = _Pass(tally.sampling, size, none_wanted)
+    work = Workspace(tally.sampling, size, none_wanted)
+    chunk = work.run_chunk(0, size)
+    whole = _least(lambda: work.run_chunk(0, size), 3)
     blocks = 0 if problem.all_expressions else -(-size // work.block.size)
-    in_python = _least(lambda: run_chunk(tally.sampling, 0, 0, none_wanted))
+    in_python = _least(lambda: work.run_chunk(0, 0))
     in_python += blocks * _least(lambda: work.run_block(0, 0))
     merging = _least(lambda: tally.add(chunk))
 

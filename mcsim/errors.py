@@ -29,6 +29,17 @@ class InputError(McsimError, ValueError):
         return ": ".join(part for part in (self.file, self.key, self.message) if part)
 
 
+class WriteError(McsimError):
+    """A result folder cannot be written to. Its arguments are the folder and the reason."""
+
+    def __str__(self) -> str:
+        folder, reason = self.args
+        return (
+            f"cannot write to {folder} ({reason}). The work saved so far is whole: "
+            f'mend this, then run the same command with --out "{folder}" --resume.'
+        )
+
+
 class WorkerError(McsimError):
     """A worker process or the cluster was lost."""
 

@@ -19,7 +19,7 @@ from mcsim_kernels.lanes import Floats
 from mcsim_kernels.opcodes import TILE
 
 # Doubles in a block. Small ones stay in the L2 cache; large ones need fewer calls from Python.
-_CACHED_VALUES, _BLOCK_VALUES = 2**15, 2**19
+_CACHED_VALUES, _BLOCK_VALUES = 2**16, 2**19
 _SECONDS_PER_VALUE = 1.5e-9
 
 

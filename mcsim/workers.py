@@ -27,7 +27,7 @@ _LEAST_SECONDS_TO_SPREAD = 0.02
 # Threads queue for the interpreter lock between kernels (docs/performance.md). Past this many,
 # processes are used instead, if each has work enough to repay its start.
 _MOST_THREADS, _SECONDS_TO_REPAY_A_PROCESS = 8, 2.0
-_LONGEST_WAVE = 4096
+_LONGEST_WAVE, _LONGEST_HEAVY_WAVE = 4096, 32
 _SECONDS_TO_CONNECT = 10
 
 
@@ -65,6 +65,10 @@ class Workers:
         send = joblib.delayed(call if backend == "threads" else _Parcel(call))
         # joblib never waits for a slow consumer, so only a wave of results can be outstanding.
         wave = 4 * self.jobs if heavy_results else max(_LONGEST_WAVE, 256 * self.jobs)
+        if heavy_results and backend == "dask":
+            wave = min(
+                wave, _LONGEST_HEAVY_WAVE
+            )  # One machine must hold a whole cluster's results.
         with _lost_workers_explained(backend), self._parallel(backend) as parallel:
             remaining = iter(tasks)
             for first in remaining:

@@ -185,15 +185,19 @@ def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, cat
 
 @kernel
 def compact(counts: NDArray[np.uint32], bins: Integers) -> int:
-    """Move the counts that are not 0 to the front, with their places in `bins`; return how many."""
+    """Move the counts that are not 0 to the front, with their places in `bins`; return how many.
+
+    The rest of `counts` is left as 0.
+    """
     found = 0
     for start in range(0, len(counts), _BINS_SCANNED):
         stretch, occupied = counts[start : start + _BINS_SCANNED], 0
         for index in range(_BINS_SCANNED):
             occupied |= stretch[index]
         for index in range(start, start + _BINS_SCANNED if occupied else start):
-            bins[found], counts[found] = index, counts[index]
-            found += counts[found] != 0
+            count, counts[index] = counts[index], 0
+            bins[found], counts[found] = index, count
+            found += count != 0
     return found
 
 

@@ -1,13 +1,14 @@
 """The work of one task: draw, evaluate and tally a range of trials, block by block."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.models.layout import aligned_zeros
 from mcsim.problem import Problem
-from mcsim.store.rows import EncodedRows, Keeper, Rows
+from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.lanes import Floats, Integers
@@ -29,8 +30,7 @@ class Sampling:
     problem: Problem
     source: Source
     plan: kernel.Plan
-    keep: int
-    columns: list[str]
+    keeping: Keeping = field(default_factory=Keeping)
     add_block: Pinned = field(default_factory=lambda: Pinned(kernel.add_block))
     run_blocks: Pinned = field(default_factory=lambda: Pinned(run_blocks))
 
@@ -45,14 +45,18 @@ class Chunk(NamedTuple):
     nearest: Floats  # (visible rows, n): trials near failure, if the model audits.
 
 
-def new_sums(problem: Problem, count_type: type) -> kernel.Sums:
+def new_histograms(problem: Problem, count_type: type) -> NDArray[Any]:
+    return np.zeros((len(problem.responses), 2 * kernel.BINS_PER_SIGN), dtype=count_type)
+
+
+def new_sums(problem: Problem, histograms: NDArray[Any]) -> kernel.Sums:
     responses, states = len(problem.responses), len(problem.limit_states)
     return kernel.Sums(
         failures=np.zeros(states, dtype=np.int64),
         undefined=np.zeros(responses + states, dtype=np.int64),
         first_undefined=np.zeros(responses + states, dtype=np.int64),
         moments=np.tile([0.0, 0.0, np.inf, -np.inf], (responses, 1)),
-        histograms=np.zeros((responses, 2 * kernel.BINS_PER_SIGN), dtype=count_type),
+        histograms=histograms,
         outside=np.zeros(len(problem.watches), dtype=np.int64),
     )
 
@@ -66,12 +70,17 @@ def tally_plan(problem: Problem, scales: list[tuple[float, float, float]]) -> ke
     )
 
 
-class _Pass:
-    """One chunk's working memory."""
+class Workspace:
+    """Memory for one chunk after another: fresh pages for each would keep threads waiting."""
 
     def __init__(self, sampling: Sampling, size: int, failures_wanted: Integers) -> None:
+        """`size` is the largest chunk's. The failures wanted are those of all its chunks."""
         self._sampling, problem = sampling, sampling.problem
-        self.block, self.sums = problem.new_block(size), new_sums(problem, np.uint32)
+        self.block, self.sums = (
+            problem.new_block(size),
+            new_sums(problem, new_histograms(problem, np.uint32)),
+        )
+        self._bins = np.empty(self.sums.histograms.size, dtype=np.int64)
         room = min(size, int(failures_wanted.sum()))
         self.catch = kernel.Catch(
             wanted=failures_wanted.copy(),
@@ -87,7 +96,7 @@ class _Pass:
         sampling.problem.evaluate_block(block, count, first)
         sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.catch)
 
-    def hurry(self, first: int, stop: int) -> int:
+    def _hurry(self, first: int, stop: int) -> int:
         """Run as many blocks as can be run without Python, and return the next trial."""
         sampling, problem, source = self._sampling, self._sampling.problem, self._sampling.source
         if not (problem.all_expressions and isinstance(source, Streams)):
@@ -97,54 +106,52 @@ class _Pass:
             sampling.plan, self.sums, self.catch, *self.block, first, stop,
         )  # fmt: skip
 
+    def run_chunk(self, first: int, size: int) -> Chunk:
+        problem, keeping, stop = self._sampling.problem, self._sampling.keeping, first + size
+        visible = self.block.table[: problem.layout.visible_rows]
+        keeper = Keeper(keeping, first, size, len(visible), self.block.size)
+        nearest, start = [visible[:, :0]], first
+        while (start := start if start < keeping.trials else self._hurry(start, stop)) < stop:
+            count = min(self.block.size, stop - start)
+            if start >= keeping.trials or self._hurry(start, start + count) == start:
+                self.run_block(start, count)
+            if start < keeping.trials:
+                keeper.add(visible[:, :count])
+            if problem.model.audited:
+                nearest.append(nearest_to_failure(problem, visible[:, :count]))
+            start += count
+        near = nearest_to_failure(problem, np.hstack(nearest))
+        return Chunk(first, size, *self._take_sums(), keeper.finish(), self._take_failures(), near)
 
-def run_chunk(sampling: Sampling, first: int, size: int, failures_wanted: Integers) -> Chunk:
-    problem, layout, stop = sampling.problem, sampling.problem.layout, first + size
-    work = _Pass(sampling, size, failures_wanted)
-    visible = work.block.table[: layout.visible_rows]
-    wanted = min(max(sampling.keep - first, 0), size)
-    keeper = Keeper(first, wanted, sampling.columns, len(visible), work.block.size)
-    nearest, start = [visible[:, :0]], first
-    while (start := start if start < sampling.keep else work.hurry(start, stop)) < stop:
-        count = min(work.block.size, stop - start)
-        work.run_block(start, count)
-        if start < sampling.keep:
-            keeper.add(visible[:, :count])
-        if problem.model.audited:
-            nearest.append(nearest_to_failure(problem, visible[:, :count]))
-        start += count
-    counts = work.sums.histograms.ravel()
-    bins = np.empty(len(counts), dtype=np.int64)
-    occupied, caught = kernel.compact(counts, bins), int(work.catch.found[0])
-    failures = Rows(work.catch.trials[:caught].copy(), work.catch.values[:caught].T.copy())
-    return Chunk(
-        first,
-        size,
-        work.sums._replace(histograms=counts[:occupied].copy()),
-        bins[:occupied].copy(),
-        keeper.finish(),
-        failures if caught else None,
-        nearest_to_failure(problem, np.hstack(nearest)),
-    )
+    def _take_sums(self) -> tuple[kernel.Sums, Integers]:
+        histograms, counts = self.sums.histograms, self.sums.histograms.ravel()
+        occupied = kernel.compact(counts, self._bins)
+        taken = self.sums._replace(histograms=counts[:occupied].copy())
+        counts[:occupied] = 0
+        self.sums = new_sums(self._sampling.problem, histograms)
+        return taken, self._bins[:occupied].copy()
+
+    def _take_failures(self) -> Rows | None:
+        caught, self.catch.found[0] = int(self.catch.found[0]), 0
+        rows = Rows(self.catch.trials[:caught].copy(), self.catch.values[:caught].T.copy())
+        return rows if caught else None
 
 
 def run_chunks(
     sampling: Sampling, ranges: list[tuple[int, int]], failures_wanted: Integers
 ) -> list[Chunk]:
-    chunks = []
-    for first, size in ranges:
-        chunks.append(run_chunk(sampling, first, size, failures_wanted))
-        failures_wanted = np.maximum(failures_wanted - chunks[-1].sums.failures, 0)
-    return chunks
+    """The chunks with each (first trial, size)."""
+    workspace = Workspace(sampling, max(size for _, size in ranges), failures_wanted)
+    return [workspace.run_chunk(first, size) for first, size in ranges]
 
 
 def warm_up(problem: Problem) -> None:
     """Compile or load every kernel of a chunk, by running it on no trials."""
     plan = tally_plan(problem, [(0.0, 0.0, 1.0)] * len(problem.responses))
-    sampling = Sampling(problem, Streams(0, problem.axes), plan, 0, [])
     none_wanted = np.zeros(len(problem.limit_states), dtype=np.int64)
-    _Pass(sampling, 0, none_wanted).run_block(0, 0)
-    chunk = run_chunk(sampling, 0, 0, none_wanted)
+    workspace = Workspace(Sampling(problem, Streams(0, problem.axes), plan), 0, none_wanted)
+    workspace.run_block(0, 0)
+    chunk = workspace.run_chunk(0, 0)
     kernel.merge(none_wanted, chunk.bins, chunk.sums.histograms)
 
 

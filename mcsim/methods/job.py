@@ -8,6 +8,7 @@ from mcsim.errors import TrialError, WorkerError
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
 from mcsim.results import Estimate, ResponseSummary
+from mcsim.store.rows import Keeping
 from mcsim.store.sink import Sink
 from mcsim.study.analysis import Analysis
 from mcsim.workers import Workers
@@ -37,6 +38,11 @@ class Job:
     @property
     def trials(self) -> int:
         return self.analysis.trials or self.affordable(_DEFAULT_SECONDS, DEFAULT_TRIALS)
+
+    def start_storing(self, first: int, trials: int) -> Keeping:
+        """See `Sink.start`. A cluster's workers cannot reach the folder."""
+        keeping = self.sink.start(first, trials)
+        return keeping._replace(drafts=None) if self.workers.client else keeping
 
     def alone(self) -> "Job":
         """This job as a worker should see it: no workers, monitor or files of its own."""

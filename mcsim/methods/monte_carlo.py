@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 
 from mcsim.errors import InputError
 from mcsim.interrupts import uninterrupted
@@ -89,16 +90,19 @@ class Counter:
         if tally.trials > stop:
             message = f"the stored run has {tally.trials:,} trials already. Ask for no fewer."
             raise InputError(message, "--trials")
-        job.sink.start(tally.trials, stop - tally.trials)
+        sampling = replace(
+            tally.sampling, keeping=job.start_storing(tally.trials, stop - tally.trials)
+        )
         if tally.trials and enough(tally):
             return
         job.monitor.stage("Monte Carlo", stop - tally.trials)
-        heavy = job.sink.keep > FIRST_TRIALS
+        keeps_all = job.sink.keep > FIRST_TRIALS
+        heavy = keeps_all and not sampling.keeping.drafts
         # A group is lost whole to an exception, so a user's function gets one chunk at a time.
-        singly = heavy or not job.problem.model.releases_lock
+        singly = keeps_all or not job.problem.model.releases_lock
         groups = chunk_groups(job.problem, tally.trials, stop, job.workers.jobs, singly)
         tasks = ((ranges, tally.failures_wanted()) for ranges in groups)
-        results = job.spread(run_chunks, tally.sampling, tasks, stop - tally.trials, heavy)
+        results = job.spread(run_chunks, sampling, tasks, stop - tally.trials, heavy)
         whole = True
         try:
             with closing(results):

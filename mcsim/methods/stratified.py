@@ -11,7 +11,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from mcsim.interrupts import uninterrupted
-from mcsim.methods.chunk import Chunk, Sampling, run_chunk
+from mcsim.methods.chunk import Chunk, Sampling, run_chunks
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.monte_carlo import few_failures_warning
 from mcsim.methods.tally import Tally
@@ -86,7 +86,7 @@ class _Drawn:
 def _run_repeat(shared: tuple[Sampling, _Repeats], repeat: int, wanted: Integers) -> Chunk:
     sampling, repeats = shared
     drawn = _Drawn(repeats.start(repeat), repeats.normals(repeat))
-    return run_chunk(replace(sampling, source=drawn), drawn.first, drawn.u.shape[1], wanted)
+    return run_chunks(replace(sampling, source=drawn), [(drawn.first, drawn.u.shape[1])], wanted)[0]
 
 
 def _estimate(job: Job, design: Design) -> Outcome:
@@ -98,15 +98,13 @@ def _estimate(job: Job, design: Design) -> Outcome:
     tally = Tally(job, repeats, trials)
     if job.sink.resumed:
         job.monitor.note("This method cannot resume midway, so it starts again.")
-    job.sink.start(0, trials)
+    sampling = replace(tally.sampling, keeping=job.start_storing(0, trials))
     job.monitor.stage(job.analysis.method or "", trials)
     tasks = ((repeat, tally.failures_wanted()) for repeat in range(count))
     heavy = job.sink.keep > FIRST_TRIALS
     shares, stopped_by = [], None
     try:
-        with closing(
-            job.spread(_run_repeat, (tally.sampling, repeats), tasks, trials, heavy)
-        ) as chunks:
+        with closing(job.spread(_run_repeat, (sampling, repeats), tasks, trials, heavy)) as chunks:
             for chunk in chunks:
                 with uninterrupted():
                     tally.add(chunk)

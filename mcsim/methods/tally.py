@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.methods.chunk import Chunk, Sampling, Source, nearest_to_failure, new_sums, tally_plan
+from mcsim.methods.chunk import (
+    Chunk,
+    Sampling,
+    Source,
+    nearest_to_failure,
+    new_histograms,
+    new_sums,
+    tally_plan,
+)
 from mcsim.methods.histogram import Scale
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.notices import adjustment_warnings, undefined_warning
@@ -21,7 +29,7 @@ from mcsim_kernels.lanes import Floats, Integers
 _PILOT_TRIALS = 1024
 _ORDINARY_AUDITED = 4
 _CHUNK_SECONDS, _TASK_SECONDS = 0.1, 0.2
-_CHUNK_VALUES = 2**23  # So that a whole chunk can be held for storing.
+_CHUNK_VALUES = 2**25  # With --keep all a chunk is one file, which a cluster sends whole.
 _QUANTILES = (0.05, 0.5, 0.95)
 
 
@@ -61,7 +69,7 @@ class Tally:
         self._problem = problem = job.problem
         self._sink, self._source = job.sink, source
         self.trials = 0
-        self.sums = new_sums(problem, np.int64)
+        self.sums = new_sums(problem, new_histograms(problem, np.int64))
         self._nearest = np.empty((problem.layout.visible_rows, 0))
         self._history: list[list[int]] = []  # Rows of (trials, failures of each limit state).
         pilot = min(trials, _PILOT_TRIALS, chunk_size(problem, 0))
@@ -70,7 +78,7 @@ class Tally:
         rows = slice(problem.layout.first_response, problem.layout.first_limit_state)
         self._scales = [Scale(values) for values in self._pilot[rows]]
         plan = tally_plan(problem, [scale.kernel_row() for scale in self._scales])
-        self.sampling = Sampling(problem, source, plan, job.sink.keep, job.sink.columns)
+        self.sampling = Sampling(problem, source, plan)
 
     def _replay(self, first: int, count: int) -> Floats:
         u = padded_zeros(len(self._problem.axes), count + 1)

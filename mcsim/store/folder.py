@@ -9,7 +9,7 @@ import platform
 import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -19,7 +19,7 @@ import filelock
 import numpy as np
 import tomli_w
 
-from mcsim.errors import InputError, McsimError
+from mcsim.errors import InputError, WriteError
 from mcsim.results import Displayable, json_ready
 from mcsim.store.manifest import FORMAT, MANIFEST, STUDY, read_manifest
 from mcsim.store.rows import encode_table
@@ -150,38 +150,51 @@ class Folder:
     def recall(self, key: str) -> dict[str, Any] | None:
         return self.load_arrays(_piece_name(key))
 
-    def write(self, name: str, content: Any, durable: bool = False) -> None:
-        self.open()
+    def write(self, name: str, content: Any) -> None:
         target, draft = self.path / name, self.path / _DRAFT
-        try:
+        with self._writing():
             target.parent.mkdir(exist_ok=True)
-            with draft.open("wb") as file:
-                file.write(content)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
+            draft.write_bytes(content)
             draft.replace(target)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise self._cannot_write(error) from None
-        if not durable:
-            self._unsynced.append(target)
+        self._unsynced.append(target)
 
     def commit(self, name: str, content: bytes) -> None:
         """Write a file that vouches for all earlier ones, which reach the disk before it does."""
-        try:
+        with self._writing():
             while self._unsynced:
-                with self._unsynced.pop().open("rb+") as file:
-                    os.fsync(file.fileno())
-        except OSError as error:
-            raise self._cannot_write(error) from None
-        self.write(name, content, durable=True)
+                _sync(self._unsynced.pop())
+            (self.path / _DRAFT).write_bytes(content)
+        self.adopt(name, self.path / _DRAFT)
 
-    def _cannot_write(self, error: OSError) -> McsimError:
-        return McsimError(
-            f"cannot write to {self.path} ({error.strerror}). The work saved so far is whole: "
-            f'mend this, then run the same command with --out "{self.path}" --resume.'
-        )
+    def drafts(self) -> Path:
+        """A place for workers to write files that `adopt` will move, cleared of any left there."""
+        place = self.path / _PIECES
+        with self._writing():
+            place.mkdir(exist_ok=True)
+            for stale in place.glob("*.draft"):
+                stale.unlink()
+        return place.absolute()
+
+    def adopt(self, name: str, draft: Path) -> None:
+        with self._writing():
+            _sync(draft)
+            (self.path / name).parent.mkdir(exist_ok=True)
+            draft.replace(self.path / name)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        self.open()
+        try:
+            yield
+        except OSError as error:
+            with suppress(OSError):
+                (self.path / _DRAFT).unlink()
+            raise WriteError(str(self.path), error.strerror) from None
+
+
+def _sync(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def _piece_name(key: str) -> str:

@@ -1,10 +1,15 @@
 """Trials on their way to Parquet."""
 
+import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mcsim.errors import WriteError
 
 # Random doubles never repeat, so looking for a dictionary would only cost time.
 _PARQUET: dict[str, Any] = {"use_dictionary": False, "compression": "snappy"}
@@ -22,10 +27,18 @@ class Rows(NamedTuple):
 
 
 class EncodedRows(NamedTuple):
-    """Rows that a worker has already made into a Parquet file's content."""
+    """Rows that a worker has already made into Parquet: a draft file's path, or its content."""
 
     first_trial: int
     content: Any
+
+
+class Keeping(NamedTuple):
+    """What a worker needs to know of the trials that are stored."""
+
+    trials: int = 0  # Those numbered below this.
+    columns: Sequence[str] = ()
+    drafts: Path | None = None  # A folder in which it may write, unless it is on another machine.
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
@@ -66,18 +79,20 @@ def encode_table(columns: Mapping[str, Any]) -> Any:
 
 
 class Keeper:
-    """Takes `count` successive trials, block by block.
+    """Takes the trials from `first` on, block by block, and keeps those that are wanted.
 
     Many are encoded as they come, in the worker and a row group at a time, since fresh memory for
     them all would cost as much as the encoding. A few are left to share a file with others.
     """
 
-    def __init__(self, first: int, count: int, columns: list[str], rows: int, block: int) -> None:
-        self._first, self._count, self._columns = first, count, columns
+    def __init__(self, keeping: Keeping, first: int, size: int, rows: int, block: int) -> None:
+        self._keeping, self._first = keeping, first
+        self._count = min(max(keeping.trials - first, 0), size)
         group = max(_GROUP_VALUES // rows // block, 1) * block
-        self._values = np.empty((rows, min(group, count)))
+        self._values = np.empty((rows, min(group, self._count)))
         self._written = self._held = 0
         self._writer: Any = None
+        self._target: Any = None
 
     def add(self, values: NDArray[np.float64]) -> None:
         if self._held == self._values.shape[1] and self._written + self._held < self._count:
@@ -90,23 +105,32 @@ class Keeper:
         numbers = self._first + self._written + np.arange(self._held)
         return Rows(numbers, self._values[:, : self._held])
 
-    def _write_group(self) -> None:
+    def _write_group(self, last: bool = False) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        rows = self._rows()
-        table = pa.table([rows.trials, *rows.values], self._columns)
-        if self._writer is None:
-            # Room for Snappy's worst case, which costs nothing until it is written to.
-            self._content = pa.allocate_buffer(len(self._columns) * (10 * self._count + 2**14))
-            self._stream = pa.FixedSizeBufferWriter(self._content)
-            self._writer = pq.ParquetWriter(self._stream, table.schema, **_PARQUET)
-        self._writer.write_table(table)
+        rows, drafts = self._rows(), self._keeping.drafts
+        table = pa.table([rows.trials, *rows.values], list(self._keeping.columns))
+        try:
+            if self._writer is None:
+                self._target = (
+                    drafts / f"{uuid.uuid4().hex}.draft" if drafts else pa.BufferOutputStream()
+                )
+                self._writer = pq.ParquetWriter(self._target, table.schema, **_PARQUET)
+            self._writer.write_table(table)
+            if last:
+                self._writer.close()
+        except OSError as error:
+            if self._writer is not None:
+                with suppress(OSError):
+                    self._writer.close()
+            raise WriteError(str(drafts and drafts.parent), error.strerror or str(error)) from None
         self._written, self._held = self._written + self._held, 0
 
     def finish(self) -> Rows | EncodedRows | None:
         if self._writer is None:
             return self._rows() if self._held else None
-        self._write_group()
-        self._writer.close()
-        return EncodedRows(self._first, self._content[: self._stream.tell()])
+        self._write_group(last=True)
+        return EncodedRows(
+            self._first, self._target if self._keeping.drafts else self._target.getvalue()
+        )

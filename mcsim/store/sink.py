@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
-from mcsim.store.rows import EncodedRows, Rows, encode_rows, encode_table, join_rows
+from mcsim.store.rows import EncodedRows, Keeping, Rows, encode_rows, encode_table, join_rows
 
 FIRST_TRIALS = 100_000
 FAILURES_PER_LIMIT_STATE = 10_000
@@ -22,7 +23,6 @@ class Sink:
 
     keep = 0  # Trials numbered below this are wanted.
     failure_quota = 0  # So many failing trials of each limit state are wanted.
-    columns: list[str] = []
     resumed = False
     first_trial = 0  # The number of the first trial of the limit state that is being sampled.
 
@@ -36,8 +36,9 @@ class Sink:
         """The state last saved by an earlier run."""
         return None
 
-    def start(self, first: int, trials: int) -> None:
+    def start(self, first: int, trials: int) -> Keeping:
         """About `trials` rows are coming from trial `first` on, in place of any stored there."""
+        return Keeping()
 
     def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
         """Save one finished piece of work until the run is complete."""
@@ -52,7 +53,7 @@ class FolderSink(Sink):
     def __init__(
         self, folder: Folder, columns: list[str], limit_states: int, keep: int, monitor: Monitor
     ) -> None:
-        self.columns, self.keep, self.resumed = columns, keep, folder.resumed
+        self._columns, self.keep, self.resumed = columns, keep, folder.resumed
         self.failure_quota = min(FAILURES_PER_LIMIT_STATE, FAILURES_IN_ALL // limit_states)
         self._folder, self._monitor = folder, monitor
         self._pending: dict[str, list[Rows]] = {"trials": [], "failures": []}
@@ -71,11 +72,12 @@ class FolderSink(Sink):
     def _flush(self, kind: str) -> None:
         if self._pending[kind]:
             rows = join_rows(self._pending[kind])
-            self._write_part(kind, rows.trials[0], encode_rows(rows, self.columns))
+            self._write_part(kind, rows.trials[0], encode_rows(rows, self._columns))
             self._pending[kind] = []
 
     def _write_part(self, kind: str, first_trial: int, content: Any) -> None:
-        self._folder.write(f"{kind}/part-{first_trial:016d}.parquet", content)
+        put = self._folder.adopt if isinstance(content, Path) else self._folder.write
+        put(f"{kind}/part-{first_trial:016d}.parquet", content)
 
     def save(self, state: Mapping[str, Any]) -> None:
         for kind in self._pending:
@@ -91,16 +93,17 @@ class FolderSink(Sink):
     def restore(self) -> dict[str, Any] | None:
         return self._folder.load_arrays(_CHECKPOINT)
 
-    def start(self, first: int, trials: int) -> None:
+    def start(self, first: int, trials: int) -> Keeping:
         self._check_room(trials)
         self._folder.open()
         for kind in self._pending:
             for part in (self._folder.path / kind).glob("part-*.parquet"):
                 if int(part.stem.removeprefix("part-")) >= first:
                     part.unlink()
+        return Keeping(self.keep, self._columns, self._folder.drafts())
 
     def _check_room(self, trials: int) -> None:
-        needed = 8 * len(self.columns) * min(trials, self.keep)
+        needed = 8 * len(self._columns) * min(trials, self.keep)
         free = shutil.disk_usage(self._folder.path).free
         sizes = f"up to {needed / 1e9:,.2f} GB for its trials, and {free / 1e9:,.2f} GB is free"
         if self.keep > FIRST_TRIALS and needed > free:
@@ -114,6 +117,6 @@ class FolderSink(Sink):
         for kind in self._pending:
             self._flush(kind)
             if not any((self._folder.path / kind).glob("part-*.parquet")):
-                empty = {name: np.empty(0) for name in self.columns}
+                empty = {name: np.empty(0) for name in self._columns}
                 content = encode_table(empty | {"trial": np.empty(0, dtype=np.int64)})
                 self._write_part(kind, next_trial, content)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.methods.chunk import run_chunk
+from mcsim.methods.chunk import run_chunks
 from mcsim.methods.job import Job
 from mcsim.methods.probability import exact_interval
 from mcsim.methods.tally import Tally
@@ -112,14 +112,14 @@ def test_memory_does_not_grow_with_the_trials():
             tracemalloc.stop()
 
     peak(100)
-    assert peak(60_000_000) < 1.1 * peak(6_000_000)
+    assert peak(200_000_000) < 1.1 * peak(20_000_000)
 
 
 def test_counts_are_right_past_32_bits():
     study = expression("u - 5000", {"one": "1"}, u=STANDARD)
     problem = problem_of(study)
     tally = Tally(Job(problem, checked(study).analysis), Streams(1, ["u"]), 2**33)
-    chunk = run_chunk(tally.sampling, 2**32, 2**21, tally.failures_wanted())
+    (chunk,) = run_chunks(tally.sampling, [(2**32, 2**21)], tally.failures_wanted())
     for _ in range(2**11 + 1):
         tally.add(chunk)
     outcome = tally.outcome()

@@ -12,8 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import mcsim
-from mcsim.methods import importance, monte_carlo
+from mcsim.methods import importance, monte_carlo, tally
 from mcsim.monitor import Monitor
+from mcsim.store.folder import Folder
 from tests.helpers import command, digits, expression
 
 
@@ -79,6 +80,16 @@ def test_a_full_disk_loses_nothing(monkeypatch, failing_write):
     assert_same_folders("whole", "broken")
 
 
+def test_a_worker_that_cannot_write_its_rows_says_so_and_the_run_resumes(monkeypatch):
+    options = {"trials": 2_000_000, "keep": "all", "out": "out"}
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "drafts", lambda folder: folder.path / "nowhere")
+        with pytest.raises(mcsim.McsimError, match=r"cannot write to out.*--resume"):
+            mcsim.run("resistance-load", **options)
+    mcsim.run("resistance-load", resume=True, **options)
+    assert mcsim.open_result("out").trials().count_rows() == 2_000_000
+
+
 @pytest.mark.parametrize("method", ["importance", "auto"])
 def test_a_rare_event_run_repeats_only_its_unfinished_limit_state(monkeypatch, method):
     study, options = expression({"a": "5 - u", "b": "5 - v"}), {"method": method, "trials": 60_000}
@@ -118,10 +129,16 @@ def test_an_interrupted_rare_event_run_tells_its_estimate_so_far(monkeypatch, me
 # The program, saving its place far more often so that a short run has many places to die in.
 EAGER = """
 from mcsim.cli.main import main
-from mcsim.methods import monte_carlo
+from mcsim.methods import monte_carlo, tally
 monte_carlo._SECONDS_BETWEEN_SAVES = 0.02
+tally._CHUNK_VALUES = 2**21
 main()
 """
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(tally, "_CHUNK_VALUES", 2**21)
 
 
 def start(*arguments):
@@ -139,7 +156,7 @@ def wait_for_a_new_checkpoint(process, folder):
         time.sleep(0.002)
 
 
-def test_twenty_kills_at_random_moments():
+def test_twenty_kills_at_random_moments(small_chunks):
     Path("killed").mkdir()
     study = [
         "run",
@@ -175,7 +192,7 @@ def test_twenty_kills_at_random_moments():
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows sends Ctrl-C only to a whole console.")
 @pytest.mark.parametrize("backend", ["threads", "processes"])
-def test_ctrl_c_prints_the_estimate_so_far_and_exits_130(backend):
+def test_ctrl_c_prints_the_estimate_so_far_and_exits_130(small_chunks, backend):
     process = start(
         "run",
         "resistance-load",
