@@ -30,7 +30,7 @@ def bench(
     no_store: flag.NoStore = False,
     as_json: flag.Json = False,
 ) -> None:
-    """This machine's throughput, by model and number of workers."""
+    """Measure how many trials a second this machine runs, with more and more workers."""
     given = {"models": model, "seconds": seconds, "repeats": repeats, "jobs": jobs}
     settings: dict[str, Any] = {key: each for key, each in given.items() if each is not None}
     baseline, others = (compare[0], compare[1:]) if compare else (None, [])

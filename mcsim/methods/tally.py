@@ -40,7 +40,7 @@ def chunk_size(problem: Problem, first: int) -> int:
     """
     by_time = _CHUNK_SECONDS / problem.seconds_per_trial
     largest = max(power_of_two_below(min(by_time, _CHUNK_VALUES / problem.layout.visible_rows)), 2)
-    return min(largest, max(largest // 64, power_of_two_below(max(first, 1)) // 4, 2))
+    return min(largest, max(largest // 256, power_of_two_below(max(first, 1)) // 4, 2))
 
 
 def chunk_groups(

@@ -51,7 +51,7 @@ def cluster(tmp_path_factory):
 
 def test_a_cluster_gives_the_same_digits_though_a_worker_is_killed(cluster):
     address, workers = cluster
-    options = {"trials": 1.5e6, "keep": "all"}
+    options = {"trials": 2.5e6, "keep": "all"}
     killed_midway = []
 
     def kill_one():

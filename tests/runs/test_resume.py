@@ -23,7 +23,8 @@ def assert_same_folders(first, second):
     assert digits(a.to_dict()) == digits(b.to_dict())
     for table in Path(first).glob("*.parquet"):
         assert a.table(table.stem) == b.table(table.stem)
-    assert a.trials().to_table() == b.trials().to_table()
+    for column in a.trials().schema.names:
+        assert a.trials().to_table([column]) == b.trials().to_table([column])
     assert a.failures().to_table() == b.failures().to_table()
 
 
@@ -158,35 +159,20 @@ def wait_for_a_new_checkpoint(process, folder):
 
 def test_twenty_kills_at_random_moments(small_chunks):
     Path("killed").mkdir()
-    study = [
-        "run",
-        "resistance-load",
-        "--trials",
-        "2e7",
-        "--keep",
-        "all",
-        "--resume",
-        "--out",
-        "killed",
-    ]
-    study += [
-        "--set",
-        "model.responses={}",
-        "--set",
-        'model.limit_states.bearing="40 * su - dead - live"',
-    ]
-    random, kills = np.random.default_rng(0), 0
-    while kills < 20:
-        process = start(*study)
+    study = ["run", "resistance-load", "--keep", "all", "--out", "killed", "--resume", "--jobs", 2]
+    random = np.random.default_rng(0)
+    for _ in range(20):
+        process = start(*study, "--trials", "1e8")
         wait_for_a_new_checkpoint(process, "killed")
         time.sleep(random.uniform(0, 0.025))
         process.kill()
-        assert process.wait() != 0 and process.communicate()[0] == ""
-        kills += 1
+        assert process.communicate()[0] == "" and process.returncode != 0
         for path in Path("killed").rglob("*.parquet"):
             assert pq.read_metadata(path).num_columns > 0
-    assert command(*study).status == 0
-    mcsim.run(mcsim.open_result("killed").study(), out="whole")
+    with np.load("killed/checkpoint.npz") as saved:
+        trials = int(saved["trials"]) + 1_234_567
+    assert command(*study, "--trials", trials).status == 0
+    mcsim.run("resistance-load", trials=trials, keep="all", out="whole")
     assert_same_folders("whole", "killed")
 
 
