@@ -64,12 +64,41 @@ def _product_tail(level: float) -> float:
     return 2 * _mean(lambda u: Phi(-level / u), low=1e-9)
 
 
+def _rp57_given(u: float) -> float:
+    """The share of x2 that fails at x1 = u: a band, and a chord of a disc that lies clear of it."""
+    half_chord = math.sqrt(max(4 - (u + 3) ** 2, 0))
+    band = max(Phi(math.cbrt(u * u - 3)) - Phi((2 - u) / 8), 0)
+    return band + Phi(half_chord - 3) - Phi(-half_chord - 3)
+
+
+def _lognormal_cdf(x: float, mean: float, cov: float) -> float:
+    variance = math.log1p(cov**2)
+    return Phi((math.log(x / mean) + variance / 2) / math.sqrt(variance))
+
+
+def _rp60_given(u: float) -> float:
+    """The probability of failure under the load x5 whose normal score is u."""
+    load = 1200 / math.sqrt(1.16) * math.exp(u * math.sqrt(math.log(1.16)))
+    fourth, either = [], []
+    for level in (load, load / 2):
+        second, third = (_lognormal_cdf(level, mean, 0.1) for mean in (2100, 2300))
+        fourth.append(_lognormal_cdf(level, 2000, 0.1))
+        either.append(second + third - second * third)
+    rest = fourth[0] * either[0] - (fourth[0] - fourth[1]) * (either[0] - either[1])
+    return rest + (1 - rest) * _lognormal_cdf(load, 2200, 0.1)
+
+
 _SUM, _GAP = "(x1 + x2) / sqrt(2)", "(x1 - x2)"
 _LOG_RATIO = math.log(5 * math.sqrt(1.0225 / 1.01)) / math.sqrt(math.log(1.01 * 1.0225))
 
 PUBLIC = {
     "R - S": Known(
         "x1 - x2", _named(_moments("normal", 4, 1), _moments("normal", 2, 1)), Phi(-(2**0.5))
+    ),
+    "axial beam": Known(
+        "x1 - x2 / (100 * pi)",
+        _named(_moments("lognormal", 300, 30), _moments("normal", 75000, 5000)),
+        _mean(lambda u: _lognormal_cdf((750 + 50 * u) / math.pi, 300, 0.1)),
     ),
     "RP8": Known(
         "x1 + 2*x2 + 2*x3 + x4 - 5*x5 - 5*x6",
@@ -129,6 +158,12 @@ PUBLIC = {
             lambda u: Phi(-2 - math.exp(-0.1 * u * u) - (0.2 * u) ** 4) + Phi(-4.5 / u), low=1e-9
         ),
     ),
+    "RP38": Known(
+        "155900 - x1 * (x2 / x3)**3 / 2 * (x4**2 - 4*x5*x6*x7**2 + x4 * (x6 + 4*x5 + 2*x6*x7))"
+        " / (x4 * x5 * (x4 + x6 + 2*x6*x7))",
+        _named(*(_moments("normal", m, m / 10) for m in (350, 50.8, 3.81, 173, 9.38, 33.1, 0.036))),
+        8.1e-3,  # Tabulated.
+    ),
     "RP53": Known(
         "sin(5 * x1 / 2) + 2 - (x1**2 + 4) * (x2 - 1) / 20",
         _named(_moments("normal", 1.5, 1), _moments("normal", 2.5, 1)),
@@ -144,16 +179,46 @@ PUBLIC = {
         _named(_uniform(-1, 1), _uniform(-1, 1)),
         0.560014,  # Tabulated.
     ),
+    "RP57": Known(
+        "min(max(3 - x1**2 + x2**3, 2 - x1 - 8*x2), (x1 + 3)**2 + (x2 + 3)**2 - 4)",
+        _standard(2),
+        _mean(_rp57_given),
+    ),
+    "RP60": Known(
+        "min(x1 - x5, max(min(x2, x3, x4) - x5 / 2, min(x2, x3) - x5, x4 - x5))",
+        _named(
+            *(_moments("lognormal", mean, mean / 10) for mean in (2200, 2100, 2300, 2000)),
+            _moments("lognormal", 1200, 480),
+        ),
+        _mean(_rp60_given),
+    ),
     "RP63": Known(
         f"0.1 * ({_terms('x{}**2', 2, 100)}) - x1 - 4.5",
         _standard(100),
         _mean(lambda u: stats.chi2.cdf(45 + 10 * u, 99)),
     ),
     "RP75": Known("3 - x1 * x2", _standard(2), _product_tail(3)),
+    "RP77": Known(
+        "where(x3 <= 5, x1 - x2 - x3, x3 - x2)",
+        _named(_moments("normal", 10, 0.5), _moments("normal", 0, 1), _moments("normal", 4, 1)),
+        _mean(lambda u: Phi((u - 6) / 1.25**0.5), high=1) + _mean(lambda u: Phi(-4 - u), low=1),
+    ),
     "RP89": Known(
         "min(8 - x1**2 - x2, 6 - x1 / 5 - x2)",
         _standard(2),
         _mean(lambda u: Phi(-min(8 - u * u, 6 - u / 5))),
+    ),
+    "RP91": Known(
+        "min(0.847 + x2 * (0.96 + 0.077*x2 - x3 - 0.106*x4) + x3 * (0.986 + 0.11 * (x3 - x4))"
+        " + x4 * (x4 / 54 - 0.216),"
+        " 84000 * x1 / max(sqrt(x3**2 + x4**2 - x3*x4 + 3 * x5**2), abs(x4)) - 1)",
+        _named(
+            *(
+                _moments("normal", *pair)
+                for pair in ((0.07433, 0.005), (0.1, 0.01), (13, 60), (4751, 48), (-684, 11))
+            )
+        ),
+        6.97e-4,  # Tabulated.
     ),
     "RP107": Known(f"5 * sqrt(10) - ({_terms('x{}', 1, 10)})", _standard(10), Phi(-5)),
     "RP110": Known(
