@@ -32,22 +32,25 @@ _TILE = 512
 
 
 @inline
+def _round(x: tuple[Bits, ...], key: int, number: int) -> tuple[Bits, ...]:
+    key0 = np.int64(key) + number * 0x9E3779B9
+    key1 = (np.int64(key) >> 32) + number * 0xBB67AE85
+    product0 = (x[0] & _LOW_WORD) * 0xD2511F53
+    product1 = (x[2] & _LOW_WORD) * 0xCD9E8D57
+    return (product1 >> 32) ^ (x[1] ^ key0), product1, (product0 >> 32) ^ (x[3] ^ key1), product0
+
+
+@inline
 def philox(counter: Bits, stream: int, key: int) -> tuple[Bits, Bits]:
     """The four output words as two of 64 bits. In all values the first word is the low one.
 
     Each word sits in a 64-bit lane whose upper half is ignored until the end.
     """
-    x0, x1 = counter, counter >> 32
-    x2, x3 = splat_bits(stream), splat_bits(stream) >> 32
-    key0, key1 = np.int64(key), np.int64(key) >> 32
-    for _ in range(10):
-        product0 = (x0 & _LOW_WORD) * 0xD2511F53
-        product1 = (x2 & _LOW_WORD) * 0xCD9E8D57
-        x0, x1 = (product1 >> 32) ^ x1 ^ key0, product1
-        x2, x3 = (product0 >> 32) ^ x3 ^ key1, product0
-        key0 += 0x9E3779B9
-        key1 += 0xBB67AE85
-    return (x1 << 32) | (x0 & _LOW_WORD), (x3 << 32) | (x2 & _LOW_WORD)
+    x: tuple[Bits, ...] = counter, counter >> 32, splat_bits(stream), splat_bits(stream) >> 32
+    # Written out: in a loop, the compiler makes each round's key afresh for every counter.
+    x = _round(_round(_round(_round(_round(x, key, 0), key, 1), key, 2), key, 3), key, 4)
+    x = _round(_round(_round(_round(_round(x, key, 5), key, 6), key, 7), key, 8), key, 9)
+    return (x[1] << 32) | (x[0] & _LOW_WORD), (x[3] << 32) | (x[2] & _LOW_WORD)
 
 
 @kernel
