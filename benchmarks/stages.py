@@ -2,8 +2,10 @@
 
 import time
 from collections import Counter
+from functools import partial
 from itertools import islice
 
+import numba
 import numpy as np
 
 import mcsim
@@ -16,6 +18,7 @@ from mcsim.methods.tally import Tally, chunk_groups, chunk_size
 from mcsim.variables.streams import Streams
 from mcsim.workers import Workers
 from mcsim_kernels.interpreter import run_program
+from mcsim_kernels.lanes import WIDTH, splat, sum_lanes
 
 STUDIES = {"RP8": PROBLEMS["RP8"].study(), "RP14": PROBLEMS["RP14"].study()} | {
     name: mcsim.load_study(name)
@@ -92,7 +95,25 @@ def _echo(shared, group):
     return [chunk._replace(bins=chunk.bins[:], sums=each) for each in sums]
 
 
+@numba.njit(fastmath={"contract"})
+def _multiply_add(x, rounds, many_registers):
+    a, b, c = splat(x), splat(2 * x), splat(3 * x)
+    d, e, f = a + 3, b + 3, c + 3
+    for _ in range(rounds if many_registers else 0):
+        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
+    for _ in range(0 if many_registers else 2 * rounds):
+        a, b, c = a * x + x, b * x + x, c * x + x
+    return sum_lanes(a + b + c + d + e + f)
+
+
+def peak_rate():
+    """Fused multiply-adds a nanosecond on one core, in as many chains as its registers hold."""
+    seconds = min(_least(partial(_multiply_add, 0.5, 10**7, many)) for many in (False, True))
+    return 6 * WIDTH * 10**7 / seconds / 1e9
+
+
 def main():
+    print(f"One core's peak is {peak_rate():.0f} fused multiply-adds a nanosecond.\n")
     columns = "Study | Normals | Marginals | Model | Tally | Serial: threads | Serial: processes"
     print(f"| {columns} | 16 cores | 64 cores |\n" + "| --- " * 9 + "|")
     for name, study in STUDIES.items():
