@@ -44,6 +44,7 @@ def _source_digest(module: str) -> str:
     """A hash of a kernel module and of all the kernel modules that it imports."""
     path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8")
-    imported = re.findall(r"^from (mcsim_kernels\.[\w.]+) import", source, flags=re.MULTILINE)
+    pattern = r"^(?:from|import) (mcsim_kernels\.[\w.]+)"
+    imported = re.findall(pattern, source, flags=re.MULTILINE)
     whole = source + "".join(map(_source_digest, imported))
     return hashlib.sha256(whole.encode()).hexdigest()[:10]

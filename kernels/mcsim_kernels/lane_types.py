@@ -9,32 +9,26 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-# Two AVX-512 registers, four of AVX2 or eight of NEON: independent chains that hide latency.
-WIDTH = 16
+REAL, WORD, FLAG = types.float64, types.uint64, types.boolean
+_ELEMENTS = {REAL: ir.DoubleType(), WORD: ir.IntType(64), FLAG: ir.IntType(1)}
 
 
 class Vector(types.Type):
-    """WIDTH values of one scalar type, held as an LLVM vector."""
+    """`width` values of one scalar type, held as an LLVM vector."""
 
-    def __init__(self, name: str, scalar: Any) -> None:
-        self.scalar = scalar
-        super().__init__(name)
+    def __init__(self, scalar: Any, width: int) -> None:
+        self.scalar, self.width = scalar, width
+        super().__init__(f"{scalar}x{width}")
 
     @property
     def llvm(self) -> Any:
-        elements = {types.float64: ir.DoubleType(), types.boolean: ir.IntType(1)}
-        return ir.VectorType(elements.get(self.scalar, ir.IntType(64)), WIDTH)
+        return ir.VectorType(_ELEMENTS[self.scalar], self.width)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
-
-
-LANES = Vector("Lanes", types.float64)
-BITS = Vector("Bits", types.uint64)
-MASK = Vector("Mask", types.boolean)
 
 
 def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
@@ -49,30 +43,31 @@ def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) ->
         return value
     scalar = context.cast(builder, value, given, vector.scalar)
     seed = builder.insert_element(vector.llvm(ir.Undefined), scalar, ir.IntType(32)(0))
-    return shuffle(builder, seed, seed, [0] * WIDTH)
+    return shuffle(builder, seed, seed, [0] * vector.width)
 
 
 def call_llvm(builder: Any, name: str, *arguments: Any) -> Any:
     """Call an element-wise LLVM intrinsic on vectors of doubles."""
-    signature = ir.FunctionType(LANES.llvm, [LANES.llvm] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    vector = arguments[0].type
+    signature = ir.FunctionType(vector, [vector] * len(arguments))
+    full_name = f"llvm.{name}.v{vector.count}f64"
+    function = cgutils.get_or_insert_function(builder.module, signature, full_name)
     return builder.call(function, arguments)
 
 
-def _define(
-    symbol: Any, emitters: dict[Vector, Callable[..., Any]], compares: bool = False
-) -> None:
-    """Give a binary operator to the vector types in `emitters`; one operand may be a scalar."""
+def _define(symbol: Any, emitters: dict[Any, Callable[..., Any]], compares: bool = False) -> None:
+    """Give a binary operator to vectors of the scalars in `emitters`. One may be a scalar."""
 
     def vector_of(*operands: Any) -> Vector | None:
         vectors = {each for each in operands if not isinstance(each, types.Number | types.Boolean)}
-        return vectors.pop() if len(vectors) == 1 and vectors <= emitters.keys() else None
+        only = vectors.pop() if len(vectors) == 1 else None
+        return only if isinstance(only, Vector) and only.scalar in emitters else None
 
     @type_callable(symbol)
     def _type(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
             vector = vector_of(left, right)
-            return MASK if vector and compares else vector
+            return Vector(FLAG, vector.width) if vector and compares else vector
 
         return typer
 
@@ -80,7 +75,8 @@ def _define(
         vector = vector_of(*signature.args)
         assert vector is not None
         pairs = zip(values, signature.args, strict=True)
-        return emitters[vector](builder, *(widen(context, builder, *p, vector) for p in pairs))
+        operands = (widen(context, builder, *pair, vector) for pair in pairs)
+        return emitters[vector.scalar](builder, *operands)
 
     lower_builtin(symbol, Vector, Vector)(lower)
     for scalar in (types.Number, types.Boolean):
@@ -95,11 +91,11 @@ def _instruction(name: str, **options: Any) -> Callable[..., Any]:
 def _define_arithmetic(name: str, real: str | None, whole: str | None, logical: bool) -> None:
     emitters = {}
     if real:
-        emitters[LANES] = _instruction(real, flags=("contract",))
+        emitters[REAL] = _instruction(real, flags=("contract",))
     if whole:
-        emitters[BITS] = _instruction(whole)
+        emitters[WORD] = _instruction(whole)
     if whole and logical:
-        emitters[MASK] = _instruction(whole)
+        emitters[FLAG] = _instruction(whole)
     _define(getattr(operator, f"__{name}__"), emitters)
     _define(getattr(operator, f"__i{name}__"), emitters)
 
@@ -107,16 +103,29 @@ def _define_arithmetic(name: str, real: str | None, whole: str | None, logical: 
 def _define_comparison(symbol: Any, text: str) -> None:
     # As in NumPy, NaN differs from everything and fails every other comparison.
     real = "fcmp_unordered" if text == "!=" else "fcmp_ordered"
-    emitters: dict[Vector, Callable[..., Any]] = {
-        LANES: lambda builder, left, right: getattr(builder, real)(text, left, right),
-        BITS: lambda builder, left, right: builder.icmp_unsigned(text, left, right),
+    emitters: dict[Any, Callable[..., Any]] = {
+        REAL: lambda builder, left, right: getattr(builder, real)(text, left, right),
+        WORD: lambda builder, left, right: builder.icmp_unsigned(text, left, right),
     }
     _define(symbol, emitters, compares=True)
 
 
-def _define_unary(symbol: Any, vector: Vector, emit: Callable[..., Any]) -> None:
-    type_callable(symbol)(lambda context: lambda value: vector if value == vector else None)
-    lower_builtin(symbol, vector)(lambda context, builder, _, values: emit(builder, values[0]))
+def _define_unary(symbol: Any, scalar: Any, emit: Callable[..., Any]) -> None:
+    def typer(value: Any) -> Any:
+        return value if isinstance(value, Vector) and value.scalar == scalar else None
+
+    type_callable(symbol)(lambda context: typer)
+    lower_builtin(symbol, Vector)(lambda context, builder, _, values: emit(builder, values[0]))
+
+
+@type_callable(len)
+def _type_length(context: Any) -> Any:
+    return lambda value: types.intp if isinstance(value, Vector) else None
+
+
+@lower_builtin(len, Vector)
+def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.get_constant(types.intp, signature.args[0].width)
 
 
 _define_arithmetic("add", "fadd", "add", logical=False)
@@ -134,6 +143,6 @@ _define_comparison(operator.gt, ">")
 _define_comparison(operator.ge, ">=")
 _define_comparison(operator.eq, "==")
 _define_comparison(operator.ne, "!=")
-_define_unary(operator.neg, LANES, lambda builder, value: builder.fneg(value))
-_define_unary(abs, LANES, lambda builder, value: call_llvm(builder, "fabs", value))
-_define_unary(operator.invert, MASK, lambda builder, value: builder.not_(value))
+_define_unary(operator.neg, REAL, lambda builder, value: builder.fneg(value))
+_define_unary(abs, REAL, lambda builder, value: call_llvm(builder, "fabs", value))
+_define_unary(operator.invert, FLAG, lambda builder, value: builder.not_(value))

@@ -20,7 +20,20 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lane_types import BITS, LANES, MASK, WIDTH, call_llvm, shuffle, widen
+from mcsim_kernels.lane_makers import (
+    address,
+    is_table,
+    make_lane_numbers,
+    make_load,
+    make_read,
+    make_splat,
+    make_stack,
+    make_store,
+)
+from mcsim_kernels.lane_types import FLAG, REAL, WORD, Vector, call_llvm, shuffle, widen
+
+# Two AVX-512 registers, four of AVX2 or eight of NEON: independent chains that hide latency.
+WIDTH = 16
 
 Lanes: TypeAlias = Any
 Bits: TypeAlias = Any
@@ -34,16 +47,23 @@ _WORD = ir.IntType(64)
 
 
 def _operation(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
-    """An intrinsic of one to three vector operands, any of which may be given as a scalar."""
+    """An intrinsic on one to three vectors of any one width. All but one may be given as scalars.
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        triples = zip(values, signature.args, operands, strict=True)
-        return emit(builder, *(widen(context, builder, *triple) for triple in triples))
+    `result` and `operands` are the types of their elements; a result of int64 is a scalar.
+    """
 
     def typed(*given: Any) -> Any:
-        pairs = zip(given, operands, strict=True)
+        width = next(each.width for each in given if isinstance(each, Vector))
+        vectors = [Vector(scalar, width) for scalar in operands]
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            triples = zip(values, given, vectors, strict=True)
+            return emit(builder, *(widen(context, builder, *triple) for triple in triples))
+
+        pairs = zip(given, vectors, strict=True)
         fits = all(a == b or isinstance(a, types.Number | types.Boolean) for a, b in pairs)
-        return (result(*given), lower) if fits else None
+        returned = result if result == types.int64 else Vector(result, width)
+        return (returned(*given), lower) if fits else None
 
     by_arity = (
         lambda _, a: typed(a),
@@ -54,47 +74,52 @@ def _operation(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any])
 
 
 def _elementwise(name: str, arity: int) -> Any:
-    return _operation(LANES, (LANES,) * arity, lambda b, *values: call_llvm(b, name, *values))
+    return _operation(REAL, (REAL,) * arity, lambda b, *values: call_llvm(b, name, *values))
 
 
 def _choose(comparison: str) -> Any:
     return _operation(
-        LANES, (LANES, LANES), lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y)
+        REAL, (REAL, REAL), lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y), x, y)
     )
 
 
 def _packed(builder: Any, mask: Any) -> Any:
-    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _WORD)
+    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), _WORD)
 
 
-def _interleaving(first_lane: int) -> Any:
-    picks = [first_lane + place // 2 + WIDTH * (place % 2) for place in range(WIDTH)]
-    return _operation(LANES, (LANES, LANES), lambda b, x, y: shuffle(b, x, y, picks))
+def _picking(place_of: Callable[[int, int], int]) -> Any:
+    """Lane k of the result is lane place_of(k, width) of x followed by y."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        return shuffle(builder, x, y, [place_of(k, x.type.count) for k in range(x.type.count)])
+
+    return _operation(REAL, (REAL, REAL), emit)
 
 
-splat = _operation(LANES, (LANES,), lambda b, x: x)
-splat_bits = _operation(BITS, (BITS,), lambda b, x: x)
-splat_mask = _operation(MASK, (MASK,), lambda b, x: x)
-where = _operation(LANES, (MASK, LANES, LANES), lambda b, mask, x, y: b.select(mask, x, y))
+def _cast(name: str, result: Any, operand: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        return getattr(builder, name)(x, Vector(result, x.type.count).llvm)
+
+    return _operation(result, (operand,), emit)
+
+
+splat, splat_bits, splat_mask = (make_splat(scalar, WIDTH) for scalar in (REAL, WORD, FLAG))
+load, store, read = make_load(WIDTH), make_store(WIDTH), make_read(WIDTH)
+stack, lane_numbers = make_stack(WIDTH), make_lane_numbers(WIDTH)
+where = _operation(REAL, (FLAG, REAL, REAL), lambda b, mask, x, y: b.select(mask, x, y))
 minimum = _choose("<")  # Both give their second operand if either is NaN.
 maximum = _choose(">")
 sqrt = _elementwise("sqrt", 1)
 floor = _elementwise("floor", 1)
 copysign = _elementwise("copysign", 2)
 fma = _elementwise("fma", 3)  # x * y + z, rounded once
-as_bits = _operation(BITS, (LANES,), lambda b, x: b.bitcast(x, BITS.llvm))
-from_bits = _operation(LANES, (BITS,), lambda b, x: b.bitcast(x, LANES.llvm))
-to_float = _operation(LANES, (BITS,), lambda b, x: b.uitofp(x, LANES.llvm))
-pack = _operation(types.int64, (MASK,), _packed)  # Bit i of the integer is lane i.
-count_lanes = _operation(types.int64, (MASK,), lambda b, mask: b.ctpop(_packed(b, mask)))
-interleave_low = _interleaving(0)  # x[0], y[0], x[1], y[1], ...
-interleave_high = _interleaving(WIDTH // 2)
-
-
-@intrinsic
-def lane_numbers(_: Any) -> Any:
-    """0, 1, ... WIDTH - 1 as Bits."""
-    return BITS(), lambda *_: BITS.llvm(list(range(WIDTH)))
+as_bits = _cast("bitcast", WORD, REAL)
+from_bits = _cast("bitcast", REAL, WORD)
+to_float = _cast("uitofp", REAL, WORD)
+pack = _operation(types.int64, (FLAG,), _packed)  # Bit i of the integer is lane i.
+count_lanes = _operation(types.int64, (FLAG,), lambda b, mask: b.ctpop(_packed(b, mask)))
+interleave_even = _picking(lambda k, width: k // 2 * 2 + k % 2 * width)  # x[0], y[0], x[2], ...
+interleave_odd = _picking(lambda k, width: k // 2 * 2 + k % 2 * width + 1)  # x[1], y[1], x[3], ...
 
 
 @intrinsic
@@ -113,45 +138,13 @@ def with_lane(_: Any, vector: Any, index: Any, value: Any) -> Any:
     return vector(vector, types.int64, vector.scalar), lower
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, indices: Any, target: Any) -> Any:
-    view = context.make_array(kind)(context, builder, array)
-    pointer = cgutils.get_item_pointer(context, builder, kind, view, indices)
-    return builder.bitcast(pointer, target.as_pointer())
-
-
-def _is_table(array: Any) -> bool:
-    return (array.ndim, array.layout, array.dtype) == (2, "C", types.float64)
-
-
-@intrinsic
-def load(_: Any, array: Any, row: Any, at: Any) -> Any:
-    """array[row, at : at + WIDTH] of a C-contiguous float64 array; row >= 0."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1:], LANES.llvm)
-        return builder.load(address, align=8)
-
-    return (LANES(array, types.intp, types.intp), lower) if _is_table(array) else None
-
-
-@intrinsic
-def store(_: Any, array: Any, row: Any, at: Any, value: Any) -> Any:
-    """array[row, at : at + WIDTH] = value; row >= 0."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, array, values[0], values[1:3], LANES.llvm)
-        builder.store(widen(context, builder, values[3], value, LANES), address, align=8)
-
-    return (types.void(array, types.intp, types.intp, value), lower) if _is_table(array) else None
-
-
 @intrinsic
 def gather_rows(_: Any, array: Any, rows: Any) -> Any:
     """The 8 columns of array[rows] as a tuple of Lanes, for an (n, 8) array and Bits `rows`.
 
     Loading whole rows and transposing them is several times faster than hardware gathers.
     """
-    result = types.UniTuple(LANES, 8)
+    result = types.UniTuple(Vector(REAL, rows.width), 8)
 
     def transpose(builder: Any, octets: list[Any]) -> list[Any]:
         for step in (1, 2, 4):
@@ -172,16 +165,17 @@ def gather_rows(_: Any, array: Any, rows: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         octet = ir.VectorType(ir.DoubleType(), 8)
-        places = [[builder.extract_element(values[1], _INDEX(k)), _WORD(0)] for k in range(WIDTH)]
+        numbers = (builder.extract_element(values[1], _INDEX(k)) for k in range(rows.width))
+        places = [[number, _WORD(0)] for number in numbers]
         loaded = [
-            builder.load(_address(context, builder, array, values[0], place, octet), align=8)
+            builder.load(address(context, builder, array, values[0], place, octet), align=8)
             for place in places
         ]
-        groups = [transpose(builder, loaded[k : k + 8]) for k in range(0, WIDTH, 8)]
+        groups = [transpose(builder, loaded[k : k + 8]) for k in range(0, rows.width, 8)]
         columns = [join(builder, list(parts)) for parts in zip(*groups, strict=True)]
         return context.make_tuple(builder, result, columns)
 
-    return (result(array, BITS), lower) if _is_table(array) else None
+    return (result(array, rows), lower) if is_table(array) else None
 
 
 @intrinsic
@@ -190,32 +184,12 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         terms = cgutils.unpack_tuple(builder, values[1])
-        *rest, value = (widen(context, builder, term, coefficients.dtype, LANES) for term in terms)
+        *rest, value = (widen(context, builder, term, coefficients.dtype, x) for term in terms)
         for term in reversed(rest):
             value = call_llvm(builder, "fmuladd", value, values[0], term)
         return value
 
-    return LANES(LANES, coefficients), lower
-
-
-@intrinsic(prefer_literal=True)
-def stack(_: Any, size: Any) -> Any:
-    """Unset room for a constant number of Lanes, indexed like a list, until the caller returns."""
-    if not isinstance(size, types.IntegerLiteral):
-        return None
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.goto_entry_block():
-            room = builder.alloca(ir.ArrayType(LANES.llvm, size.literal_value))
-        return builder.bitcast(room, LANES.llvm.as_pointer())
-
-    return types.CPointer(LANES)(size), lower
-
-
-@inline
-def read(table: Floats, source: int, at: int) -> Lanes:
-    """A model's input: row `source` of the table, where a negative row holds a constant."""
-    return load(table, source, at) if source >= 0 else load(table, len(table) + source, 0)
+    return x(x, coefficients), lower
 
 
 @inline
@@ -225,7 +199,7 @@ def any_lane(mask: Mask) -> bool:
 
 @inline
 def all_lanes(mask: Mask) -> bool:
-    return pack(mask) == (1 << WIDTH) - 1
+    return pack(mask) == (1 << len(mask)) - 1
 
 
 @inline
@@ -237,6 +211,6 @@ def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
 @inline
 def sum_lanes(x: Lanes) -> float:
     total = 0.0
-    for index in range(WIDTH):
+    for index in range(len(x)):
         total += lane(x, index)
     return total

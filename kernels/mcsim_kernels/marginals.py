@@ -1,8 +1,9 @@
 """From independent standard normal values to correlated physical ones."""
 
+import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import exp
+from mcsim_kernels.elementary import exp2
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.lanes import (
     WIDTH,
@@ -72,8 +73,9 @@ def to_physical(mapping: Mapping, u: Floats, count: int, table: Floats) -> bool:
             for at in range(0, count, WIDTH):
                 store(table, row, at, a + b * load(scores, source, at))
         elif mapping.kinds[row] == EXPONENTIAL:
+            a, b = a / math.log(2), b / math.log(2)
             for at in range(0, count, WIDTH):
-                store(table, row, at, exp(a + b * load(scores, source, at)))
+                store(table, row, at, exp2(a + b * load(scores, source, at)))
         else:
             low, high = mapping.bounds[row, 0], mapping.bounds[row, 1]
             for at in range(0, count, WIDTH):

@@ -14,8 +14,8 @@ from mcsim_kernels.lanes import (
     Floats,
     as_bits,
     from_bits,
-    interleave_high,
-    interleave_low,
+    interleave_even,
+    interleave_odd,
     lane_numbers,
     load,
     splat_bits,
@@ -63,12 +63,14 @@ def fill_normals(
     from Philox at the counter (k, stream) under the key `seed`. U has 64 bits, so |value| < 9.5.
     `first` is even; out is (streams, at least `count` rounded up to GROUP).
     """
+    # Even lanes take the first half of a group's counters, so that interleaving moves none far.
+    counters = (lane_numbers() >> 1) + (lane_numbers() & 1) * (WIDTH // 2)
     for row in range(len(streams)):
         for start in range(0, count, _TILE):
             stop = min(start + _TILE, count)
             # Three short loops overlap better in the processor than one long one.
             for at in range(start, stop, GROUP):
-                low, high = philox(lane_numbers() + (first + at) // 2, streams[row], seed)
+                low, high = philox(counters + (first + at) // 2, streams[row], seed)
                 store(out, row, at, (to_float(low) + 0.5) * 2.0**-64)
                 store(out, row, at + WIDTH, from_bits(high))
             for at in range(start, stop, GROUP):
@@ -76,6 +78,6 @@ def fill_normals(
             for at in range(start, stop, GROUP):
                 radius = sqrt(load(out, row, at))
                 sine, cosine = sincos_of_bits(as_bits(load(out, row, at + WIDTH)))
-                even, odd = radius * cosine, radius * sine
-                store(out, row, at, interleave_low(even, odd))
-                store(out, row, at + WIDTH, interleave_high(even, odd))
+                x, y = radius * cosine, radius * sine
+                store(out, row, at, interleave_even(x, y))
+                store(out, row, at + WIDTH, interleave_odd(x, y))

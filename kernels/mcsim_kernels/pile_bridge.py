@@ -4,23 +4,8 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import (
-    WIDTH,
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    Stack,
-    load,
-    maximum,
-    minimum,
-    read,
-    splat,
-    sqrt,
-    stack,
-    store,
-    where,
-)
+from mcsim_kernels.lanes import Floats, Integers, Lanes, Mask, Stack, maximum, minimum, sqrt, where
+from mcsim_kernels.narrow_lanes import WIDTH, load, read, splat, stack, store
 from mcsim_kernels.pile_equilibrium import (
     COLLAPSE_DISPLACEMENT,
     Group,

@@ -17,12 +17,10 @@ from mcsim_kernels.lanes import (
     copysign,
     maximum,
     minimum,
-    splat,
-    splat_mask,
     sqrt,
-    stack,
     where,
 )
+from mcsim_kernels.narrow_lanes import splat, splat_mask, stack
 
 COLLAPSE_DISPLACEMENT = 1.0
 _REFERENCE_DISPLACEMENT = 0.01  # At which the lateral subgrade reaction is stated.

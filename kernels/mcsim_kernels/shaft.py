@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.lanes import (
-    WIDTH,
     Floats,
     Integers,
     Lanes,
@@ -12,15 +11,11 @@ from mcsim_kernels.lanes import (
     any_lane,
     clip,
     lane,
-    lane_numbers,
-    load,
     maximum,
     minimum,
-    splat,
-    splat_mask,
-    store,
     where,
 )
+from mcsim_kernels.narrow_lanes import WIDTH, lane_numbers, load, splat, splat_mask, store
 from mcsim_kernels.shaft_beam import Stage, settle
 from mcsim_kernels.shaft_descent import descend
 from mcsim_kernels.shaft_ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil

@@ -9,7 +9,8 @@ repeats only that part of the work.
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, fma, splat, splat_mask, where
+from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, fma, where
+from mcsim_kernels.narrow_lanes import splat, splat_mask
 from mcsim_kernels.shaft_mesh import (
     CONDENSED,
     LOAD_ABOVE,

@@ -4,7 +4,8 @@ A stage minimises a convex energy, so Newton steps with a line search always con
 """
 
 from mcsim_kernels.jit import subroutine
-from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, clip, splat, where
+from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, clip, where
+from mcsim_kernels.narrow_lanes import splat
 from mcsim_kernels.shaft_beam import (
     Line,
     Stage,

@@ -5,19 +5,8 @@ from typing import NamedTuple
 
 from mcsim_kernels.elementary import sincos
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import (
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    clip,
-    maximum,
-    minimum,
-    splat,
-    splat_mask,
-    sqrt,
-    where,
-)
+from mcsim_kernels.lanes import Floats, Integers, Lanes, Mask, clip, maximum, minimum, sqrt, where
+from mcsim_kernels.narrow_lanes import splat, splat_mask
 from mcsim_kernels.shaft_mesh import (
     ABSENT,
     GREATEST_SPRING,

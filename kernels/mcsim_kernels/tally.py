@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+import mcsim_kernels.narrow_lanes as narrow
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.lanes import (
     WIDTH,
@@ -15,6 +16,7 @@ from mcsim_kernels.lanes import (
     Lanes,
     Mask,
     all_lanes,
+    any_lane,
     as_bits,
     clip,
     count_lanes,
@@ -26,7 +28,6 @@ from mcsim_kernels.lanes import (
     minimum,
     pack,
     splat,
-    store,
     sum_lanes,
     where,
 )
@@ -38,6 +39,7 @@ BINS_PER_SIGN = (HIGHEST_EXPONENT - LOWEST_EXPONENT) << MANTISSA_BITS
 _FIRST_KEY = (1023 + LOWEST_EXPONENT) << MANTISSA_BITS
 _SMALLEST, _LARGEST = 2.0**LOWEST_EXPONENT, 2.0**HIGHEST_EXPONENT * (1 - 2.0**-20)
 
+_ALL_ONES = np.int64(-1).view(np.float64)
 _BINS_SCANNED = 1 << MANTISSA_BITS
 SCRATCH = 1024
 SHIFT, ORIGIN, INVERSE_UNIT = range(3)
@@ -82,8 +84,8 @@ def _present(at: int, count: int) -> Mask:
 @inline
 def _bins_of(scaled: Lanes) -> Bits:
     key = (as_bits(clip(abs(scaled), _SMALLEST, _LARGEST)) >> (52 - MANTISSA_BITS)) - _FIRST_KEY
-    below, above = from_bits(BINS_PER_SIGN - 1 - key), from_bits(BINS_PER_SIGN + key)
-    return as_bits(where(scaled < 0.0, below, above))
+    # Inverting every bit gives -1 - key, which counts down from the middle.
+    return BINS_PER_SIGN + (key ^ as_bits(where(scaled < 0.0, _ALL_ONES, 0.0)))
 
 
 @subroutine
@@ -96,42 +98,88 @@ def _note_undefined(sums: Sums, output: int, undefined: Mask, first_trial: int) 
 
 
 @inline
-def _add_response(
-    plan: Plan, table: Floats, first: int, count: int, sums: Sums, k: int, scratch: Floats
+def _moments(plan: Plan, table: Floats, k: int, start: int, stop: int) -> tuple[Lanes, Lanes]:
+    shift, inverse_unit = plan.scales[k, SHIFT], plan.scales[k, INVERSE_UNIT]
+    total = squares = splat(0.0)
+    for at in range(start, stop, WIDTH):
+        deviation = (load(table, plan.first_response + k, at) - shift) * inverse_unit
+        total += deviation
+        squares += deviation * deviation
+    return total, squares
+
+
+@inline
+def _add_finite(
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, scratch: Floats
 ) -> None:
+    """Add whole vectors of finite values, at most SCRATCH, to the extremes and the histogram."""
+    row, histogram, waiting = plan.first_response + k, sums.histograms[k], scratch.view(np.uint64)
+    origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
+    least, greatest = narrow.splat(sums.moments[k, LEAST]), narrow.splat(sums.moments[k, GREATEST])
+    for at in range(start, stop, narrow.WIDTH):
+        value = narrow.load(table, row, at)
+        least, greatest = minimum(value, least), maximum(value, greatest)
+        narrow.store(scratch, 0, at - start, from_bits(_bins_of((value - origin) * inverse_unit)))
+    _widen_extremes(sums, k, least, greatest)
+    # Reading bins back from memory is quicker than taking a vector apart.
+    for at in range(0, stop - start, WIDTH):
+        some = waiting[0, np.uint64(at)]
+        if some == waiting[0, np.uint64(at + 1)] and all_lanes(
+            as_bits(load(scratch, 0, at)) == some
+        ):
+            histogram[some] += WIDTH
+        else:
+            for index in range(WIDTH):
+                histogram[waiting[0, np.uint64(at + index)]] += 1
+
+
+@inline
+def _widen_extremes(sums: Sums, k: int, least: Lanes, greatest: Lanes) -> None:
+    low, high = sums.moments[k, LEAST], sums.moments[k, GREATEST]
+    for index in range(len(least)):
+        low, high = min(low, lane(least, index)), max(high, lane(greatest, index))
+    sums.moments[k, LEAST], sums.moments[k, GREATEST] = low, high
+
+
+@subroutine
+def _add_singly(
+    plan: Plan, table: Floats, k: int, start: int, stop: int, first: int, sums: Sums
+) -> None:
+    """Add any values, leaving out and noting those that are not finite."""
     shift, origin = plan.scales[k, SHIFT], plan.scales[k, ORIGIN]
     inverse_unit = plan.scales[k, INVERSE_UNIT]
-    total, squares = splat(0.0), splat(0.0)
-    least, greatest = splat(sums.moments[k, LEAST]), splat(sums.moments[k, GREATEST])
-    histogram, waiting = sums.histograms[k], scratch.view(np.uint64)
-    for start in range(0, count, SCRATCH):
-        queued = 0
-        for at in range(start, min(start + SCRATCH, count), WIDTH):
-            value = load(table, plan.first_response + k, at)
-            deviation, finite = (value - shift) * inverse_unit, abs(value) < math.inf
-            bins = _bins_of((value - origin) * inverse_unit)
-            if at + WIDTH > count or not all_lanes(finite):
-                _note_undefined(sums, k, _present(at, count) & ~finite, first + at)
-                valid = finite & _present(at, count)
-                deviation, value = where(valid, deviation, 0.0), where(valid, value, math.nan)
-                for index in range(WIDTH):
-                    if lane(valid, index):
-                        histogram[lane(bins, index)] += 1
-            elif all_lanes(bins == lane(bins, 0)):
-                histogram[lane(bins, 0)] += WIDTH
-            else:  # Reading these back from memory is quicker than taking a vector apart.
-                store(scratch, 0, queued, from_bits(bins))
-                queued += WIDTH
-            total += deviation
-            squares += deviation * deviation
-            least, greatest = minimum(value, least), maximum(value, greatest)
-        for index in range(queued):
-            histogram[waiting[0, index]] += 1
+    for at in range(start, stop, WIDTH):
+        value = load(table, plan.first_response + k, at)
+        valid = _present(at, stop) & (abs(value) < math.inf)
+        _note_undefined(sums, k, _present(at, stop) & ~valid, first + at)
+        deviation = where(valid, (value - shift) * inverse_unit, 0.0)
+        sums.moments[k, SUM] += sum_lanes(deviation)
+        sums.moments[k, SQUARES] += sum_lanes(deviation * deviation)
+        _widen_extremes(sums, k, where(valid, value, math.inf), where(valid, value, -math.inf))
+        bins = _bins_of((value - origin) * inverse_unit)
+        for index in range(WIDTH):
+            if lane(valid, index):
+                sums.histograms[k, lane(bins, index)] += 1
+
+
+@inline
+def _add_response(
+    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, scratch: Floats
+) -> None:
+    whole = count // WIDTH * WIDTH
+    total = squares = splat(0.0)
+    for start in range(0, whole, SCRATCH):
+        stop = min(start + SCRATCH, whole)
+        its_total, its_squares = _moments(plan, table, k, start, stop)
+        if all_lanes(its_squares < math.inf):
+            total, squares = total + its_total, squares + its_squares
+            _add_finite(plan, table, k, start, stop, sums, scratch)
+        else:
+            _add_singly(plan, table, k, start, stop, first, sums)
     sums.moments[k, SUM] += sum_lanes(total)
     sums.moments[k, SQUARES] += sum_lanes(squares)
-    for index in range(WIDTH):
-        sums.moments[k, LEAST] = min(sums.moments[k, LEAST], lane(least, index))
-        sums.moments[k, GREATEST] = max(sums.moments[k, GREATEST], lane(greatest, index))
+    if whole < count:
+        _add_singly(plan, table, k, whole, count, first, sums)
 
 
 @subroutine
@@ -156,18 +204,19 @@ def _catch_failures(first_g: int, table: Floats, first: int, count: int, catch: 
 def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch) -> None:
     """Add the table's first `count` columns, trials `first` onward, to the sums and the catch."""
     catching = False
-    responses = len(plan.scales)
+    responses, whole = len(plan.scales), count // WIDTH * WIDTH
     for k in range(responses):
-        _add_response(plan, table, first, count, sums, k, catch.scratch)
+        _add_response(plan, table, k, first, count, sums, catch.scratch)
     for k in range(len(sums.failures)):
-        row, failures, doubtful = plan.first_response + responses + k, 0, 0
-        for at in range(0, count - WIDTH + 1, WIDTH):
+        row, safe, total = plan.first_response + responses + k, splat(0.0), splat(0.0)
+        for at in range(0, whole, WIDTH):
             g = load(table, row, at)
-            failures += count_lanes(~(g > 0.0))
-            doubtful |= pack(g != g)
-        for at in range(count // WIDTH * WIDTH, count, WIDTH):
-            failures += count_lanes(_present(at, count) & ~(load(table, row, at) > 0.0))
-            doubtful = 1
+            safe += where(g > 0.0, 1.0, 0.0)
+            total += g
+        failures, doubtful = whole - int(sum_lanes(safe)), any_lane(total != total)
+        if whole < count:
+            failures += count_lanes(_present(whole, count) & ~(load(table, row, whole) > 0.0))
+            doubtful = True
         sums.failures[k] += failures
         catching |= failures > 0 and catch.wanted[k] > 0
         for at in range(0, count if doubtful else 0, WIDTH):
@@ -176,11 +225,13 @@ def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, cat
     if catching:
         _catch_failures(plan.first_response + responses, table, first, count, catch)
     for k in range(len(plan.watch_rows)):
-        low, high, outside = plan.watch_bounds[k, 0], plan.watch_bounds[k, 1], 0
+        row, low, high = plan.watch_rows[k], plan.watch_bounds[k, 0], plan.watch_bounds[k, 1]
+        outside = splat(0.0)
         for at in range(0, count, WIDTH):
-            value = load(table, plan.watch_rows[k], at)
-            outside += count_lanes(_present(at, count) & ((value < low) | (value > high)))
-        sums.outside[k] += outside
+            value = load(table, row, at)
+            strays = where((value < low) | (value > high), 1.0, 0.0)
+            outside += strays if at < whole else where(_present(at, count), strays, 0.0)
+        sums.outside[k] += int(sum_lanes(outside))
 
 
 @kernel

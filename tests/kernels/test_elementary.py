@@ -1,8 +1,11 @@
+import numba
 import numpy as np
 import pytest
 
 from mcsim.models.layout import padded_zeros
+from mcsim_kernels.elementary import exp2
 from mcsim_kernels.interpreter import run_program
+from mcsim_kernels.lanes import WIDTH, load, store
 from mcsim_kernels.opcodes import Op
 
 RANDOM = np.random.default_rng(1)
@@ -40,6 +43,19 @@ def test_functions_are_within_four_ulps_edges_included(op, reference):
     x = np.concatenate([EDGES, ORDINARY, ANY_SIZE, NEAR_ONE, OVERFLOWING, RIGHT_ANGLES])
     with np.errstate(all="ignore"):
         assert_within_ulps(apply(op, x), reference(x), 4)
+
+
+def test_exp2_is_within_four_ulps_and_keeps_nan():
+    @numba.njit(fastmath={"contract"})
+    def in_place(table):
+        for at in range(0, table.shape[1], WIDTH):
+            store(table, 0, at, exp2(load(table, 0, at)))
+
+    x = np.concatenate([EDGES, [-1100, 1100, -1021, 1023], ORDINARY, 100 * ORDINARY, ANY_SIZE])
+    table = x[None].copy()
+    in_place(table)
+    with np.errstate(over="ignore"):
+        assert_within_ulps(table[0], np.exp2(x), 4)
 
 
 def test_power_of_ordinary_and_awkward_bases():

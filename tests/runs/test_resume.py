@@ -129,10 +129,12 @@ def test_an_interrupted_rare_event_run_tells_its_estimate_so_far(monkeypatch, me
 
 # The program, saving its place far more often so that a short run has many places to die in.
 EAGER = """
+import signal
 from mcsim.cli.main import main
 from mcsim.methods import monte_carlo, tally
 monte_carlo._SECONDS_BETWEEN_SAVES = 0.02
 tally._CHUNK_VALUES = 2**21
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.
 main()
 """
 
@@ -178,20 +180,10 @@ def test_twenty_kills_at_random_moments(small_chunks):
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows sends Ctrl-C only to a whole console.")
 @pytest.mark.parametrize("backend", ["threads", "processes"])
-def test_ctrl_c_prints_the_estimate_so_far_and_exits_130(small_chunks, backend):
-    process = start(
-        "run",
-        "resistance-load",
-        "--trials",
-        "1e12",
-        "--out",
-        "out",
-        "--json",
-        "--jobs",
-        2,
-        "--backend",
-        backend,
-    )
+def test_ctrl_c_prints_the_estimate_so_far_and_exits_130(small_chunks, backend, request):
+    endless = ["run", "resistance-load", "--trials", "1e12", "--out", "out", "--json"]
+    process = start(*endless, "--jobs", 2, "--backend", backend)
+    request.addfinalizer(process.kill)
     wait_for_a_new_checkpoint(process, "out")
     process.send_signal(signal.SIGINT)
     out, err = process.communicate(timeout=60)

@@ -1,0 +1,24 @@
+"""Vectors of two registers, for kernels that hold too many values for wider ones to fit.
+
+Import these in place of their namesakes in `lanes`, whose other operations take any width. WIDTH
+depends on the processor, so it must not affect a result, or the size of an array sent to a worker.
+"""
+
+from numba.core.registry import cpu_target
+
+from mcsim_kernels.lane_makers import (
+    make_lane_numbers,
+    make_load,
+    make_read,
+    make_splat,
+    make_stack,
+    make_store,
+)
+from mcsim_kernels.lane_types import FLAG, REAL
+
+_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+WIDTH = 16 if "+avx512f" in _FEATURES.split(",") else 8
+
+splat, splat_mask = make_splat(REAL, WIDTH), make_splat(FLAG, WIDTH)
+load, store, read = make_load(WIDTH), make_store(WIDTH), make_read(WIDTH)
+stack, lane_numbers = make_stack(WIDTH), make_lane_numbers(WIDTH)
