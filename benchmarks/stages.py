@@ -43,7 +43,7 @@ def _stage_seconds(problem, tally, none_wanted):
         "normals": lambda first: sampling.source.fill(first, size, u),
         "marginals": lambda _: problem.transform.apply(u, size, table),
         "model": lambda _: (
-            problem.model.evaluate(table, size),
+            problem.model.evaluate_for_counting(table, size),
             run_program(problem.program, table, size),
         ),
         "tally": lambda first: sampling.add_block(

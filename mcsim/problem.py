@@ -58,17 +58,19 @@ class Problem:
         size = min(max(trials, 1), self.block_size)
         return Block(padded_zeros(len(self.axes), size), self.layout.new_table(size), size)
 
-    def evaluate_block(self, block: Block, count: int, first: int | None = None) -> None:
+    def evaluate_block(
+        self, block: Block, count: int, first: int | None = None, counting: bool = False
+    ) -> None:
         """Fill the block's table from the first `count` columns of its normal values."""
         self.transform.apply(block.u, count, block.table)
         try:
-            self._evaluate_table(block.table, count)
+            self._evaluate_table(block.table, count, counting)
         except TrialError as error:
             error.trial = None if first is None else first + error.column
             raise
 
-    def _evaluate_table(self, table: Floats, count: int) -> None:
-        self.model.evaluate(table, count)
+    def _evaluate_table(self, table: Floats, count: int, counting: bool = False) -> None:
+        (self.model.evaluate_for_counting if counting else self.model.evaluate)(table, count)
         if len(self.program):
             run_program(self.program, table, count)
 

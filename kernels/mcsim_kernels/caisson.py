@@ -270,6 +270,7 @@ def evaluate_caisson(
     soils: Integers,
     table: Floats,
     count: int,
+    for_search: bool,
 ) -> None:
     """The seven responses and four limit states (kN, m, money), in `count` columns.
 
@@ -289,6 +290,6 @@ def evaluate_caisson(
         for at in range(start, stop, WIDTH):
             own = (at - start) // WIDTH * _SUMS
             _move(shape, rows, table, at, sums[own + _KV], sums[own + _KH])
-        for at in range(start, stop, WIDTH):
+        for at in range(start, stop if for_search else start, WIDTH):
             own = (at - start) // WIDTH * _SUMS
             _restate(shape, rows, table, at, sums[own + _KV], sums[own + _KH])

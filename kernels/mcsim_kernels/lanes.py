@@ -10,6 +10,7 @@ bounds: arrays are padded to whole vectors.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -96,6 +97,18 @@ def _picking(place_of: Callable[[int, int], int]) -> Any:
     return _operation(REAL, (REAL, REAL), emit)
 
 
+def _picking_halves(builder: Any, x: Any, y: Any, place_of: Callable[[int, int], int]) -> Any:
+    """As `_picking`, among the 32-bit halves of Bits. The low half of a lane comes first."""
+    count = 2 * x.type.count
+    halves = (builder.bitcast(each, ir.VectorType(_INDEX, count)) for each in (x, y))
+    places = [place_of(k, count) for k in range(count)]
+    return builder.bitcast(shuffle(builder, *halves, places), x.type)
+
+
+def _even_places(k: int, width: int) -> int:
+    return k // 2 * 2 + k % 2 * width
+
+
 def _cast(name: str, result: Any, operand: Any) -> Any:
     def emit(builder: Any, x: Any) -> Any:
         return getattr(builder, name)(x, Vector(result, x.type.count).llvm)
@@ -118,8 +131,11 @@ from_bits = _cast("bitcast", REAL, WORD)
 to_float = _cast("uitofp", REAL, WORD)
 pack = _operation(types.int64, (FLAG,), _packed)  # Bit i of the integer is lane i.
 count_lanes = _operation(types.int64, (FLAG,), lambda b, mask: b.ctpop(_packed(b, mask)))
-interleave_even = _picking(lambda k, width: k // 2 * 2 + k % 2 * width)  # x[0], y[0], x[2], ...
-interleave_odd = _picking(lambda k, width: k // 2 * 2 + k % 2 * width + 1)  # x[1], y[1], x[3], ...
+interleave_even = _picking(_even_places)  # x[0], y[0], x[2], ...
+interleave_odd = _picking(lambda k, width: _even_places(k, width) + 1)  # x[1], y[1], x[3], ...
+# Shifts would do, but the compiler merges them with Philox's products into slower ones.
+swap_halves = _operation(WORD, (WORD,), lambda b, x: _picking_halves(b, x, x, lambda k, _: k ^ 1))
+join_low_halves = _operation(WORD, (WORD, WORD), partial(_picking_halves, place_of=_even_places))
 
 
 @intrinsic

@@ -9,6 +9,7 @@ from mcsim_kernels.lanes import (
     Floats,
     Integers,
     Lanes,
+    Mask,
     maximum,
     minimum,
     read,
@@ -43,18 +44,23 @@ class Group(NamedTuple):
 
 @inline
 def _section_terms(group: Group, table: Floats, at: int) -> tuple[Lanes, Lanes]:
-    """G / K^(3/4), and the bending stress for a unit head force times K^(1/4)."""
+    """K^(3/4) / G, and the bending stress for a unit head force times K^(1/4)."""
     d = group.diameter
     steel = maximum(1.0, read(table, group.steel_modulus, at)) * group.steel_inertia
     grout = maximum(0.0, read(table, group.grout_modulus, at)) * group.grout_inertia
-    stiffness = sqrt(sqrt(4.0 * d * d * d * (steel + grout)))
-    return stiffness, sqrt(sqrt(steel * (4.0 / d))) * (d / (4.0 * group.steel_inertia))
+    compliance = 1.0 / sqrt(sqrt(4.0 * d * d * d * (steel + grout)))
+    return compliance, sqrt(sqrt(steel * (4.0 / d))) * (d / (4.0 * group.steel_inertia))
 
 
 @inline
 def _root_reaction(group: Group, table: Floats, at: int, pile: int) -> Lanes:
     factor = maximum(0.0, read(table, group.group_factor, at))
     return sqrt(factor * maximum(0.0, read(table, group.subgrade_reactions[pile], at)))
+
+
+@inline
+def _capped(value: Lanes, cap: float, unsupported: Mask) -> Lanes:
+    return where(unsupported, cap, minimum(cap, value))
 
 
 @kernel
@@ -69,27 +75,31 @@ def evaluate_group(fields: tuple, table: Floats, count: int) -> None:
     group = Group(*fields)
     piles = len(group.subgrade_reactions)
     random_section = group.steel_modulus >= 0 or group.grout_modulus >= 0
-    stiffness, bending = _section_terms(group, table, 0)
+    own_limits = False
+    for source in group.allowable_stresses:
+        own_limits |= source != group.allowable_stresses[0]
+    compliance, bending = _section_terms(group, table, 0)
     for at in range(0, count, WIDTH):
         if random_section:
-            stiffness, bending = _section_terms(group, table, at)
-        total = splat(0.0)
+            compliance, bending = _section_terms(group, table, at)
+        total = firmest = splat(0.0)
         for pile in range(piles):
             root = _root_reaction(group, table, at, pile)
-            total += root * sqrt(root)
+            total, firmest = total + root * sqrt(root), maximum(firmest, root)
         unsupported = total == 0.0
         share = abs(read(table, group.horizontal_load, at)) / (total * (group.pile_count / piles))
         axial = abs(read(table, group.axial_load, at)) * (
             1.0 / (group.pile_count * group.steel_area)
         )
-        greatest, margin = splat(0.0), splat(math.inf)
-        for pile in range(piles):
-            stress = axial + share * bending * _root_reaction(group, table, at, pile)
-            stress = where(unsupported, group.stress_cap, minimum(group.stress_cap, stress))
-            greatest = maximum(greatest, stress)
-            margin = minimum(margin, read(table, group.allowable_stresses[pile], at) - stress)
-        displacement = minimum(group.displacement_cap, share / stiffness)
-        displacement = where(unsupported, group.displacement_cap, displacement)
+        greatest = _capped(axial + share * bending * firmest, group.stress_cap, unsupported)
+        margin = read(table, group.allowable_stresses[0], at) - greatest
+        if own_limits:  # Otherwise the firmest pile governs, and no root is needed again.
+            margin = splat(math.inf)
+            for pile in range(piles):
+                stress = axial + share * bending * _root_reaction(group, table, at, pile)
+                stress = _capped(stress, group.stress_cap, unsupported)
+                margin = minimum(margin, read(table, group.allowable_stresses[pile], at) - stress)
+        displacement = _capped(share * compliance, group.displacement_cap, unsupported)
         store(table, group.first_output, at, displacement)
         store(table, group.first_output + 1, at, greatest)
         store(table, group.first_margin, at, group.allowable_displacement - displacement)

@@ -16,11 +16,13 @@ from mcsim_kernels.lanes import (
     from_bits,
     interleave_even,
     interleave_odd,
+    join_low_halves,
     lane_numbers,
     load,
     splat_bits,
     sqrt,
     store,
+    swap_halves,
     to_float,
 )
 
@@ -28,7 +30,6 @@ from mcsim_kernels.lanes import (
 GROUP = 2 * WIDTH
 
 _LOW_WORD = 0xFFFFFFFF
-_TILE = 512
 
 
 @inline
@@ -37,7 +38,8 @@ def _round(x: tuple[Bits, ...], key: int, number: int) -> tuple[Bits, ...]:
     key1 = (np.int64(key) >> 32) + number * 0xBB67AE85
     product0 = (x[0] & _LOW_WORD) * 0xD2511F53
     product1 = (x[2] & _LOW_WORD) * 0xCD9E8D57
-    return (product1 >> 32) ^ (x[1] ^ key0), product1, (product0 >> 32) ^ (x[3] ^ key1), product0
+    high0, high1 = swap_halves(product0), swap_halves(product1)
+    return high1 ^ (x[1] ^ key0), product1, high0 ^ (x[3] ^ key1), product0
 
 
 @inline
@@ -50,7 +52,7 @@ def philox(counter: Bits, stream: int, key: int) -> tuple[Bits, Bits]:
     # Written out: in a loop, the compiler makes each round's key afresh for every counter.
     x = _round(_round(_round(_round(_round(x, key, 0), key, 1), key, 2), key, 3), key, 4)
     x = _round(_round(_round(_round(_round(x, key, 5), key, 6), key, 7), key, 8), key, 9)
-    return (x[1] << 32) | (x[0] & _LOW_WORD), (x[3] << 32) | (x[2] & _LOW_WORD)
+    return join_low_halves(x[0], x[1]), join_low_halves(x[2], x[3])
 
 
 @kernel
@@ -65,19 +67,19 @@ def fill_normals(
     """
     # Even lanes take the first half of a group's counters, so that interleaving moves none far.
     counters = (lane_numbers() >> 1) + (lane_numbers() & 1) * (WIDTH // 2)
-    for row in range(len(streams)):
-        for start in range(0, count, _TILE):
-            stop = min(start + _TILE, count)
-            # Three short loops overlap better in the processor than one long one.
-            for at in range(start, stop, GROUP):
-                low, high = philox(counters + (first + at) // 2, streams[row], seed)
+    for row, stream in enumerate(streams):
+        # Each step works on another group, so the slow division and root overlap with Philox.
+        for at in range(0, count + 2 * GROUP, GROUP):
+            second, third = at - GROUP, at - 2 * GROUP
+            if second >= 0 and second < count:
+                store(out, row, second, -2.0 * log_positive(load(out, row, second)))
+            if at < count:
+                low, high = philox(counters + (first + at) // 2, stream, seed)
                 store(out, row, at, (to_float(low) + 0.5) * 2.0**-64)
                 store(out, row, at + WIDTH, from_bits(high))
-            for at in range(start, stop, GROUP):
-                store(out, row, at, -2.0 * log_positive(load(out, row, at)))
-            for at in range(start, stop, GROUP):
-                radius = sqrt(load(out, row, at))
-                sine, cosine = sincos_of_bits(as_bits(load(out, row, at + WIDTH)))
+            if third >= 0:
+                radius = sqrt(load(out, row, third))
+                sine, cosine = sincos_of_bits(as_bits(load(out, row, third + WIDTH)))
                 x, y = radius * cosine, radius * sine
-                store(out, row, at, interleave_even(x, y))
-                store(out, row, at + WIDTH, interleave_odd(x, y))
+                store(out, row, third, interleave_even(x, y))
+                store(out, row, third + WIDTH, interleave_odd(x, y))

@@ -93,7 +93,7 @@ class Workspace:
     def run_block(self, first: int, count: int) -> None:
         sampling, block = self._sampling, self.block
         sampling.source.fill(first, count, block.u)
-        sampling.problem.evaluate_block(block, count, first)
+        sampling.problem.evaluate_block(block, count, first, counting=True)
         sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.catch)
 
     def _hurry(self, first: int, stop: int) -> int:

@@ -75,6 +75,10 @@ class Model(ABC):
     def evaluate(self, table: Floats, count: int) -> None:
         """Fill the model's rows in the first `count` columns. Later columns are free to use."""
 
+    def evaluate_for_counting(self, table: Floats, count: int) -> None:
+        """As `evaluate`, but free to leave out the `search_rows`."""
+        self.evaluate(table, count)
+
     def combine(self, name: str, pf: Mapping[str, float]) -> float:
         """The probability of one of `combined`, from the others' (NaN where one is unknown)."""
         raise KeyError(name)

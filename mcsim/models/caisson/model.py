@@ -72,9 +72,12 @@ class Caisson(Model):
             ),
         ]
 
-    def evaluate(self, table: Floats, count: int) -> None:
+    def evaluate(self, table: Floats, count: int, for_search: bool = True) -> None:
         shape, rows = tuple(self.shape), tuple(self._rows)
-        kernel.evaluate_caisson(shape, rows, self._layers, self._soils, table, count)
+        kernel.evaluate_caisson(shape, rows, self._layers, self._soils, table, count, for_search)
+
+    def evaluate_for_counting(self, table: Floats, count: int) -> None:
+        self.evaluate(table, count, for_search=False)
 
     def combine(self, name: str, pf: Mapping[str, float]) -> float:
         """Damage: either displacement, taken as independent, and never less than collapse."""
