@@ -75,6 +75,7 @@ _ATAN = (
     0.03921955253255129,
     -0.019162068915902577,
 )
+_BINOMIAL = (1 / 8, 9 / 128, 51 / 1024, 1275 / 32768)  # ((1 - e)^(-1/8) - 1) / e
 # Constants as sums of doubles, so that subtracting a multiple loses nothing.
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 _LN2 = (0.6931471805599453, 2.3190468138462996e-17)
@@ -83,6 +84,7 @@ _ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which lands in t
 _ROUNDER_BITS = 0x4338000000000000
 _ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_EIGHTH_ROOT_BITS = _ONE_BITS * 9 // 8 - (1 << 48)
 _LARGEST_REDUCED_ANGLE = 1e9
 
 
@@ -149,6 +151,21 @@ def log(x: Lanes) -> Lanes:
     value = _log_scaled(where(tiny, x * 2.0**100, x), where(tiny, -100.0, 0.0))
     edge = where(x == 0.0, -math.inf, where(x > 0.0, x, math.nan))
     return where((x > 0.0) & (x < math.inf), value, edge)
+
+
+@inline
+def inverse_eighth_root(x: Lanes) -> Lanes:
+    """x^(-1/8) to 1e-14, for x from 1e-300 to 1e300, with no division or root to wait for.
+
+    A double's bits are nearly its logarithm, which gives y to 4%. Then the root is
+    y (1 - e)^(-1/8), with e = 1 - x y^8.
+    """
+    y = from_bits(_EIGHTH_ROOT_BITS - (as_bits(x) >> 3))
+    for _ in range(2):
+        fourth = (y * y) * (y * y)
+        e = 1.0 - x * fourth * fourth
+        y += y * e * polynomial(e, _BINOMIAL)
+    return y
 
 
 @inline

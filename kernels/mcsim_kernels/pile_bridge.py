@@ -11,6 +11,7 @@ from mcsim_kernels.pile_equilibrium import (
     Group,
     lateral_springs,
     mobilised,
+    softened,
     solve,
 )
 
@@ -177,7 +178,7 @@ def _store_footing_responses(
         u, w, theta = d[3 * f], d[3 * f + 1], d[3 * f + 2]
         settlement, lateral = maximum(settlement, abs(w)), maximum(lateral, abs(u))
         rotation = maximum(rotation, abs(theta))
-        _, k2, k4 = lateral_springs(group, beta[f], maximum(abs(u), group.min_displacement))
+        _, k2, k4 = lateral_springs(group, softened(group, beta[f], u))
         moment = maximum(moment, abs(k4 * theta - k2 * u))
         first = ultimate[f] * mobilised(group, w + theta * group.positions[0])
         last = ultimate[f] * mobilised(group, w + theta * group.positions[-1])

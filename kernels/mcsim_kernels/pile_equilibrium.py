@@ -5,7 +5,7 @@ A footing moves by (u, w, theta): right, down and clockwise. Footing f is unknow
 
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import expm1_moderate
+from mcsim_kernels.elementary import expm1_moderate, inverse_eighth_root
 from mcsim_kernels.jit import inline
 from mcsim_kernels.lanes import (
     Floats,
@@ -17,7 +17,6 @@ from mcsim_kernels.lanes import (
     copysign,
     maximum,
     minimum,
-    sqrt,
     where,
 )
 from mcsim_kernels.narrow_lanes import splat, splat_mask, stack
@@ -47,9 +46,15 @@ class Group(NamedTuple):
 
 
 @inline
-def lateral_springs(group: Group, beta_at_reference: Lanes, reach: Lanes) -> tuple[Lanes, ...]:
-    """K1, K2 and K4 of one pile (Chang), with beta falling as the displacement `reach`^(-1/8)."""
-    beta = beta_at_reference * sqrt(sqrt(sqrt(_REFERENCE_DISPLACEMENT / reach)))
+def softened(group: Group, beta_at_reference: Lanes, u: Lanes) -> Lanes:
+    """Beta, which falls as |u|^(-1/8) beyond d_min."""
+    reach = maximum(abs(u), group.min_displacement)
+    return beta_at_reference * inverse_eighth_root(reach * (1.0 / _REFERENCE_DISPLACEMENT))
+
+
+@inline
+def lateral_springs(group: Group, beta: Lanes) -> tuple[Lanes, ...]:
+    """K1, K2 and K4 of one pile (Chang)."""
     k4 = 2.0 * group.bending_stiffness * beta
     k2 = k4 * beta
     return (1.0 + group.fixed_head) * k2 * beta, group.fixed_head * k2, group.fixed_head * k4
@@ -138,15 +143,11 @@ def _add_footing(
 ) -> None:  # fmt: skip
     """Subtract the resistance of the footing at unknown k from the residual; add its tangent."""
     u, w, theta, at_rest = d[k], d[k + 1], d[k + 2], iteration == 0
-    reach = splat(_REFERENCE_DISPLACEMENT) if at_rest else maximum(abs(u), group.min_displacement)
-    k1, k2, k4 = lateral_springs(group, beta, reach)
+    k1, k2, k4 = lateral_springs(group, beta if at_rest else softened(group, beta, u))
     k1, k2, k4 = group.total * k1, group.total * k2, group.total * k4
-    # d(ln beta)/du, written with the quotient that lateral_springs has already paid for.
-    softening = copysign(_REFERENCE_DISPLACEMENT / reach * (0.125 / _REFERENCE_DISPLACEMENT), u)
     # Where u and theta oppose, the lateral law can fold and trap Newton. Its secant passes through.
-    softening = where(
-        (abs(u) > group.min_displacement) & (iteration < _NEWTON_STEPS), softening, 0.0
-    )
+    by_tangent = (abs(u) > group.min_displacement) & (iteration < _NEWTON_STEPS)
+    softening = where(by_tangent, 0.125 / u, 0.0)  # -d(ln beta)/du
     force, moment, tangent0, tangent1, tangent2 = _row_sums(group, w, theta, at_rest)
     stiffness = ultimate * (1.0 / group.yield_settlement)
     residual[k] -= k1 * u - k2 * theta
@@ -164,20 +165,30 @@ def _add_footing(
 
 @inline
 def _clear_below(k: int, size: int, matrix: Stack, vector: Stack) -> None:
-    if k < size:
-        matrix[7 * k] = 1.0 / matrix[7 * k]
-        for i in range(k + 1, size):
-            factor = matrix[6 * i + k] * matrix[7 * k]
-            vector[i] -= factor * vector[k]
-            for j in range(k + 1, size):
-                matrix[6 * i + j] -= factor * matrix[6 * k + j]
+    """Eliminate unknowns k and k + 1 together, which halves the divisions to wait for."""
+    if k + 1 == size:
+        vector[k] /= matrix[7 * k]
+    if k + 1 >= size:
+        return
+    upper, lower = 6 * k, 6 * k + 6
+    a, b, c, d = matrix[upper + k], matrix[upper + k + 1], matrix[lower + k], matrix[lower + k + 1]
+    inverse = 1.0 / (a * d - b * c)
+    x, y = vector[k], vector[k + 1]
+    vector[k], vector[k + 1] = (d * x - b * y) * inverse, (a * y - c * x) * inverse
+    for j in range(k + 2, size):
+        x, y = matrix[upper + j], matrix[lower + j]
+        matrix[upper + j], matrix[lower + j] = (d * x - b * y) * inverse, (a * y - c * x) * inverse
+    for i in range(k + 2, size):
+        x, y = matrix[6 * i + k], matrix[6 * i + k + 1]
+        vector[i] = vector[i] - x * vector[k] - y * vector[k + 1]
+        for j in range(k + 2, size):
+            matrix[6 * i + j] = matrix[6 * i + j] - x * matrix[upper + j] - y * matrix[lower + j]
 
 
 @inline
 def _substitute(k: int, size: int, matrix: Stack, vector: Stack) -> None:
     if k < size:
-        vector[k] *= matrix[7 * k]
-        for i in range(k):
+        for i in range(k // 2 * 2):
             vector[i] -= matrix[6 * i + k] * vector[k]
 
 
@@ -186,17 +197,12 @@ def _eliminate(size: int, matrix: Stack, vector: Stack) -> None:
     """Solve in place by Gaussian elimination without pivoting. The matrix's rows are 6 long."""
     # Written out, because the compiler keeps the matrix in registers only if no loop is left.
     _clear_below(0, size, matrix, vector)
-    _clear_below(1, size, matrix, vector)
     _clear_below(2, size, matrix, vector)
-    _clear_below(3, size, matrix, vector)
     _clear_below(4, size, matrix, vector)
-    _clear_below(5, size, matrix, vector)
     _substitute(5, size, matrix, vector)
     _substitute(4, size, matrix, vector)
     _substitute(3, size, matrix, vector)
     _substitute(2, size, matrix, vector)
-    _substitute(1, size, matrix, vector)
-    _substitute(0, size, matrix, vector)
 
 
 @inline

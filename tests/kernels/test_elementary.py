@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from mcsim.models.layout import padded_zeros
-from mcsim_kernels.elementary import exp2
+from mcsim_kernels.elementary import exp2, inverse_eighth_root
 from mcsim_kernels.interpreter import run_program
 from mcsim_kernels.lanes import WIDTH, load, store
 from mcsim_kernels.opcodes import Op
@@ -45,17 +45,28 @@ def test_functions_are_within_four_ulps_edges_included(op, reference):
         assert_within_ulps(apply(op, x), reference(x), 4)
 
 
-def test_exp2_is_within_four_ulps_and_keeps_nan():
+def apply_directly(function, x):
+    """For a function that is no instruction. x holds whole vectors."""
+
     @numba.njit(fastmath={"contract"})
     def in_place(table):
         for at in range(0, table.shape[1], WIDTH):
-            store(table, 0, at, exp2(load(table, 0, at)))
+            store(table, 0, at, function(load(table, 0, at)))
 
-    x = np.concatenate([EDGES, [-1100, 1100, -1021, 1023], ORDINARY, 100 * ORDINARY, ANY_SIZE])
     table = x[None].copy()
     in_place(table)
+    return table[0]
+
+
+def test_inverse_eighth_root():
+    x = np.geomspace(1e-300, 1e300, 160_000)
+    np.testing.assert_allclose(apply_directly(inverse_eighth_root, x), x**-0.125, rtol=1e-14)
+
+
+def test_exp2_is_within_four_ulps_and_keeps_nan():
+    x = np.concatenate([EDGES, [-1100, 1100, -1021, 1023], ORDINARY, 100 * ORDINARY, ANY_SIZE])
     with np.errstate(over="ignore"):
-        assert_within_ulps(table[0], np.exp2(x), 4)
+        assert_within_ulps(apply_directly(exp2, x), np.exp2(x), 4)
 
 
 def test_power_of_ordinary_and_awkward_bases():
