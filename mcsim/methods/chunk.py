@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.models.layout import aligned_zeros
-from mcsim.problem import Problem
+from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
@@ -23,6 +23,12 @@ class Source(Protocol):
         """Write the normal values of trials `first` onward to a padded (axes, count) array."""
 
 
+class _Memory(NamedTuple):
+    block: Block
+    histograms: NDArray[Any]  # All 0.
+    bins: Integers
+
+
 @dataclass(frozen=True)
 class Sampling:
     """All that a worker needs besides its range of trials."""
@@ -33,6 +39,7 @@ class Sampling:
     keeping: Keeping = field(default_factory=Keeping)
     add_block: Pinned = field(default_factory=lambda: Pinned(kernel.add_block))
     run_blocks: Pinned = field(default_factory=lambda: Pinned(run_blocks))
+    spare: list[_Memory] = field(default_factory=list, init=False)  # From finished tasks.
 
 
 class Chunk(NamedTuple):
@@ -76,11 +83,14 @@ class Workspace:
     def __init__(self, sampling: Sampling, size: int, failures_wanted: Integers) -> None:
         """`size` is the largest chunk's. The failures wanted are those of all its chunks."""
         self._sampling, problem = sampling, sampling.problem
-        self.block, self.sums = (
-            problem.new_block(size),
-            new_sums(problem, new_histograms(problem, np.uint32)),
-        )
-        self._bins = np.empty(self.sums.histograms.size, dtype=np.int64)
+        try:
+            self.block, histograms, self._bins = sampling.spare.pop()
+        except IndexError:  # Not checked beforehand, because another thread could come between.
+            self.block, histograms = problem.new_block(size), new_histograms(problem, np.uint32)
+            self._bins = np.empty(histograms.size, dtype=np.int64)
+        if self.block.size < min(size, problem.block_size):
+            self.block = problem.new_block(size)
+        self.sums = new_sums(problem, histograms)
         room = min(size, int(failures_wanted.sum()))
         self.catch = kernel.Catch(
             wanted=failures_wanted.copy(),
@@ -89,6 +99,10 @@ class Workspace:
             values=np.empty((room, problem.layout.visible_rows)),
             scratch=aligned_zeros(1, kernel.SCRATCH),
         )
+
+    def release(self) -> None:
+        """Leave the memory to a later task. Call it between chunks only."""
+        self._sampling.spare.append(_Memory(self.block, self.sums.histograms, self._bins))
 
     def run_block(self, first: int, count: int) -> None:
         sampling, block = self._sampling, self.block
@@ -142,7 +156,9 @@ def run_chunks(
 ) -> list[Chunk]:
     """The chunks with each (first trial, size)."""
     workspace = Workspace(sampling, max(size for _, size in ranges), failures_wanted)
-    return [workspace.run_chunk(first, size) for first, size in ranges]
+    chunks = [workspace.run_chunk(first, size) for first, size in ranges]
+    workspace.release()
+    return chunks
 
 
 def warm_up(problem: Problem) -> None:
