@@ -97,11 +97,11 @@ class NumpyPiles(NumpyRun):
 def run() -> list[Comparison]:
     comparisons = []
     for name, work in (("single", "one micropile"), ("group", "four micropiles")):
-        engine = Engine(mcsim.load_study(f"micropile-{name}"), 8 * TRIALS)
-        rival = best_batch(NumpyPiles(engine.problem, TRIALS))
+        engine = Engine(mcsim.load_study(f"micropile-{name}"), 30 * TRIALS)
+        rival = best_batch(NumpyPiles(engine.problem, 4 * TRIALS))
         ours, theirs = seconds_per_trial(engine, rival)
         for estimate, pf in zip(engine.result.limit_states.values(), rival.pf, strict=True):
-            require_same_probability(estimate.pf, pf, TRIALS)
+            require_same_probability(estimate.pf, pf, rival.trials)
         comparisons.append(Comparison(work, "vectorised NumPy", ours, theirs, floor=4))
     return comparisons
 

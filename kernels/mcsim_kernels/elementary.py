@@ -155,7 +155,7 @@ def log(x: Lanes) -> Lanes:
 
 @inline
 def inverse_eighth_root(x: Lanes) -> Lanes:
-    """x^(-1/8) to 1e-14, for x from 1e-300 to 1e300, with no division or root to wait for.
+    """x^(-1/8) to 1e-14, for x from 1e-300 to 1e300, and finite below. It never divides.
 
     A double's bits are nearly its logarithm, which gives y to 4%. Then the root is
     y (1 - e)^(-1/8), with e = 1 - x y^8.

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from mcsim_kernels.elementary import inverse_eighth_root
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.lanes import (
     WIDTH,
@@ -53,9 +54,13 @@ def _section_terms(group: Group, table: Floats, at: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _root_reaction(group: Group, table: Floats, at: int, pile: int) -> Lanes:
+def _reaction_powers(group: Group, table: Floats, at: int, pile: int) -> tuple[Lanes, Lanes]:
+    """K^(1/2) and K^(3/4)."""
     factor = maximum(0.0, read(table, group.group_factor, at))
-    return sqrt(factor * maximum(0.0, read(table, group.subgrade_reactions[pile], at)))
+    reaction = factor * maximum(0.0, read(table, group.subgrade_reactions[pile], at))
+    eighth = inverse_eighth_root(reaction)
+    power = reaction * (eighth * eighth)
+    return power * (eighth * eighth), power
 
 
 @inline
@@ -84,8 +89,8 @@ def evaluate_group(fields: tuple, table: Floats, count: int) -> None:
             compliance, bending = _section_terms(group, table, at)
         total = firmest = splat(0.0)
         for pile in range(piles):
-            root = _root_reaction(group, table, at, pile)
-            total, firmest = total + root * sqrt(root), maximum(firmest, root)
+            root, power = _reaction_powers(group, table, at, pile)
+            total, firmest = total + power, maximum(firmest, root)
         unsupported = total == 0.0
         share = abs(read(table, group.horizontal_load, at)) / (total * (group.pile_count / piles))
         axial = abs(read(table, group.axial_load, at)) * (
@@ -96,7 +101,7 @@ def evaluate_group(fields: tuple, table: Floats, count: int) -> None:
         if own_limits:  # Otherwise the firmest pile governs, and no root is needed again.
             margin = splat(math.inf)
             for pile in range(piles):
-                stress = axial + share * bending * _root_reaction(group, table, at, pile)
+                stress = axial + share * bending * _reaction_powers(group, table, at, pile)[0]
                 stress = _capped(stress, group.stress_cap, unsupported)
                 margin = minimum(margin, read(table, group.allowable_stresses[pile], at) - stress)
         displacement = _capped(share * compliance, group.displacement_cap, unsupported)
