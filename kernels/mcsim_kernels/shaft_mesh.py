@@ -44,12 +44,13 @@ def of(values: Floats | Integers, node: int) -> Any:
 
 @inline
 def get(scratch: Floats, row: int, item: int) -> Lanes:
-    return load(scratch, row, item * WIDTH)
+    """An item's rows lie side by side, so that a pass along the wall is one stream of memory."""
+    return load(scratch, item, row * WIDTH)
 
 
 @inline
 def put(scratch: Floats, row: int, item: int, value: Lanes) -> None:
-    store(scratch, row, item * WIDTH, value)
+    store(scratch, item, row * WIDTH, value)
 
 
 @inline

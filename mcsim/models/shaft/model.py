@@ -66,8 +66,8 @@ class Shaft(Model):
 
     def _excavate(self, table: Floats, count: int, moments: Floats, displacements: Floats) -> None:
         def room(rows: int, items: int) -> Floats:
-            # An odd number of cache lines keeps the rows out of each other's cache sets.
-            return aligned_zeros(rows, items * WIDTH + 8)
+            # An odd number of cache lines keeps the items out of each other's cache sets.
+            return aligned_zeros(items, rows * WIDTH + 8)
 
         scratch = kernel.Scratch(
             work=room(WORK_ROWS, len(self.mesh.depths)),
