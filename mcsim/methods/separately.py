@@ -17,6 +17,8 @@ from mcsim.results import Estimate, ResponseSummary, estimate_from_dict
 from mcsim.store.rows import Rows
 from mcsim.store.sink import FIRST_TRIALS
 
+_LAVISH_BUDGET = 10_000_000  # As when --method replaces that of a study written for counting.
+
 
 @dataclass
 class Finding:
@@ -40,6 +42,11 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
         job.monitor.note("This method resumes by limit state: an unfinished one starts again.")
     names = [name for name in problem.limit_states if name not in combined]
     size, unit = (len(names), "limit states") if linearised else (job.trials * len(names), "trials")
+    if not linearised and not job.analysis.target_cov and job.trials >= _LAVISH_BUDGET:
+        job.monitor.note(
+            f"Each limit state will take all {job.trials:,} trials, which this method seldom "
+            "needs. With --target-cov 0.02, each stops once it is that precise."
+        )
     job.monitor.stage(job.analysis.method or "", size, unit)
     try:
         for name in names:

@@ -7,7 +7,7 @@ from scipy import stats
 import mcsim
 from benchmarks.problems import PROBLEMS
 from mcsim.methods import stratified
-from tests.helpers import STANDARD, digits, expression, variable
+from tests.helpers import STANDARD, command, digits, expression, variable
 
 SAMPLING = ["monte-carlo", "sobol", "latin-hypercube", "importance", "subset"]
 Phi = stats.norm.cdf
@@ -138,3 +138,11 @@ def test_a_setting_that_the_method_cannot_use_is_warned_of():
         "analysis.trials is ignored: the method 'form' cannot use it.",
         "--target-cov is ignored: the method 'form' cannot use it.",
     ]
+
+
+def test_a_lavish_budget_without_a_target_gets_a_hint(monkeypatch):
+    monkeypatch.setattr("mcsim.methods.separately._LAVISH_BUDGET", 20_000)
+    run = ["run", "resistance-load", "--method", "importance", "--no-store", "--trials"]
+    assert "all 20,000 trials" in command(*run, 20_000).err
+    assert "will take all" not in command(*run, 19_999).err
+    assert "will take all" not in command(*run, 20_000, "--target-cov", 0.1).err
