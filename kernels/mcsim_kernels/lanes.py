@@ -100,9 +100,9 @@ def _picking(place_of: Callable[[int, int], int]) -> Any:
 def _picking_halves(builder: Any, x: Any, y: Any, place_of: Callable[[int, int], int]) -> Any:
     """As `_picking`, among the 32-bit halves of Bits. The low half of a lane comes first."""
     count = 2 * x.type.count
-    halves = (builder.bitcast(each, ir.VectorType(_INDEX, count)) for each in (x, y))
+    first, second = (builder.bitcast(each, ir.VectorType(_INDEX, count)) for each in (x, y))
     places = [place_of(k, count) for k in range(count)]
-    return builder.bitcast(shuffle(builder, *halves, places), x.type)
+    return builder.bitcast(shuffle(builder, first, second, places), x.type)
 
 
 def _even_places(k: int, width: int) -> int:
