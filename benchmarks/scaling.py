@@ -1,6 +1,7 @@
 """More workers, more trials, wider studies and full storage."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -52,7 +53,11 @@ def a_billion_trials():
 
 
 def keeping_all():
-    """Against PyArrow writing columns that are already in memory, with the same settings."""
+    """Against PyArrow writing columns that are already in memory, with the same settings.
+
+    mcsim waits until its files are on the disk, and PyArrow does not. The second comparison makes
+    it wait too, which tells a slow disk from slow code.
+    """
     trials = 2**24
     with tempfile.TemporaryDirectory() as scratch:
         mcsim.run(RP8, trials=2**20, keep="all", out=Path(scratch, "sample"))
@@ -68,17 +73,27 @@ def keeping_all():
                 pq.write_table(table, out / f"{part}.parquet", use_dictionary=False)
             return trials
 
+        def pyarrow_synced():
+            pyarrow_alone()
+            for part in out.iterdir():
+                with part.open("rb+") as file:
+                    os.fsync(file.fileno())
+            return trials
+
         def clear():
             shutil.rmtree(out)
             out.mkdir()
             return 1
 
-        times = seconds_per_trial(ours, clear, pyarrow_alone, clear, rounds=7)[::2]
+        turns = (ours, clear, pyarrow_alone, clear, pyarrow_synced, clear)
+        kept, alone, synced = seconds_per_trial(*turns, rounds=7)[::2]
     peaks = [command(RP8, "--trials", count, "--keep", "all")[1] for count in ("2e7", "8e7")]
     note = f"peak memory is {peaks[0]:.0f} MB for 20 million trials and {peaks[1]:.0f} MB for 80."
-    return Comparison(
-        "RP8 with --keep all, all cores", "PyArrow writing alone", *times, 0.8, note=note
-    )
+    work = "RP8 with --keep all, all cores"
+    return [
+        Comparison(work, "PyArrow writing alone", kept, alone, 0.8, note=note),
+        Comparison(work, "PyArrow writing, then waiting for the disk", kept, synced),
+    ]
 
 
 def _wide_study(variables, states):
@@ -141,7 +156,7 @@ def start_up():
 def run():
     first, *others = two_workers()
     note = f"{a_billion_trials()} {growth()}"
-    return [first._replace(note=note), *others, keeping_all(), start_up()]
+    return [first._replace(note=note), *others, *keeping_all(), start_up()]
 
 
 if __name__ == "__main__":
