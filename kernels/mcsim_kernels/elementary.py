@@ -82,6 +82,7 @@ _LN2 = (0.6931471805599453, 2.3190468138462996e-17)
 
 _ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which lands in the low bits.
 _ROUNDER_BITS = 0x4338000000000000
+_SIGN_BIT = -(2**63)
 _ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _EIGHTH_ROOT_BITS = _ONE_BITS * 9 // 8 - (1 << 48)
@@ -129,26 +130,39 @@ def expm1_moderate(x: Lanes) -> Lanes:
 
 
 @inline
-def _log_scaled(x: Lanes, exponent_offset: Lanes) -> Lanes:
-    """ln x + exponent_offset ln 2, from x = 2^n m with m between sqrt(1/2) and sqrt(2)."""
+def _split_log(x: Lanes, exponent_offset: Lanes) -> tuple[Lanes, Lanes]:
+    """(m, n + exponent_offset) with x = 2^n m, and m between sqrt(1/2) and sqrt(2)."""
     shifted = as_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     n = from_bits((shifted >> 52) | _ROUNDER_BITS) - (_ROUNDER + 1023.0 - exponent_offset)
-    f = from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS) - 1.0
-    s = f / (2.0 + f)
-    z = s * s
+    return from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS), n
+
+
+@inline
+def begin_log(x: Lanes) -> Lanes:
+    """The slow division in ln x, for a caller that has other work to overlap with it."""
+    m, _ = _split_log(x, 0.0)
+    return (m - 1.0) / (m + 1.0)
+
+
+@inline
+def finish_log(x: Lanes, s: Lanes, exponent_offset: Lanes) -> Lanes:
+    """ln x + exponent_offset ln 2, given s = begin_log(x)."""
+    m, n = _split_log(x, exponent_offset)
+    f, z = m - 1.0, s * s
     return n * _LN2[0] + (f - s * (f - z * polynomial(z, _LOG)))
 
 
 @inline
 def log_positive(x: Lanes) -> Lanes:
     """ln x for finite x > 1e-307."""
-    return _log_scaled(x, 0.0)
+    return finish_log(x, begin_log(x), 0.0)
 
 
 @inline
 def log(x: Lanes) -> Lanes:
     tiny = x < 1e-300
-    value = _log_scaled(where(tiny, x * 2.0**100, x), where(tiny, -100.0, 0.0))
+    raised = where(tiny, x * 2.0**100, x)
+    value = finish_log(raised, begin_log(raised), where(tiny, -100.0, 0.0))
     edge = where(x == 0.0, -math.inf, where(x > 0.0, x, math.nan))
     return where((x > 0.0) & (x < math.inf), value, edge)
 
@@ -169,23 +183,22 @@ def inverse_eighth_root(x: Lanes) -> Lanes:
 
 
 @inline
-def _turn(r: Lanes, quarters: Bits) -> tuple[Lanes, Lanes]:
-    """Sine and cosine of r + quarters pi/2, for |r| <= pi/4."""
+def sincos_turned(r: Lanes, quarters: Bits) -> tuple[Lanes, Lanes, Bits]:
+    """Sine and cosine of r + q pi/2, and the sign bit by which both are still to be flipped.
+
+    |r| <= pi/4, and q is the top 2 bits of `quarters`.
+    """
     z = r * r
     sine = r + r * z * polynomial(z, _SIN)
     cosine = 1.0 + z * polynomial(z, _COS)
-    odd = (quarters & 1) != 0
-    return (
-        from_bits(as_bits(where(odd, cosine, sine)) ^ (quarters >> 1 << 63)),
-        from_bits(as_bits(where(odd, sine, cosine)) ^ ((quarters + 1) >> 1 << 63)),
-    )
+    odd = (quarters << 1) >= _SIGN_BIT
+    return where(odd, cosine, sine), where(odd, -sine, cosine), quarters & _SIGN_BIT
 
 
 @inline
-def sincos_of_bits(bits: Bits) -> tuple[Lanes, Lanes]:
-    """Sine and cosine of the angle (q + f - 1/2) pi/2: q is the top 2 bits, f the next 52."""
-    one_plus_fraction = from_bits((bits << 2 >> 12) | _ONE_BITS)
-    return _turn((one_plus_fraction - 1.5) * _HALF_PI[0], bits >> 62)
+def angle_of_bits(bits: Bits) -> Lanes:
+    """(f - 1/2) pi/2, where f is the fraction in the 52 bits that follow the top 2."""
+    return (from_bits((bits << 2 >> 12) | _ONE_BITS) - 1.5) * _HALF_PI[0]
 
 
 @inline
@@ -194,7 +207,8 @@ def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
     rounded = x * (2 / math.pi) + _ROUNDER
     n = rounded - _ROUNDER
     r = fma(n, -_HALF_PI[2], fma(n, -_HALF_PI[1], fma(n, -_HALF_PI[0], x)))
-    sine, cosine = _turn(r, as_bits(rounded))
+    sine, cosine, flip = sincos_turned(r, as_bits(rounded) << 62)
+    sine, cosine = from_bits(as_bits(sine) ^ flip), from_bits(as_bits(cosine) ^ flip)
     if any_lane(abs(x) > _LARGEST_REDUCED_ANGLE):
         for index in range(len(x)):
             angle = lane(x, index)

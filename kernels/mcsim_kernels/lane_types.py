@@ -1,4 +1,4 @@
-"""Teaches Numba three SIMD vector types and their operators. Kernels import `lanes` instead."""
+"""Teaches Numba the SIMD vector types and their operators. Kernels import `lanes` instead."""
 
 import operator
 from collections.abc import Callable
@@ -9,8 +9,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-REAL, WORD, FLAG = types.float64, types.uint64, types.boolean
-_ELEMENTS = {REAL: ir.DoubleType(), WORD: ir.IntType(64), FLAG: ir.IntType(1)}
+REAL, WORD, HALF_WORD, FLAG = types.float64, types.uint64, types.uint32, types.boolean
+_ELEMENTS = {
+    REAL: ir.DoubleType(),
+    WORD: ir.IntType(64),
+    HALF_WORD: ir.IntType(32),
+    FLAG: ir.IntType(1),
+}
 
 
 class Vector(types.Type):
@@ -93,7 +98,7 @@ def _define_arithmetic(name: str, real: str | None, whole: str | None, logical: 
     if real:
         emitters[REAL] = _instruction(real, flags=("contract",))
     if whole:
-        emitters[WORD] = _instruction(whole)
+        emitters[WORD] = emitters[HALF_WORD] = _instruction(whole)
     if whole and logical:
         emitters[FLAG] = _instruction(whole)
     _define(getattr(operator, f"__{name}__"), emitters)

@@ -10,7 +10,6 @@ bounds: arrays are padded to whole vectors.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -97,14 +96,6 @@ def _picking(place_of: Callable[[int, int], int]) -> Any:
     return _operation(REAL, (REAL, REAL), emit)
 
 
-def _picking_halves(builder: Any, x: Any, y: Any, place_of: Callable[[int, int], int]) -> Any:
-    """As `_picking`, among the 32-bit halves of Bits. The low half of a lane comes first."""
-    count = 2 * x.type.count
-    first, second = (builder.bitcast(each, ir.VectorType(_INDEX, count)) for each in (x, y))
-    places = [place_of(k, count) for k in range(count)]
-    return builder.bitcast(shuffle(builder, first, second, places), x.type)
-
-
 def _even_places(k: int, width: int) -> int:
     return k // 2 * 2 + k % 2 * width
 
@@ -116,7 +107,7 @@ def _cast(name: str, result: Any, operand: Any) -> Any:
     return _operation(result, (operand,), emit)
 
 
-splat, splat_bits, splat_mask = (make_splat(scalar, WIDTH) for scalar in (REAL, WORD, FLAG))
+splat, splat_mask = make_splat(REAL, WIDTH), make_splat(FLAG, WIDTH)
 load, store, read = make_load(WIDTH), make_store(WIDTH), make_read(WIDTH)
 stack, lane_numbers = make_stack(WIDTH), make_lane_numbers(WIDTH)
 where = _operation(REAL, (FLAG, REAL, REAL), lambda b, mask, x, y: b.select(mask, x, y))
@@ -128,14 +119,10 @@ copysign = _elementwise("copysign", 2)
 fma = _elementwise("fma", 3)  # x * y + z, rounded once
 as_bits = _cast("bitcast", WORD, REAL)
 from_bits = _cast("bitcast", REAL, WORD)
-to_float = _cast("uitofp", REAL, WORD)
 pack = _operation(types.int64, (FLAG,), _packed)  # Bit i of the integer is lane i.
 count_lanes = _operation(types.int64, (FLAG,), lambda b, mask: b.ctpop(_packed(b, mask)))
 interleave_even = _picking(_even_places)  # x[0], y[0], x[2], ...
 interleave_odd = _picking(lambda k, width: _even_places(k, width) + 1)  # x[1], y[1], x[3], ...
-# Shifts would do, but the compiler merges them with Philox's products into slower ones.
-swap_halves = _operation(WORD, (WORD,), lambda b, x: _picking_halves(b, x, x, lambda k, _: k ^ 1))
-join_low_halves = _operation(WORD, (WORD, WORD), partial(_picking_halves, place_of=_even_places))
 
 
 @intrinsic

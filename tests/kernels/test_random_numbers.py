@@ -6,14 +6,15 @@ import pytest
 from scipy import stats
 
 from mcsim.variables.streams import Streams
-from mcsim_kernels.lanes import lane, splat_bits
-from mcsim_kernels.philox import fill_normals, philox
+from mcsim_kernels.lanes import lane
+from mcsim_kernels.philox import GROUP, fill_normals, philox
+from mcsim_kernels.words import splat_words
 
 
 @numba.njit
 def philox_once(counter, stream, key):
-    low, high = philox(splat_bits(counter), stream, key)
-    return lane(low, 3), lane(high, 3)
+    x = philox(splat_words(counter), counter >> np.uint64(32), stream, key)
+    return lane(x[0], 3), lane(x[1], 3), lane(x[2], 3), lane(x[3], 3)
 
 
 def plain_philox(counter, key):
@@ -44,15 +45,18 @@ def words(value):
 )
 def test_philox_gives_the_published_answers(counter, key, expected):
     joined = [np.uint64(low + (high << 32)) for low, high in (counter[:2], counter[2:], key)]
-    low, high = philox_once(*joined)
-    assert (*words(low), *words(high)) == expected == plain_philox(counter, key)
+    assert philox_once(*joined) == expected == plain_philox(counter, key)
 
 
-@pytest.mark.parametrize("first", [0, 2**33 + 6, 10**15])
-def test_normals_are_box_muller_of_philox_also_past_32_bits(first):
-    seed, stream, out = 2**40 + 7, 2**63 + 12345, np.empty((1, 64))
-    fill_normals(seed, np.array([stream], dtype=np.uint64), first, 64, out)
-    for pair in range(32):
+# The counter's high word steps up at trial 2^33: within a group, between two, and just past the end.
+@pytest.mark.parametrize("first", [0, 2**33 + 6, 10**15, *(2**33 - n for n in (2, 64, 1070, 1100))])
+@pytest.mark.parametrize(("seed", "stream"), [(2**40 + 7, 2**63 + 12345), (2**63 - 1, 2**32 - 9)])
+def test_normals_are_box_muller_of_philox_also_past_32_bits(first, seed, stream):
+    count, room = 1100, -(-1100 // GROUP) * GROUP
+    out = np.full((1, room + GROUP), 99.0)
+    fill_normals(seed, np.array([stream], dtype=np.uint64), first, count, out)
+    assert (out[0, room:] == 99).all()
+    for pair in range(count // 2):
         w = plain_philox((*words(first // 2 + pair), *words(stream)), words(seed))
         radius = math.sqrt(-2 * math.log((w[0] + (w[1] << 32) + 0.5) / 2**64))
         angle = 2 * math.pi * ((w[2] + (w[3] << 32)) / 2**64 - 1 / 8)
