@@ -67,7 +67,7 @@ def _serial_shares(problem, tally, none_wanted):
     work = Workspace(tally.sampling, size, none_wanted)
     chunk = work.run_chunk(0, size)
     whole = _least(lambda: work.run_chunk(0, size), 3)
-    blocks = 0 if problem.all_expressions else -(-size // work.block.size)
+    blocks = 0 if problem.model.pipeline_call else -(-size // work.block.size)
     in_python = _least(lambda: work.run_chunk(0, 0))
     in_python += blocks * _least(lambda: work.run_block(0, 0))
     merging = _least(lambda: tally.add(chunk))

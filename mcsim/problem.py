@@ -47,15 +47,17 @@ class Problem:
         self.program = compile_program({r: p for r, (_, p) in programs.items()}, self.layout)
         self.watches = [*_clip_watches(study, self.layout), *self.model.watches]
         values = len(self.axes) + self.layout.trial_rows
-        # With no rows from the model, whole chunks run in one kernel (see methods/chunk.py).
-        self.all_expressions = self.layout.trial_rows == len(self.variables) + len(programs)
-        room = _CACHED_VALUES if self.all_expressions else _BLOCK_VALUES
-        self.block_size = max(power_of_two_below(room / values), TILE)
+        # Within the pipeline a small block costs no call from Python (see methods/chunk.py).
+        self.cached_block_size = max(power_of_two_below(_CACHED_VALUES / values), TILE)
+        self.block_size = max(power_of_two_below(_BLOCK_VALUES / values), TILE)
+        if self.layout.trial_rows == len(self.variables) + len(programs):  # All expressions.
+            self.block_size = self.cached_block_size
+        used = self.layout.variables_used | study.definitions.variables_read
+        self.idle_axes = self.transform.idle_axes([name in used for name in self.variables])
         work = values + len(self.program) / 8
         self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
 
-    def new_block(self, trials: int) -> Block:
-        size = min(max(trials, 1), self.block_size)
+    def new_block(self, size: int) -> Block:
         return Block(padded_zeros(len(self.axes), size), self.layout.new_table(size), size)
 
     def evaluate_block(
@@ -83,7 +85,7 @@ class Problem:
         """
         rows = slice(self.layout.trial_rows) if rows is None else rows
         total = u.shape[1]
-        block = self.new_block(total)
+        block = self.new_block(min(max(total, 1), self.block_size))
         out = np.empty((*block.table[rows, 0].shape, total))
         for start in range(0, total, block.size):
             count = min(block.size, total - start)

@@ -119,6 +119,7 @@ copysign = _elementwise("copysign", 2)
 fma = _elementwise("fma", 3)  # x * y + z, rounded once
 as_bits = _cast("bitcast", WORD, REAL)
 from_bits = _cast("bitcast", REAL, WORD)
+one_where = _cast("zext", WORD, FLAG)
 pack = _operation(types.int64, (FLAG,), _packed)  # Bit i of the integer is lane i.
 count_lanes = _operation(types.int64, (FLAG,), lambda b, mask: b.ctpop(_packed(b, mask)))
 interleave_even = _picking(_even_places)  # x[0], y[0], x[2], ...

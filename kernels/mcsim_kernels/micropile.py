@@ -19,6 +19,7 @@ from mcsim_kernels.lanes import (
     store,
     where,
 )
+from mcsim_kernels.narrow_lanes import HAS_AVX512
 
 
 class Group(NamedTuple):
@@ -54,13 +55,28 @@ def _section_terms(group: Group, table: Floats, at: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def powers_by_roots(x: Lanes) -> tuple[Lanes, Lanes]:
+    """x^(1/2) and x^(3/4)."""
+    root = sqrt(x)
+    return root, root * sqrt(root)
+
+
+@inline
+def powers_by_products(x: Lanes) -> tuple[Lanes, Lanes]:
+    """The same, to 1e-13. AVX-512 speeds up products far more than roots."""
+    eighth = inverse_eighth_root(x)
+    power = x * (eighth * eighth)
+    return power * (eighth * eighth), power
+
+
+_powers = powers_by_products if HAS_AVX512 else powers_by_roots
+
+
+@inline
 def _reaction_powers(group: Group, table: Floats, at: int, pile: int) -> tuple[Lanes, Lanes]:
     """K^(1/2) and K^(3/4)."""
     factor = maximum(0.0, read(table, group.group_factor, at))
-    reaction = factor * maximum(0.0, read(table, group.subgrade_reactions[pile], at))
-    eighth = inverse_eighth_root(reaction)
-    power = reaction * (eighth * eighth)
-    return power * (eighth * eighth), power
+    return _powers(factor * maximum(0.0, read(table, group.subgrade_reactions[pile], at)))
 
 
 @inline
@@ -87,8 +103,8 @@ def evaluate_group(fields: tuple, table: Floats, count: int) -> None:
     for at in range(0, count, WIDTH):
         if random_section:
             compliance, bending = _section_terms(group, table, at)
-        total = firmest = splat(0.0)
-        for pile in range(piles):
+        firmest, total = _reaction_powers(group, table, at, 0)
+        for pile in range(1, piles):
             root, power = _reaction_powers(group, table, at, pile)
             total, firmest = total + power, maximum(firmest, root)
         unsupported = total == 0.0

@@ -17,7 +17,8 @@ from mcsim_kernels.lane_makers import (
 from mcsim_kernels.lane_types import FLAG, REAL
 
 _, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
-WIDTH = 16 if "+avx512f" in _FEATURES.split(",") else 8
+HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
+WIDTH = 16 if HAS_AVX512 else 8
 
 splat, splat_mask = make_splat(REAL, WIDTH), make_splat(FLAG, WIDTH)
 load, store, read = make_load(WIDTH), make_store(WIDTH), make_read(WIDTH)

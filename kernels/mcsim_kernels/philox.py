@@ -26,8 +26,9 @@ from mcsim_kernels.lanes import (
 )
 from mcsim_kernels.words import Words, make_constant, make_join, multiply_wide, splat_words
 
-# One counter gives two trials, so normals come in groups of this many.
-GROUP = 4 * WIDTH
+# Normals come in groups: a lane holds two counters, and a counter gives two trials.
+_GROUP_VECTORS = 4
+GROUP = _GROUP_VECTORS * WIDTH
 _HALF = GROUP // 2
 _TILE = 1024  # Trials that go through each loop together, in the L1 cache.
 _TILE_VECTORS = _TILE // _HALF
@@ -52,7 +53,7 @@ def _round(x: tuple[Words, ...], key: int, number: int) -> tuple[Words, ...]:
 
 @inline
 def philox(low: Words, high: int, stream: int, key: int) -> tuple[Words, ...]:
-    """The four words at the counters (low, high, stream). A 64-bit value's first word is its low one.
+    """The four words at the counters (low, high, stream). Of 64 bits, the low word comes first.
 
     Words 0 and 1 are in the lanes of `low`. In words 2 and 3 the middle two of each four lanes have
     changed places: every product crosses from one pair of words to the other, so that lasts.
@@ -65,7 +66,7 @@ def philox(low: Words, high: int, stream: int, key: int) -> tuple[Words, ...]:
 
 @inline
 def _uniform(fine: Bits, coarse: Bits) -> Lanes:
-    """(n + 1/2) 2^-64, from the words of n under _FINE and _COARSE. AVX2 cannot convert n itself."""
+    """(n + 1/2) 2^-64, from the words of n under _FINE and _COARSE. AVX2 cannot convert n."""
     return ((from_bits(coarse) - (2.0**20 + 2.0**-12)) + from_bits(fine)) + 2.0**-65
 
 
@@ -73,7 +74,7 @@ def _uniform(fine: Bits, coarse: Bits) -> Lanes:
 def _fill_row(
     seed: int, stream: int, first: int, high: int, count: int, out: Floats, row: int
 ) -> None:
-    """As `fill_normals`, with one high word for all counters, which spares a tenth of the products.
+    """As `fill_stream`, with one high word for all counters, which spares a tenth of the products.
 
     Until the last loop, vectors of U (then r^2) and of the angle's bits alternate in the row.
     """
@@ -102,6 +103,25 @@ def _fill_row(
             store(out, row, at + WIDTH, interleave_odd(radius * cosine, radius * sine))
 
 
+@subroutine
+def fill_stream(seed: int, stream: int, first: int, count: int, out: Floats, row: int) -> None:
+    """One row of `fill_normals`."""
+    high, into = divmod(first, _TRIALS_PER_HIGH_WORD)
+    before = _TRIALS_PER_HIGH_WORD - into
+    if count <= before:
+        _fill_row(seed, stream, first, high, count, out, row)
+        return
+    # The high word steps up on the way, and one group may need values from both sides.
+    shared, later = before // GROUP * GROUP, stack(_GROUP_VECTORS)
+    _fill_row(seed, stream, first, high + 1, count, out, row)
+    for k in range(_GROUP_VECTORS):
+        later[k] = load(out, row, shared + k * WIDTH)
+    _fill_row(seed, stream, first, high, before, out, row)
+    for k in range(_GROUP_VECTORS):
+        at = shared + k * WIDTH
+        store(out, row, at, where(lane_numbers() + at < before, load(out, row, at), later[k]))
+
+
 @kernel
 def fill_normals(
     seed: int, streams: NDArray[np.uint64], first: int, count: int, out: Floats
@@ -112,18 +132,5 @@ def fill_normals(
     from Philox at the counter (k, stream) under the key `seed`. U has 64 bits, so |value| < 9.5.
     `first` is even; out is (streams, at least `count` rounded up to GROUP).
     """
-    high, into = divmod(first, _TRIALS_PER_HIGH_WORD)
-    before, later = _TRIALS_PER_HIGH_WORD - into, stack(4)
     for row, stream in enumerate(streams):
-        if count <= before:
-            _fill_row(seed, stream, first, high, count, out, row)
-            continue
-        # The high word steps up on the way, and one group may need values from both sides.
-        shared = before // GROUP * GROUP
-        _fill_row(seed, stream, first, high + 1, count, out, row)
-        for k in range(4):
-            later[k] = load(out, row, shared + k * WIDTH)
-        _fill_row(seed, stream, first, high, before, out, row)
-        for k in range(4):
-            at = shared + k * WIDTH
-            store(out, row, at, where(lane_numbers() + at < before, load(out, row, at), later[k]))
+        fill_stream(seed, stream, first, count, out, row)

@@ -26,6 +26,7 @@ from mcsim_kernels.lanes import (
     load,
     maximum,
     minimum,
+    one_where,
     pack,
     splat,
     sum_lanes,
@@ -42,6 +43,7 @@ _SMALLEST, _LARGEST = 2.0**LOWEST_EXPONENT, 2.0**HIGHEST_EXPONENT * (1 - 2.0**-2
 _ALL_ONES = np.int64(-1).view(np.float64)
 _BINS_SCANNED = 1 << MANTISSA_BITS
 SCRATCH = 1024
+_LAG = 4 * WIDTH  # Counting is scalar work, which overlaps with finding later trials' bins.
 SHIFT, ORIGIN, INVERSE_UNIT = range(3)
 SUM, SQUARES, LEAST, GREATEST = range(4)
 
@@ -83,9 +85,14 @@ def _present(at: int, count: int) -> Mask:
 
 @inline
 def _bins_of(scaled: Lanes) -> Bits:
+    """Counted from the middle of the histogram, in two's complement."""
     key = (as_bits(clip(abs(scaled), _SMALLEST, _LARGEST)) >> (52 - MANTISSA_BITS)) - _FIRST_KEY
-    # Inverting every bit gives -1 - key, which counts down from the middle.
-    return BINS_PER_SIGN + (key ^ as_bits(where(scaled < 0.0, _ALL_ONES, 0.0)))
+    return key ^ as_bits(where(scaled < 0.0, _ALL_ONES, 0.0))  # -1 - key below the origin
+
+
+@inline
+def _from_middle(offset: int) -> np.uint64:
+    return np.uint64(BINS_PER_SIGN) + np.uint64(offset)
 
 
 @subroutine
@@ -109,28 +116,36 @@ def _moments(plan: Plan, table: Floats, k: int, start: int, stop: int) -> tuple[
 
 
 @inline
+def _count_bins(histogram: NDArray[Any], scratch: Floats, at: int) -> None:
+    """Add a vector of bins. Reading them back from memory is quicker than taking it apart."""
+    waiting = scratch.view(np.uint64)
+    some = waiting[0, np.uint64(at)]
+    if some == waiting[0, np.uint64(at + 1)] and all_lanes(as_bits(load(scratch, 0, at)) == some):
+        histogram[_from_middle(some)] += WIDTH
+    else:
+        for index in range(WIDTH):
+            histogram[_from_middle(waiting[0, np.uint64(at + index)])] += 1
+
+
+@inline
 def _add_finite(
     plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, scratch: Floats
 ) -> None:
     """Add whole vectors of finite values, at most SCRATCH, to the extremes and the histogram."""
-    row, histogram, waiting = plan.first_response + k, sums.histograms[k], scratch.view(np.uint64)
+    row, histogram = plan.first_response + k, sums.histograms[k]
     origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
     least, greatest = narrow.splat(sums.moments[k, LEAST]), narrow.splat(sums.moments[k, GREATEST])
-    for at in range(start, stop, narrow.WIDTH):
-        value = narrow.load(table, row, at)
-        least, greatest = minimum(value, least), maximum(value, greatest)
-        narrow.store(scratch, 0, at - start, from_bits(_bins_of((value - origin) * inverse_unit)))
-    _widen_extremes(sums, k, least, greatest)
-    # Reading bins back from memory is quicker than taking a vector apart.
     for at in range(0, stop - start, WIDTH):
-        some = waiting[0, np.uint64(at)]
-        if some == waiting[0, np.uint64(at + 1)] and all_lanes(
-            as_bits(load(scratch, 0, at)) == some
-        ):
-            histogram[some] += WIDTH
-        else:
-            for index in range(WIDTH):
-                histogram[waiting[0, np.uint64(at + index)]] += 1
+        for part in range(0, WIDTH, narrow.WIDTH):
+            value = narrow.load(table, row, start + at + part)
+            least, greatest = minimum(value, least), maximum(value, greatest)
+            bins = _bins_of((value - origin) * inverse_unit)
+            narrow.store(scratch, 0, at + part, from_bits(bins))
+        if at >= _LAG:
+            _count_bins(histogram, scratch, at - _LAG)
+    for at in range(max(stop - start - _LAG, 0), stop - start, WIDTH):
+        _count_bins(histogram, scratch, at)
+    _widen_extremes(sums, k, least, greatest)
 
 
 @inline
@@ -159,7 +174,7 @@ def _add_singly(
         bins = _bins_of((value - origin) * inverse_unit)
         for index in range(WIDTH):
             if lane(valid, index):
-                sums.histograms[k, lane(bins, index)] += 1
+                sums.histograms[k, _from_middle(lane(bins, index))] += 1
 
 
 @inline
@@ -183,7 +198,8 @@ def _add_response(
 
 
 @subroutine
-def _catch_failures(first_g: int, table: Floats, first: int, count: int, catch: Catch) -> None:
+def catch_failures(plan: Plan, table: Floats, first: int, count: int, catch: Catch) -> None:
+    first_g = plan.first_response + len(plan.scales)
     for at in range(0, count, WIDTH):
         chosen = 0
         for k in range(len(catch.wanted)):
@@ -200,20 +216,43 @@ def _catch_failures(first_g: int, table: Floats, first: int, count: int, catch: 
                 catch.found[0] += 1
 
 
-@kernel
-def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch) -> None:
-    """Add the table's first `count` columns, trials `first` onward, to the sums and the catch."""
+@inline
+def _sum_counts(counts: Bits) -> int:
+    total = 0
+    for index in range(WIDTH):
+        total += int(np.int64(lane(counts, index)))
+    return total
+
+
+@inline
+def _count_outside(table: Floats, row: int, count: int, low: float, high: float) -> int:
+    whole, outside = count // WIDTH * WIDTH, lane_numbers() & 0
+    for at in range(0, whole if low > -math.inf else 0, WIDTH):
+        outside += one_where(load(table, row, at) < low)
+    for at in range(0, whole if high < math.inf else 0, WIDTH):
+        outside += one_where(load(table, row, at) > high)
+    if whole < count:
+        last = load(table, row, whole)
+        outside += one_where(_present(whole, count) & ((last < low) | (last > high)))
+    return _sum_counts(outside)
+
+
+@subroutine
+def count_block(
+    plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch
+) -> bool:
+    """Add the block to the sums, and return whether it has failures for the catch."""
     catching = False
     responses, whole = len(plan.scales), count // WIDTH * WIDTH
     for k in range(responses):
         _add_response(plan, table, k, first, count, sums, catch.scratch)
     for k in range(len(sums.failures)):
-        row, safe, total = plan.first_response + responses + k, splat(0.0), splat(0.0)
+        row, safe, total = plan.first_response + responses + k, lane_numbers() & 0, splat(0.0)
         for at in range(0, whole, WIDTH):
             g = load(table, row, at)
-            safe += where(g > 0.0, 1.0, 0.0)
+            safe += one_where(g > 0.0)
             total += g
-        failures, doubtful = whole - int(sum_lanes(safe)), any_lane(total != total)
+        failures, doubtful = whole - _sum_counts(safe), any_lane(total != total)
         if whole < count:
             failures += count_lanes(_present(whole, count) & ~(load(table, row, whole) > 0.0))
             doubtful = True
@@ -222,16 +261,17 @@ def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, cat
         for at in range(0, count if doubtful else 0, WIDTH):
             g = load(table, row, at)
             _note_undefined(sums, responses + k, _present(at, count) & (g != g), first + at)
-    if catching:
-        _catch_failures(plan.first_response + responses, table, first, count, catch)
-    for k in range(len(plan.watch_rows)):
-        row, low, high = plan.watch_rows[k], plan.watch_bounds[k, 0], plan.watch_bounds[k, 1]
-        outside = splat(0.0)
-        for at in range(0, count, WIDTH):
-            value = load(table, row, at)
-            strays = where((value < low) | (value > high), 1.0, 0.0)
-            outside += strays if at < whole else where(_present(at, count), strays, 0.0)
-        sums.outside[k] += int(sum_lanes(outside))
+    for k, row in enumerate(plan.watch_rows):
+        low, high = plan.watch_bounds[k, 0], plan.watch_bounds[k, 1]
+        sums.outside[k] += _count_outside(table, row, count, low, high)
+    return catching
+
+
+@kernel
+def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch) -> None:
+    """Add the table's first `count` columns, trials `first` onward, to the sums and the catch."""
+    if count_block(plan, table, first, count, sums, catch):
+        catch_failures(plan, table, first, count, catch)
 
 
 @kernel

@@ -19,7 +19,9 @@ def _pick(builder: Any, x: Any, y: Any, four: tuple[int, ...]) -> Any:
     """The same shuffle in each four lanes, where x's are numbered 0 to 3 and y's 4 to 7."""
     starts = range(0, _WORDS.width, 4)
     places = [start + k % 4 + k // 4 * _WORDS.width for start in starts for k in four]
-    return shuffle(builder, *(builder.bitcast(each, _WORDS.llvm) for each in (x, y)), places)
+    return shuffle(
+        builder, builder.bitcast(x, _WORDS.llvm), builder.bitcast(y, _WORDS.llvm), places
+    )
 
 
 def make_join(first: int, second: int) -> Any:

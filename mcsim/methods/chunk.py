@@ -83,13 +83,22 @@ class Workspace:
     def __init__(self, sampling: Sampling, size: int, failures_wanted: Integers) -> None:
         """`size` is the largest chunk's. The failures wanted are those of all its chunks."""
         self._sampling, problem = sampling, sampling.problem
+        self._piped = problem.model.pipeline_call is not None and isinstance(
+            sampling.source, Streams
+        )
+        block_size = min(
+            max(size, 1), problem.cached_block_size if self._piped else problem.block_size
+        )
         try:
             self.block, histograms, self._bins = sampling.spare.pop()
         except IndexError:  # Not checked beforehand, because another thread could come between.
-            self.block, histograms = problem.new_block(size), new_histograms(problem, np.uint32)
+            self.block, histograms = (
+                problem.new_block(block_size),
+                new_histograms(problem, np.uint32),
+            )
             self._bins = np.empty(histograms.size, dtype=np.int64)
-        if self.block.size < min(size, problem.block_size):
-            self.block = problem.new_block(size)
+        if self.block.size < block_size:
+            self.block = problem.new_block(block_size)
         self.sums = new_sums(problem, histograms)
         room = min(size, int(failures_wanted.sum()))
         self.catch = kernel.Catch(
@@ -110,14 +119,15 @@ class Workspace:
         sampling.problem.evaluate_block(block, count, first, counting=True)
         sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.catch)
 
-    def _hurry(self, first: int, stop: int) -> int:
+    def _hurry(self, first: int, stop: int, kept: bool = False) -> int:
         """Run as many blocks as can be run without Python, and return the next trial."""
         sampling, problem, source = self._sampling, self._sampling.problem, self._sampling.source
-        if not (problem.all_expressions and isinstance(source, Streams)):
+        if not (self._piped and isinstance(source, Streams)):
             return first
         return sampling.run_blocks(
-            source.seed, source.numbers, problem.transform.mapping, problem.program,
-            sampling.plan, self.sums, self.catch, *self.block, first, stop,
+            source.seed, source.numbers, problem.idle_axes & (not kept), problem.transform.mapping,
+            problem.model.pipeline_call, problem.program, sampling.plan, self.sums, self.catch,
+            *self.block, first, stop,
         )  # fmt: skip
 
     def run_chunk(self, first: int, size: int) -> Chunk:
@@ -127,7 +137,7 @@ class Workspace:
         nearest, start = [visible[:, :0]], first
         while (start := start if start < keeping.trials else self._hurry(start, stop)) < stop:
             count = min(self.block.size, stop - start)
-            if start >= keeping.trials or self._hurry(start, start + count) == start:
+            if start >= keeping.trials or self._hurry(start, start + count, True) == start:
                 self.run_block(start, count)
             if start < keeping.trials:
                 keeper.add(visible[:, :count])

@@ -70,6 +70,8 @@ class Model(ABC):
         self.search_rows: dict[str, int] = {}
         # Limit states that first-order methods get from `combine` instead of by linearising.
         self.combined: tuple[str, ...] = ()
+        # For a very quick model with no audit: how `mcsim_kernels.pipeline` calls its kernel.
+        self.pipeline_call: tuple[Any, ...] | None = None
 
     @abstractmethod
     def evaluate(self, table: Floats, count: int) -> None:

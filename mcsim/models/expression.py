@@ -9,5 +9,11 @@ class Spec(ModelSpec):
 
 
 class _NoStructure(Model):
+    def __init__(self) -> None:
+        from mcsim_kernels.pipeline import NoCall
+
+        super().__init__()
+        self.pipeline_call = NoCall()
+
     def evaluate(self, table: Floats, count: int) -> None:
         """It has no rows of its own: expressions are run after every model alike."""

@@ -4,6 +4,7 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from mcsim.variables import families
@@ -22,7 +23,7 @@ class Transform:
     def __init__(self, joint: Joint) -> None:
         self._marginals = list(joint.marginals.values())
         self._kernel = Pinned(kernels.to_physical)
-        count = len(self._marginals)
+        count, self._axes = len(self._marginals), len(joint.random)
         kinds, parameters = np.zeros(count, dtype=np.int64), np.zeros((count, 2))
         tables: dict[Marginal, int] = {}
         for row, marginal in enumerate(self._marginals):
@@ -45,6 +46,13 @@ class Transform:
             mix_columns=np.array([axis for row in terms for axis in row], dtype=np.int64),
             mix_weights=np.array([weight for row in terms for weight in row.values()], dtype=float),
         )
+
+    def idle_axes(self, used: list[bool]) -> NDArray[np.bool_]:
+        """The axes that move no variable that is `used`, and none that may need `_fill_exactly`."""
+        mapping, idle = self.mapping, np.ones(self._axes, dtype=bool)
+        needed = np.array(used, dtype=bool) | (mapping.kinds == kernels.TABULATED)
+        idle[mapping.mix_columns[np.repeat(needed, np.diff(mapping.mix_starts))]] = False
+        return idle
 
     def apply(self, u: Floats, count: int, table: Floats) -> None:
         if self._kernel(self.mapping, u, count, table):

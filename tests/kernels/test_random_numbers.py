@@ -48,7 +48,7 @@ def test_philox_gives_the_published_answers(counter, key, expected):
     assert philox_once(*joined) == expected == plain_philox(counter, key)
 
 
-# The counter's high word steps up at trial 2^33: within a group, between two, and just past the end.
+# The counter's high word steps up at trial 2^33: within a group, between two, and at the end.
 @pytest.mark.parametrize("first", [0, 2**33 + 6, 10**15, *(2**33 - n for n in (2, 64, 1070, 1100))])
 @pytest.mark.parametrize(("seed", "stream"), [(2**40 + 7, 2**63 + 12345), (2**63 - 1, 2**32 - 9)])
 def test_normals_are_box_muller_of_philox_also_past_32_bits(first, seed, stream):

@@ -1,12 +1,15 @@
 import io
 import pickle
 
+import numba
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import mcsim
+from mcsim_kernels.lanes import lane, splat
+from mcsim_kernels.micropile import powers_by_products, powers_by_roots
 from tests.helpers import command, problem_of, variable, wild_trials
 from tests.reference.micropile import analyse
 
@@ -41,6 +44,17 @@ def test_no_ground_fails_even_without_a_load():
     result = mcsim.evaluate(single(), at={"K": -1.0, "H": 0.0})
     assert result.responses == {"head_displacement": 1.0, "max_stress": 1e7}
     assert max(result.limit_states.values()) < 0
+
+
+@pytest.mark.parametrize("powers", [powers_by_products, powers_by_roots])
+def test_each_processors_way_to_the_powers(powers):
+    @numba.njit
+    def once(x):
+        root, power = powers(splat(x))
+        return lane(root, 0), lane(power, 0)
+
+    for x in (0.0, *np.geomspace(1e-30, 1e30, 500)):
+        assert once(x) == pytest.approx((x**0.5, x**0.75), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(20))

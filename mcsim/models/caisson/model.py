@@ -12,6 +12,7 @@ from mcsim.models.caisson.ground import STEEPEST_FRICTION, Layer
 from mcsim.models.caisson.spec import Spec
 from mcsim.models.layout import Layout
 from mcsim_kernels import caisson as kernel
+from mcsim_kernels.pipeline import CaissonCall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +35,7 @@ class Caisson(Model):
             name: layout.hidden_row() for name in ("vertical", "horizontal", "damage")
         }
         capped = layout.hidden_row()
-        self._rows = kernel.Rows(
+        rows = kernel.Rows(
             surcharge=layout.source(spec.surcharge),
             concrete_unit_weight=layout.source(spec.concrete_unit_weight),
             earth_pressure=layout.source(spec.earth_pressure),
@@ -50,6 +51,9 @@ class Caisson(Model):
             first_response=layout.response("capacity"),
             first_margin=layout.limit_state("collapse"),
             first_hidden=self.search_rows["vertical"],
+        )
+        self._call = self.pipeline_call = CaissonCall(
+            tuple(self.shape), tuple(rows), self._layers, self._soils
         )
         self.combined = ("damage",)
         self.seconds_per_trial = 1e-9 * (8 + 2 * len(places))
@@ -73,8 +77,7 @@ class Caisson(Model):
         ]
 
     def evaluate(self, table: Floats, count: int, for_search: bool = True) -> None:
-        shape, rows = tuple(self.shape), tuple(self._rows)
-        kernel.evaluate_caisson(shape, rows, self._layers, self._soils, table, count, for_search)
+        kernel.evaluate_caisson(*self._call, table, count, for_search)
 
     def evaluate_for_counting(self, table: Floats, count: int) -> None:
         self.evaluate(table, count, for_search=False)

@@ -7,6 +7,7 @@ from mcsim.models.base import Floats, Model, Watch
 from mcsim.models.layout import Layout
 from mcsim.models.micropile.spec import DISPLACEMENT_CAP, STRESS_CAP, Spec
 from mcsim_kernels.micropile import Group, evaluate_group
+from mcsim_kernels.pipeline import MicropileCall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,7 @@ class Micropiles(Model):
             first_output=layout.response("head_displacement"),
             first_margin=layout.limit_state("displacement"),
         )
+        self.pipeline_call = MicropileCall(tuple(self._group))
         self.seconds_per_trial = 1e-9 * (1 + distinct)
         for name, cap, shown in (
             ("head_displacement", DISPLACEMENT_CAP, "1 m"),
