@@ -16,6 +16,7 @@ from benchmarks.harness import Comparison, Engine, report, seconds_per_trial
 from benchmarks.problems import PROBLEMS
 
 RP8 = PROBLEMS["RP8"].study()
+_RAM_DISK = Path("/dev/shm")
 # Linux's own figure: getrusage would count the memory of the process that started this one.
 _MEASURED = """
 import sys
@@ -52,14 +53,10 @@ def a_billion_trials():
     return f"A billion stored trials of RP8 take {result['seconds']:.1f} s and {peak:.0f} MB."
 
 
-def keeping_all():
-    """Against PyArrow writing columns that are already in memory, with the same settings.
-
-    mcsim waits until its files are on the disk, and PyArrow does not. The second comparison makes
-    it wait too, which tells a slow disk from slow code.
-    """
+def _writing_times(place):
+    """Seconds a row in a folder under `place`: ours, PyArrow's, and PyArrow's with a sync."""
     trials = 2**24
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(dir=place) as scratch:
         mcsim.run(RP8, trials=2**20, keep="all", out=Path(scratch, "sample"))
         table = mcsim.open_result(Path(scratch, "sample")).trials().to_table().combine_chunks()
 
@@ -86,14 +83,26 @@ def keeping_all():
             return 1
 
         turns = (ours, clear, pyarrow_alone, clear, pyarrow_synced, clear)
-        kept, alone, synced = seconds_per_trial(*turns, rounds=7)[::2]
+        return seconds_per_trial(*turns, rounds=7)[::2]
+
+
+def keeping_all():
+    """Against PyArrow writing columns that are already in memory, with the same settings.
+
+    mcsim returns once its files are on the disk, and PyArrow once they are in the system's cache.
+    So the floor is held where both do the same work: both to memory, and both to the disk.
+    """
+    work = "RP8 with --keep all, all cores"
+    kept, alone, synced = _writing_times(None)
     peaks = [command(RP8, "--trials", count, "--keep", "all")[1] for count in ("2e7", "8e7")]
     note = f"peak memory is {peaks[0]:.0f} MB for 20 million trials and {peaks[1]:.0f} MB for 80."
-    work = "RP8 with --keep all, all cores"
-    return [
-        Comparison(work, "PyArrow writing alone", kept, alone, 0.8, note=note),
-        Comparison(work, "PyArrow writing, then waiting for the disk", kept, synced),
-    ]
+    yield Comparison(f"{work}, to disk", "PyArrow, then a sync", kept, synced, 0.8, note=note)
+    yield Comparison(f"{work}, to disk", "PyArrow alone, with no sync", kept, alone)
+    if not _RAM_DISK.is_dir() or shutil.disk_usage(_RAM_DISK).free < 2e9:
+        print(f"{work}, to memory: not measured, for want of 2 GB in {_RAM_DISK}.")
+        return
+    kept, alone, _ = _writing_times(_RAM_DISK)
+    yield Comparison(f"{work}, to memory", "PyArrow alone", kept, alone, 0.8)
 
 
 def _wide_study(variables, states):
