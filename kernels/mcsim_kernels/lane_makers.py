@@ -92,8 +92,8 @@ def make_store(width: int) -> Any:
     return store
 
 
-def make_stack(width: int) -> Any:
-    vector = Vector(REAL, width)
+def make_stack(width: int, scalar: Any = REAL) -> Any:
+    vector = Vector(scalar, width)
 
     @intrinsic(prefer_literal=True)
     def stack(_: Any, size: Any) -> Any:

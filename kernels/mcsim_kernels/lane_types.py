@@ -10,7 +10,9 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 REAL, WORD, HALF_WORD, FLAG = types.float64, types.uint64, types.uint32, types.boolean
+SINGLE = types.float32
 _ELEMENTS = {
+    SINGLE: ir.FloatType(),
     REAL: ir.DoubleType(),
     WORD: ir.IntType(64),
     HALF_WORD: ir.IntType(32),
@@ -52,10 +54,10 @@ def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) ->
 
 
 def call_llvm(builder: Any, name: str, *arguments: Any) -> Any:
-    """Call an element-wise LLVM intrinsic on vectors of doubles."""
+    """Call an element-wise LLVM intrinsic on vectors of floats."""
     vector = arguments[0].type
     signature = ir.FunctionType(vector, [vector] * len(arguments))
-    full_name = f"llvm.{name}.v{vector.count}f64"
+    full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, signature, full_name)
     return builder.call(function, arguments)
 
@@ -96,7 +98,7 @@ def _instruction(name: str, **options: Any) -> Callable[..., Any]:
 def _define_arithmetic(name: str, real: str | None, whole: str | None, logical: bool) -> None:
     emitters = {}
     if real:
-        emitters[REAL] = _instruction(real, flags=("contract",))
+        emitters[REAL] = emitters[SINGLE] = _instruction(real, flags=("contract",))
     if whole:
         emitters[WORD] = emitters[HALF_WORD] = _instruction(whole)
     if whole and logical:
@@ -112,12 +114,12 @@ def _define_comparison(symbol: Any, text: str) -> None:
         REAL: lambda builder, left, right: getattr(builder, real)(text, left, right),
         WORD: lambda builder, left, right: builder.icmp_unsigned(text, left, right),
     }
-    _define(symbol, emitters, compares=True)
+    _define(symbol, emitters | {SINGLE: emitters[REAL]}, compares=True)
 
 
-def _define_unary(symbol: Any, scalar: Any, emit: Callable[..., Any]) -> None:
+def _define_unary(symbol: Any, scalars: set[Any], emit: Callable[..., Any]) -> None:
     def typer(value: Any) -> Any:
-        return value if isinstance(value, Vector) and value.scalar == scalar else None
+        return value if isinstance(value, Vector) and value.scalar in scalars else None
 
     type_callable(symbol)(lambda context: typer)
     lower_builtin(symbol, Vector)(lambda context, builder, _, values: emit(builder, values[0]))
@@ -148,6 +150,6 @@ _define_comparison(operator.gt, ">")
 _define_comparison(operator.ge, ">=")
 _define_comparison(operator.eq, "==")
 _define_comparison(operator.ne, "!=")
-_define_unary(operator.neg, REAL, lambda builder, value: builder.fneg(value))
-_define_unary(abs, REAL, lambda builder, value: call_llvm(builder, "fabs", value))
-_define_unary(operator.invert, FLAG, lambda builder, value: builder.not_(value))
+_define_unary(operator.neg, {REAL, SINGLE}, lambda builder, value: builder.fneg(value))
+_define_unary(abs, {REAL, SINGLE}, lambda builder, value: call_llvm(builder, "fabs", value))
+_define_unary(operator.invert, {FLAG}, lambda builder, value: builder.not_(value))

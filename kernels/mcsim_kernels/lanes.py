@@ -4,9 +4,9 @@ Kernels read like scalar code, with `where` in place of `if`. LLVM maps the vect
 registers the processor has, so no loop can silently fail to vectorise, and there is no scalar
 remainder loop whose rounding could differ.
 
-`Lanes` (float64) has + - * / abs and comparisons, `Bits` (uint64) has + - * & | ^ << >> and
-comparisons, and `Mask` has & | ^ ~. A scalar operand is copied to every lane. Nothing checks
-bounds: arrays are padded to whole vectors.
+`Lanes` (float64, or float32 after `to_single`) has + - * / abs and comparisons, `Bits` (uint64)
+has + - * & | ^ << >> and comparisons, and `Mask` has & | ^ ~. A scalar operand is copied to every
+lane. Nothing checks bounds: arrays are padded to whole vectors.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,17 @@ from mcsim_kernels.lane_makers import (
     make_stack,
     make_store,
 )
-from mcsim_kernels.lane_types import FLAG, REAL, WORD, Vector, call_llvm, shuffle, widen
+from mcsim_kernels.lane_types import (
+    FLAG,
+    HALF_WORD,
+    REAL,
+    SINGLE,
+    WORD,
+    Vector,
+    call_llvm,
+    shuffle,
+    widen,
+)
 
 # Two AVX-512 registers, four of AVX2 or eight of NEON: independent chains that hide latency.
 WIDTH = 16
@@ -50,11 +60,14 @@ def _operation(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any])
     """An intrinsic on one to three vectors of any one width. All but one may be given as scalars.
 
     `result` and `operands` are the types of their elements; a result of int64 is a scalar.
+    An operation that names no SINGLE takes it in place of REAL throughout.
     """
 
     def typed(*given: Any) -> Any:
         width = next(each.width for each in given if isinstance(each, Vector))
-        vectors = [Vector(scalar, width) for scalar in operands]
+        single = Vector(SINGLE, width) in given and SINGLE not in (result, *operands)
+        precision = {REAL: SINGLE} if single else {}
+        vectors = [Vector(precision.get(scalar, scalar), width) for scalar in operands]
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             triples = zip(values, given, vectors, strict=True)
@@ -62,7 +75,7 @@ def _operation(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any])
 
         pairs = zip(given, vectors, strict=True)
         fits = all(a == b or isinstance(a, types.Number | types.Boolean) for a, b in pairs)
-        returned = result if result == types.int64 else Vector(result, width)
+        returned = result if result == types.int64 else Vector(precision.get(result, result), width)
         return (returned(*given), lower) if fits else None
 
     by_arity = (
@@ -119,11 +132,21 @@ copysign = _elementwise("copysign", 2)
 fma = _elementwise("fma", 3)  # x * y + z, rounded once
 as_bits = _cast("bitcast", WORD, REAL)
 from_bits = _cast("bitcast", REAL, WORD)
+to_single = _cast("fptrunc", SINGLE, REAL)
+to_double = _cast("fpext", REAL, SINGLE)
+single_as_bits = _cast("bitcast", HALF_WORD, SINGLE)
+single_from_bits = _cast("bitcast", SINGLE, HALF_WORD)
 one_where = _cast("zext", WORD, FLAG)
 pack = _operation(types.int64, (FLAG,), _packed)  # Bit i of the integer is lane i.
 count_lanes = _operation(types.int64, (FLAG,), lambda b, mask: b.ctpop(_packed(b, mask)))
 interleave_even = _picking(_even_places)  # x[0], y[0], x[2], ...
 interleave_odd = _picking(lambda k, width: _even_places(k, width) + 1)  # x[1], y[1], x[3], ...
+
+
+@intrinsic
+def splat_like(_: Any, vector: Any, value: Any) -> Any:
+    """A scalar in every lane, with the width and precision of `vector`."""
+    return vector(vector, value), lambda c, b, s, values: widen(c, b, values[1], value, vector)
 
 
 @intrinsic

@@ -14,7 +14,7 @@ from mcsim_kernels.lane_makers import (
     make_stack,
     make_store,
 )
-from mcsim_kernels.lane_types import FLAG, REAL
+from mcsim_kernels.lane_types import FLAG, REAL, SINGLE
 
 _, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
 HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
@@ -23,3 +23,4 @@ WIDTH = 16 if HAS_AVX512 else 8
 splat, splat_mask = make_splat(REAL, WIDTH), make_splat(FLAG, WIDTH)
 load, store, read = make_load(WIDTH), make_store(WIDTH), make_read(WIDTH)
 stack, lane_numbers = make_stack(WIDTH), make_lane_numbers(WIDTH)
+single_stack = make_stack(WIDTH, SINGLE)

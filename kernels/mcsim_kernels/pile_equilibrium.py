@@ -3,9 +3,10 @@
 A footing moves by (u, w, theta): right, down and clockwise. Footing f is unknowns 3f to 3f + 2.
 """
 
+import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import expm1_moderate, inverse_eighth_root
+from mcsim_kernels.elimination import eliminate
 from mcsim_kernels.jit import inline
 from mcsim_kernels.lanes import (
     Floats,
@@ -17,9 +18,13 @@ from mcsim_kernels.lanes import (
     copysign,
     maximum,
     minimum,
+    splat_like,
+    to_double,
+    to_single,
     where,
 )
-from mcsim_kernels.narrow_lanes import splat, splat_mask, stack
+from mcsim_kernels.narrow_lanes import single_stack, splat, splat_mask, stack
+from mcsim_kernels.single import expm1_moderate, inverse_eighth_root
 
 COLLAPSE_DISPLACEMENT = 1.0
 _REFERENCE_DISPLACEMENT = 0.01  # At which the lateral subgrade reaction is stated.
@@ -29,7 +34,8 @@ _BEST_RATE = 0.003
 _LEAST_TANGENT = 1e-9  # A share of the initial stiffness: saturated piles must leave a pivot.
 _SERIES_REACH = 5.0  # In yield settlements. Over more, the series would magnify rounding.
 _FIRST_RADIUS = 0.05
-_PLAIN_STEPS, _NEWTON_STEPS, _MOST_STEPS = 4, 25, 500
+_SINGLE_CONTRAST = 1e3  # Beside a frame so much stiffer, single precision would lose the springs.
+_SINGLE_STEPS, _PLAIN_STEPS, _NEWTON_STEPS, _MOST_STEPS = 3, 4, 25, 500
 
 
 class Group(NamedTuple):
@@ -74,7 +80,7 @@ def mobilised(group: Group, settlement: Lanes) -> Lanes:
 @inline
 def _extent(group: Group, size: int, d: Stack) -> Lanes:
     """The largest |u| or |settlement of a row|."""
-    largest = splat(0.0)
+    largest = splat_like(d[0], 0.0)
     for k in range(0, size, 3):
         first = abs(d[k + 1] + d[k + 2] * group.positions[0])
         last = abs(d[k + 1] + d[k + 2] * group.positions[-1])
@@ -104,7 +110,7 @@ def _row_sums(group: Group, w: Lanes, theta: Lanes, at_rest: bool) -> tuple[Lane
 
     Where evenly spaced rows all move one way, their exponentials form a geometric series.
     """
-    zero, rows = splat(0.0), len(group.positions)
+    zero, rows = splat_like(w, 0.0), len(group.positions)
     by_series = by_rows = zero, zero, zero, zero, zero
     if at_rest:
         for row in range(rows):
@@ -164,45 +170,63 @@ def _add_footing(
 
 
 @inline
-def _clear_below(k: int, size: int, matrix: Stack, vector: Stack) -> None:
-    """Eliminate unknowns k and k + 1 together, which halves the divisions to wait for."""
-    if k + 1 == size:
-        vector[k] /= matrix[7 * k]
-    if k + 1 >= size:
-        return
-    upper, lower = 6 * k, 6 * k + 6
-    a, b, c, d = matrix[upper + k], matrix[upper + k + 1], matrix[lower + k], matrix[lower + k + 1]
-    inverse = 1.0 / (a * d - b * c)
-    x, y = vector[k], vector[k + 1]
-    vector[k], vector[k + 1] = (d * x - b * y) * inverse, (a * y - c * x) * inverse
-    for j in range(k + 2, size):
-        x, y = matrix[upper + j], matrix[lower + j]
-        matrix[upper + j], matrix[lower + j] = (d * x - b * y) * inverse, (a * y - c * x) * inverse
-    for i in range(k + 2, size):
-        x, y = matrix[6 * i + k], matrix[6 * i + k + 1]
-        vector[i] = vector[i] - x * vector[k] - y * vector[k + 1]
-        for j in range(k + 2, size):
-            matrix[6 * i + j] = matrix[6 * i + j] - x * matrix[upper + j] - y * matrix[lower + j]
+def _newton_step(
+    group: Group, size: int, frame: Floats, load: Stack, beta: Stack, ultimate: Stack,
+    iteration: int, d: Stack, jacobian: Stack, step: Stack,
+) -> Lanes:  # fmt: skip
+    """Fill `step` with the full step from d, in the precision of the Stacks. Returns its extent."""
+    for i in range(size):
+        step[i] = load[i]
+        for j in range(size):
+            jacobian[6 * i + j] = splat_like(d[0], frame[i, j])
+            step[i] -= frame[i, j] * d[j]
+    _add_footing(group, 0, beta[0], ultimate[0], iteration, d, step, jacobian)
+    if size == 6:
+        _add_footing(group, 3, beta[1], ultimate[1], iteration, d, step, jacobian)
+    eliminate(size, jacobian, step)
+    return _extent(group, size, step)
 
 
 @inline
-def _substitute(k: int, size: int, matrix: Stack, vector: Stack) -> None:
-    if k < size:
-        for i in range(k // 2 * 2):
-            vector[i] -= matrix[6 * i + k] * vector[k]
+def _cut(full: Lanes, radius: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The length of a step cut to the radius, its share of the full step, and the next radius."""
+    length, scale = minimum(full, radius), splat_like(full, 1.0)
+    if any_lane(full > radius):
+        scale = where(full > radius, radius / full, 1.0)
+    return length, scale, maximum(radius, 2.0 * length)
 
 
 @inline
-def _eliminate(size: int, matrix: Stack, vector: Stack) -> None:
-    """Solve in place by Gaussian elimination without pivoting. The matrix's rows are 6 long."""
-    # Written out, because the compiler keeps the matrix in registers only if no loop is left.
-    _clear_below(0, size, matrix, vector)
-    _clear_below(2, size, matrix, vector)
-    _clear_below(4, size, matrix, vector)
-    _substitute(5, size, matrix, vector)
-    _substitute(4, size, matrix, vector)
-    _substitute(3, size, matrix, vector)
-    _substitute(2, size, matrix, vector)
+def _approach(
+    group: Group, size: int, frame: Floats, load: Stack, beta: Stack, ultimate: Stack, start: Stack
+) -> tuple[Mask, Lanes, Lanes]:
+    """Take the first steps in single precision, to `start`. Only later steps can end an iteration.
+
+    Returns the lanes in which single precision was enough, the radius and the last step's length.
+    """
+    loads, betas, ultimates = single_stack(6), single_stack(2), single_stack(2)
+    d, step, jacobian = single_stack(6), single_stack(6), single_stack(36)
+    radius, length = to_single(splat(_FIRST_RADIUS)), to_single(splat(0.0))
+    for i in range(size):
+        loads[i], d[i] = to_single(load[i]), splat_like(radius, 0.0)
+    for f in range(size // 3):
+        betas[f], ultimates[f] = to_single(beta[f]), to_single(ultimate[f])
+    for iteration in range(_SINGLE_STEPS):
+        full = _newton_step(
+            group, size, frame, loads, betas, ultimates, iteration, d, jacobian, step
+        )
+        length, scale, radius = _cut(full, radius)
+        for i in range(size):
+            d[i] += scale * step[i]
+    usable, stiffest = splat_mask(True), max(frame[0, 0], frame[1, 1])
+    for i in range(size):
+        start[i] = to_double(d[i])
+        usable &= abs(d[i]) < math.inf
+    for f in range(size // 3):
+        axial = ultimates[f] * (1.0 / group.yield_settlement)
+        softest = minimum(axial, lateral_springs(group, betas[f])[0])
+        usable &= softest * (group.total * _SINGLE_CONTRAST) > stiffest
+    return usable, to_double(radius), to_double(length)
 
 
 @inline
@@ -218,22 +242,20 @@ def solve(
     Steps are cut to a radius that doubles on the way out and halves on turning back. So saturated
     springs neither throw an iterate past a root nor make it cycle.
     """
-    step, last, jacobian = stack(6), stack(6), stack(36)
+    step, last, start, jacobian = stack(6), stack(6), stack(6), stack(36)
     for i in range(6):
         d[i] = last[i] = splat(0.0)
-    active, solved = sound, splat_mask(False)
+    ahead, its_radius, its_length = _approach(group, size, frame, load, beta, ultimate, start)
+    ahead &= sound
+    active, solved = sound & ~ahead, splat_mask(False)
     radius, length = splat(_FIRST_RADIUS), splat(0.0)
-    for iteration in range(_MOST_STEPS):
-        for i in range(size):
-            step[i] = load[i]
-            for j in range(size):
-                jacobian[6 * i + j] = splat(frame[i, j])
-                step[i] -= frame[i, j] * d[j]
-        _add_footing(group, 0, beta[0], ultimate[0], iteration, d, step, jacobian)
-        if size == 6:
-            _add_footing(group, 3, beta[1], ultimate[1], iteration, d, step, jacobian)
-        _eliminate(size, jacobian, step)
-        full = _extent(group, size, step)
+    for iteration in range(0 if any_lane(active) else _SINGLE_STEPS, _MOST_STEPS):
+        if iteration == _SINGLE_STEPS:
+            active |= ahead
+            radius, length = where(ahead, its_radius, radius), where(ahead, its_length, length)
+            for i in range(size):
+                d[i] = where(ahead, start[i], d[i])
+        full = _newton_step(group, size, frame, load, beta, ultimate, iteration, d, jacobian, step)
         if iteration == _NEWTON_STEPS:
             radius = splat(_FIRST_RADIUS)
         elif iteration >= _PLAIN_STEPS:
@@ -249,11 +271,7 @@ def solve(
                 abs(d[k] + step[k]) - group.min_displacement
             ) > 0.0
         error = full * where(smooth & (full < length), maximum(full / length, _BEST_RATE), 1.0)
-        length = minimum(full, radius)
-        scale = splat(1.0)
-        if any_lane(full > radius):
-            scale = where(full > radius, radius / full, 1.0)
-        radius = maximum(radius, 2.0 * length)
+        length, scale, radius = _cut(full, radius)
         for i in range(size):
             last[i] = step[i]
             d[i] = where(active, d[i] + scale * step[i], d[i])
@@ -261,6 +279,6 @@ def solve(
         converged = active & (error <= _TOLERANCE * extent)
         solved |= converged & (extent <= COLLAPSE_DISPLACEMENT)
         active &= ~converged & ~(extent > _RUNAWAY_DISPLACEMENT)
-        if not any_lane(active):
+        if iteration >= _SINGLE_STEPS and not any_lane(active):
             break
     return solved, active

@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 
 from mcsim.models.layout import padded_zeros
+from mcsim_kernels import single
 from mcsim_kernels.elementary import exp2, inverse_eighth_root
 from mcsim_kernels.interpreter import run_program
-from mcsim_kernels.lanes import WIDTH, load, store
+from mcsim_kernels.lanes import WIDTH, load, store, to_double, to_single
 from mcsim_kernels.opcodes import Op
 
 RANDOM = np.random.default_rng(1)
@@ -61,6 +62,20 @@ def apply_directly(function, x):
 def test_inverse_eighth_root():
     x = np.geomspace(1e-300, 1e300, 160_000)
     np.testing.assert_allclose(apply_directly(inverse_eighth_root, x), x**-0.125, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("function", "reference", "x"),
+    [
+        (single.inverse_eighth_root, lambda x: x**-0.125, np.geomspace(1e-30, 1e30, 16_000)),
+        (single.expm1_moderate, np.expm1, -np.geomspace(1e-20, 80, 16_000)),
+        (single.expm1_moderate, np.expm1, np.geomspace(1e-20, 10, 16_000)),
+    ],
+)
+def test_single_precision_gives_six_digits(function, reference, x):
+    x = x.astype(np.float32).astype(float)
+    found = apply_directly(numba.njit(lambda x: to_double(function(to_single(x)))), x)
+    np.testing.assert_allclose(found, reference(x), rtol=1e-6)
 
 
 def test_exp2_is_within_four_ulps_and_keeps_nan():

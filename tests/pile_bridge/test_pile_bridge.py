@@ -119,6 +119,20 @@ def test_on_rigid_ground_the_portal_is_the_textbook_frame():
     )
 
 
+# Portals that a start in single precision would throw off course.
+@pytest.mark.parametrize("seed", [65, 97, 147])
+def test_a_frame_too_stiff_for_single_precision_acts_as_a_rigid_one(seed):
+    model = random_model(np.random.default_rng(seed))
+    model["factors"] |= {"vertical": ["a", "b"], "lateral": ["c", "d"]}
+    variables = {name: variable("lognormal", 1.0, cov=0.35) for name in "abcd"}
+    study = mcsim.Study({"model": model, "variables": variables})
+    stiff, rigid = (
+        wild_trials(study.with_values({"model.portal.youngs_modulus": modulus}), 2000, 1.5)
+        for modulus in (2e14, 2e16)
+    )
+    np.testing.assert_allclose(rigid["settlement"], stiff["settlement"], rtol=1e-2)
+
+
 def test_collapses_and_clipped_draws_are_counted_and_told():
     study = group(
         {"Nv": variable("normal", 1, std=0.5)},
@@ -145,8 +159,10 @@ def test_mirroring_the_factors_changes_nothing():
     )
 
 
-def test_a_trials_digits_do_not_depend_on_its_neighbours():
-    problem = problem_of(mcsim.load_study("pile-bridge", THIN))
+# The second frame is so stiff that some trials begin in single precision and some do not.
+@pytest.mark.parametrize("changes", [THIN, {"model.portal.youngs_modulus": 1e12}])
+def test_a_trials_digits_do_not_depend_on_its_neighbours(changes):
+    problem = problem_of(mcsim.load_study("pile-bridge", changes))
     u = 2 * np.random.default_rng(0).normal(size=(8, 5000))
     order = np.random.default_rng(1).permutation(5000)
     visible = slice(problem.layout.visible_rows)
