@@ -20,10 +20,27 @@ def install_peers():
         subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *missing], check=True)
 
 
+def check_opensees():
+    """Stop at once if OpenSeesPy cannot load: pip does not bring the libraries that it links to."""
+    loading = [sys.executable, "-c", "import openseespy.opensees"]
+    tried = subprocess.run(loading, capture_output=True, text=True)
+    if tried.returncode:
+        causes = [line for line in tried.stderr.splitlines() if line.startswith("ImportError")]
+        print(
+            "OpenSeesPy is installed but does not load. It needs the system's BLAS and LAPACK:",
+            "on Debian or Ubuntu, run `apt-get install libblas3 liblapack3`.",
+            *causes,
+            sep="\n",
+            file=sys.stderr,
+        )
+        raise SystemExit(2)
+
+
 def main():
     for name in _HANDICAPS:
         os.environ.pop(name, None)
     install_peers()
+    check_opensees()
     from benchmarks import accuracy, stages
     from benchmarks.harness import report
 
