@@ -54,6 +54,9 @@ class Problem:
             self.block_size = self.cached_block_size
         used = self.layout.variables_used | study.definitions.variables_read
         self.idle_axes = self.transform.idle_axes([name in used for name in self.variables])
+        # Sharing rows with the normal values leaves more of the cache free. Idle axes would have
+        # the others mapped twice.
+        self.maps_in_place = self.transform.keeps_rows and not self.idle_axes.any()
         work = values + len(self.program) / 8
         self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
 

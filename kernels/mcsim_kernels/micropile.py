@@ -6,20 +6,16 @@ from typing import NamedTuple
 from mcsim_kernels.elementary import inverse_eighth_root
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.lanes import (
-    WIDTH,
     Floats,
     Integers,
     Lanes,
     Mask,
     maximum,
     minimum,
-    read,
-    splat,
     sqrt,
-    store,
     where,
 )
-from mcsim_kernels.narrow_lanes import HAS_AVX512
+from mcsim_kernels.narrow_lanes import HAS_AVX512, WIDTH, read, splat, store
 
 
 class Group(NamedTuple):

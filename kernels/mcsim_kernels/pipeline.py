@@ -63,6 +63,7 @@ def run_blocks(
     """Draw, evaluate and tally trials `first` to `stop`, `block` at a time.
 
     An `idle` axis changes no result and needs no exact quantile: it is drawn only for the catch.
+    `u` may be the table itself, if no axis is idle and each variable has the axis of its own row.
     Returns `stop`, or the first trial of a block that needs an exact quantile from Python.
     """
     for start in range(first, stop, block):

@@ -43,7 +43,7 @@ _SMALLEST, _LARGEST = 2.0**LOWEST_EXPONENT, 2.0**HIGHEST_EXPONENT * (1 - 2.0**-2
 _ALL_ONES = np.int64(-1).view(np.float64)
 _BINS_SCANNED = 1 << MANTISSA_BITS
 SCRATCH = 1024
-_LAG = 4 * WIDTH  # Counting is scalar work, which overlaps with finding later trials' bins.
+_LAG = 2 * WIDTH  # Counting is scalar work, which overlaps with finding later trials' bins.
 SHIFT, ORIGIN, INVERSE_UNIT = range(3)
 SUM, SQUARES, LEAST, GREATEST = range(4)
 

@@ -124,10 +124,11 @@ class Workspace:
         sampling, problem, source = self._sampling, self._sampling.problem, self._sampling.source
         if not (self._piped and isinstance(source, Streams)):
             return first
+        u, table, size = self.block
         return sampling.run_blocks(
             source.seed, source.numbers, problem.idle_axes & (not kept), problem.transform.mapping,
             problem.model.pipeline_call, problem.program, sampling.plan, self.sums, self.catch,
-            *self.block, first, stop,
+            table if problem.maps_in_place else u, table, size, first, stop,
         )  # fmt: skip
 
     def run_chunk(self, first: int, size: int) -> Chunk:

@@ -37,6 +37,8 @@ class Transform:
                 first_row = kernels.PIECES * tables.setdefault(marginal, len(tables))
                 kinds[row], parameters[row] = kernels.TABULATED, (_start(marginal), first_row)
         terms = [_mix_terms(joint, name) for name in joint.marginals]
+        # Whether every variable depends on the axis of its own number alone.
+        self.keeps_rows = all(list(axes) == [row] for row, axes in enumerate(terms))
         self.mapping = kernels.Mapping(
             kinds=kinds,
             parameters=parameters,

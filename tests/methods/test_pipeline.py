@@ -15,6 +15,7 @@ from mcsim.variables.streams import Streams
 from tests.helpers import STANDARD, expression, problem_of, variable
 
 SPARE = {"u": STANDARD, "tied": STANDARD, "spare": STANDARD, "table": variable("gumbel", 1, std=1)}
+SKEWED = variable("lognormal", 2, std=1)
 STUDIES = {
     "caisson": (mcsim.load_study("caisson-clay"), 2),
     "caisson with an expression": (
@@ -24,6 +25,9 @@ STUDIES = {
     "one micropile": (mcsim.load_study("micropile-single"), 0),
     "four micropiles": (mcsim.load_study("micropile-group"), 0),
     "unused variables": (expression("2 - u", None, {"pairs": [["u", "tied", 0.5]]}, **SPARE), 1),
+    "independent, one unused": (expression("4 - u", u=SKEWED, spare=SKEWED), 1),
+    "independent, all used": (expression("6 - u - v", u=SKEWED, v=SPARE["table"]), 0),
+    "a constant first": (expression("c - u", c=variable("constant", value=4), u=SKEWED), 0),
 }
 FIRST, SIZE = 2**33 - 5000, 10_002
 
