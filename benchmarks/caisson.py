@@ -6,6 +6,7 @@ import numpy as np
 
 import mcsim
 from benchmarks.harness import (
+    MANY_ROUNDS,
     Comparison,
     Engine,
     report,
@@ -63,7 +64,7 @@ class NumpyCaisson(NumpyRun):
 def run() -> list[Comparison]:
     engine = Engine(mcsim.load_study("caisson-clay"), 10 * TRIALS)
     rival = best_batch(NumpyCaisson(engine.problem, TRIALS))
-    ours, theirs = seconds_per_trial(engine, rival)
+    ours, theirs = seconds_per_trial(engine, rival, rounds=MANY_ROUNDS)
     for estimate, pf in zip(engine.result.limit_states.values(), rival.pf, strict=True):
         require_same_probability(estimate.pf, pf, TRIALS)
     return [Comparison("caisson, clay site", "vectorised NumPy", ours, theirs, floor=4)]

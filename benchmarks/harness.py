@@ -14,6 +14,8 @@ from mcsim.workers import Workers
 
 # Does some whole trials (sampling, model and tally), and returns how many.
 Work = Callable[[], int]
+# For a ratio near its floor: on a shared machine, the median of five rounds moves by a fifth.
+MANY_ROUNDS = 21
 
 
 class Comparison(NamedTuple):

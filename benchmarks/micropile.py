@@ -4,6 +4,7 @@ import numpy as np
 
 import mcsim
 from benchmarks.harness import (
+    MANY_ROUNDS,
     Comparison,
     Engine,
     report,
@@ -99,7 +100,7 @@ def run() -> list[Comparison]:
     for name, work in (("single", "one micropile"), ("group", "four micropiles")):
         engine = Engine(mcsim.load_study(f"micropile-{name}"), 30 * TRIALS)
         rival = best_batch(NumpyPiles(engine.problem, 4 * TRIALS))
-        ours, theirs = seconds_per_trial(engine, rival)
+        ours, theirs = seconds_per_trial(engine, rival, rounds=MANY_ROUNDS)
         for estimate, pf in zip(engine.result.limit_states.values(), rival.pf, strict=True):
             require_same_probability(estimate.pf, pf, rival.trials)
         comparisons.append(Comparison(work, "vectorised NumPy", ours, theirs, floor=4))

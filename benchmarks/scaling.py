@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import tomli_w
 
 import mcsim
-from benchmarks.harness import Comparison, Engine, report, seconds_per_trial
+from benchmarks.harness import MANY_ROUNDS, Comparison, Engine, report, seconds_per_trial
 from benchmarks.problems import PROBLEMS
 
 RP8 = PROBLEMS["RP8"].study()
@@ -42,7 +42,9 @@ def two_workers():
         ("RP8", RP8, 2 * 10**8),
         ("the portal", mcsim.load_study("pile-bridge"), 2 * 10**7),
     ):
-        two, one = seconds_per_trial(Engine(study, trials, jobs=2), Engine(study, trials), rounds=5)
+        two, one = seconds_per_trial(
+            Engine(study, trials, jobs=2), Engine(study, trials), rounds=MANY_ROUNDS
+        )
         yield Comparison(f"{name}, two workers", "one worker", two, one, 1.8)
 
 
