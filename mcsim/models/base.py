@@ -115,6 +115,21 @@ class ModelSpec(Table):
     def limit_state_names(self) -> list[str]:
         return []
 
+    def branches(self) -> dict[str, str]:
+        """For each built-in limit state that is a system: an expression that fails when it does.
+
+        It is a `min` or `max` over the model's responses and other limit states (g_NAME), and
+        lets the rare-event methods and FORM search each way of failing by itself.
+        """
+        return {}
+
+    def corrections(self) -> dict[str, str]:
+        """Corrections to the model that change this study's trials: a lasting name, and why.
+
+        A result folder records the names, so that trials from before one are never resumed.
+        """
+        return {}
+
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
         """Variables that the model makes from its own keys."""
         return {}
