@@ -206,6 +206,9 @@ class Spec(ModelSpec):
     def limit_state_names(self) -> list[str]:
         return ["collapse", "vertical", "horizontal", "damage"]
 
+    def branches(self) -> dict[str, str]:
+        return {"damage": "min(g_vertical, g_horizontal)"}
+
     def build(self, context: Context) -> Model:
         from mcsim.models.caisson.model import Caisson
 

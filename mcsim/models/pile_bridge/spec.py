@@ -299,6 +299,24 @@ class Spec(ModelSpec):
             *(["U1"] if self.portal else []), "pile_bearing",
         ]  # fmt: skip
 
+    def branches(self) -> dict[str, str]:
+        allowed = self.limits
+        if self.portal:
+            vertical = f"1 - differential_settlement / {allowed.differential_settlement!r}"
+            horizontal = f"1 - sway / {allowed.sway!r}"
+        else:
+            vertical = f"1 - settlement / {allowed.service_settlement!r}"
+            horizontal = f"1 - lateral_displacement / {allowed.service_lateral!r}"
+        return {
+            "L3_vertical": "min(g_bearing, g_settlement)",
+            "L3_horizontal": "max(g_lateral, -g_L3_vertical)",
+            "L3": "min(g_bearing, g_settlement, g_lateral)",
+            "L2_vertical": f"max({vertical}, -g_L3)",
+            "L2_horizontal": f"max({horizontal}, -g_L3)",
+            "L2": "min(g_L2_vertical, g_L2_horizontal)",
+            "L2_or_worse": f"min({vertical}, {horizontal}, g_L3)",
+        }
+
     def build(self, context: Context) -> Model:
         from mcsim.models.pile_bridge.model import PileBridge
 

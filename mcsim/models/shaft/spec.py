@@ -162,6 +162,18 @@ class Spec(ModelSpec):
             names += [mode, *(f"{mode}_{index + 1}" for index in indices if self.by_member)]
         return names + ["displacement"] * bool(self.wall.allowable_displacement) + ["system"]
 
+    def branches(self) -> dict[str, str]:
+        members = self.members()
+        checks = [f"g_{mode}" for mode in members]
+        if self.wall.allowable_displacement:
+            checks.append("g_displacement")
+        # A collapse fails every check, so it needs a branch only where there is none.
+        branches = {"system": f"min(g_embedment, {', '.join(checks or ['0.5 - collapsed'])})"}
+        for mode, indices in members.items():
+            if self.by_member and len(indices) > 1:
+                branches[mode] = f"min({', '.join(f'g_{mode}_{i + 1}' for i in indices)})"
+        return branches
+
     def build(self, context: Context) -> Model:
         from mcsim.models.shaft.model import Shaft
 
