@@ -1,0 +1,2 @@
+def margin(R, S):
+    return {"margin": R - S}
