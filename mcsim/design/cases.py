@@ -1,7 +1,7 @@
 """An optimisation that is repeated for several cases, such as a tower's legs and winds."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mcsim.design.ranges import Values, grid, is_number
@@ -16,6 +16,11 @@ def load_cases(study: CheckedStudy) -> list[str]:
     """The names that `model.load_case` can take, in a model that has that key."""
     spec: Any = study.spec
     return [load.name for load in spec.loads] if hasattr(spec, "load_case") else []
+
+
+def without_load_case_notice(warnings: Iterable[str]) -> list[str]:
+    """Drop the model's notice that it ran one load case, for a command that names its cases."""
+    return [text for text in warnings if not text.startswith(f"{LOAD_CASE}: only ")]
 
 
 def list_cases(study: CheckedStudy, for_each: Mapping[str, list[Any] | None]) -> list[Values]:

@@ -88,7 +88,7 @@ def run_optimize(
         seconds=runner.seconds,
         seed=runner.study.analysis.seed,
         warnings=[
-            *runner.warnings,
+            *case_table.without_load_case_notice(runner.warnings),
             *_other_load_cases(study, {*axes, *settings.for_each}),
             *(condense(doubts, "case") if several else [text for _, text in doubts]),
             *engine.ignored_settings(runner.study.analysis, flags),
@@ -222,7 +222,8 @@ class _Optimiser:
         # The search favours a design on which its random numbers were kind; fresh ones do not.
         final = check if check and usable and self._method not in FIRST_ORDER else best
         warnings = [*self._search_doubts(search), *self._check_doubts(best, check)]
-        warnings += [text for text in final.result.warnings if text not in self._runner.warnings]
+        own = case_table.without_load_case_notice(final.result.warnings)
+        warnings += [text for text in own if text not in self._runner.warnings]
         return _unsolved(case, None) | {
             "design": best.design,
             "objective": final.objective,
@@ -336,7 +337,9 @@ def _other_load_cases(study: CheckedStudy, covered: set[str]) -> list[str]:
     if count < 2 or case_table.LOAD_CASE in covered:
         return []
     mend = f"For all, add --for-each {case_table.LOAD_CASE}"
-    return [f"This is the optimum for one of the study's {count} load cases. {mend}"]
+    spec: Any = study.spec
+    which = f"'{spec.load.name}', one of the study's {count} load cases"
+    return [f"This is the optimum for {which}. {mend}"]
 
 
 def _evaluation(case: str, candidate: Candidate) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcsim import engine
+from mcsim.design.cases import LOAD_CASE, without_load_case_notice
 from mcsim.design.ranges import Values, check_design_count, describe, grid
 from mcsim.design.results import Design, Sweep, design_from
 from mcsim.design.rows import Row, read_rows
@@ -46,6 +47,7 @@ def run_sweep(
     outcomes += [{"error": "not run: the sweep was interrupted."}] * (len(rows) - len(outcomes))
     designs = [design_from(o, row.values, row.name) for o, row in zip(outcomes, rows, strict=True)]
     analysis = runner.study.analysis
+    by_load_case = all(LOAD_CASE in row.values for row in rows)
     result = Sweep(
         designs=designs,
         keys=list(dict.fromkeys(path for row in rows for path in row.values)),
@@ -54,7 +56,7 @@ def run_sweep(
         seconds=runner.seconds,
         seed=analysis.seed,
         warnings=[
-            *runner.warnings,
+            *(without_load_case_notice(runner.warnings) if by_load_case else runner.warnings),
             *notices,
             *_design_warnings(rows, designs, runner.warnings),
             *engine.ignored_settings(analysis, flags),
@@ -95,7 +97,14 @@ def _label(row: Row) -> str:
 def _design_warnings(rows: Sequence[Row], designs: Sequence[Design], known: list[str]) -> list[str]:
     pairs = [(_label(row), design) for row, design in zip(rows, designs, strict=True)]
     errors = [(label, f"NO RESULT: {design.error}") for label, design in pairs if design.error]
-    doubts = [(label, w) for label, design in pairs for w in design.warnings if w not in known]
+    doubts = []
+    for row, design in zip(rows, designs, strict=True):
+        own = (
+            without_load_case_notice(design.warnings)
+            if LOAD_CASE in row.values
+            else design.warnings
+        )
+        doubts += [(_label(row), text) for text in own if text not in known]
     return condense(errors + doubts, "design")
 
 

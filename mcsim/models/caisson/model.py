@@ -56,6 +56,11 @@ class Caisson(Model):
             tuple(self.shape), tuple(rows), self._layers, self._soils
         )
         self.combined = ("damage",)
+        if len(spec.loads) > 1:
+            self.warnings.append(
+                f"model.load_case: only '{load.name}' ({load.direction}) was analysed, of the "
+                f"study's {len(spec.loads)} load cases. Set this key to check another."
+            )
         self.seconds_per_trial = 1e-9 * (8 + 2 * len(places))
         clips = [w for place in places for w in _clips(*place, context)]
         self.watches = [

@@ -124,4 +124,18 @@ def unchecked_members(spec: Spec) -> list[str]:
             warnings.append(f"{place}: {modes} cannot be checked here without length.")
         if level.end_wale_span and skipped(index, "wale_strut"):
             warnings.append(f"{place}: wale_strut cannot be checked here without wale.")
-    return warnings
+    return warnings + _gaps(spec)
+
+
+def _gaps(spec: Spec) -> list[str]:
+    """A warning for the zones and levels that a limit state leaves out while it checks others."""
+    gaps = []
+    for mode, indices in spec.members().items():
+        kind, parts = (
+            ("zone", spec.wall.whole_zones()) if mode in WALL_MODES else ("level", spec.struts)
+        )
+        if left := [str(index + 1) for index in range(len(parts)) if index not in indices]:
+            gaps.append(f"{mode} in {kind} {', '.join(left)}")
+    if not gaps:
+        return []
+    return [f"model: these have no capacity, so no limit state checks them: {'; '.join(gaps)}."]
