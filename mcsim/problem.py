@@ -44,7 +44,7 @@ class Problem:
         with study.named_in_errors():
             self.model = study.spec.build(Context(self.layout, study.joint, study.files, monitor))
         programs = study.definitions.programs
-        self.program = compile_program({r: p for r, (_, p) in programs.items()}, self.layout)
+        self.program = compile_program(study.definitions.steps_to_run(), self.layout)
         self.watches = [*_clip_watches(study, self.layout), *self.model.watches]
         values = len(self.axes) + self.layout.trial_rows
         # Within the pipeline a small block costs no call from Python (see methods/chunk.py).

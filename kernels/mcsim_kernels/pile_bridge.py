@@ -32,7 +32,8 @@ class Ground(NamedTuple):
     shaft_areas: Floats
     lateral_weights: Floats  # k_h0 = sum of weight N
     axial_per_area: float  # K_v0 = this * sum of shaft area N
-    tip_per_n: float
+    tip_per_n: Floats  # q_d / N_s for the bearing stratum of the last layer, the last two, ...
+    greatest_tip_n: float
     tip_area: float
     head_factor: float
     diameter: float
@@ -123,7 +124,12 @@ def _pile_properties(ground: Ground, table: Floats, at: int) -> tuple[Lanes, Lan
         axial += ground.shaft_areas[j] * n
         rule = minimum(ground.friction_per_n[j] * n, ground.friction_cap[j])
         friction += ground.shaft_areas[j] * _given(table, ground.skin_frictions[j], at, rule)
-    tip = _given(table, ground.tip_resistance, at, ground.tip_per_n * minimum(n, 40.0))
+    weakest = minimum(n, ground.greatest_tip_n)
+    tip = ground.tip_per_n[0] * weakest
+    for above in range(1, len(ground.tip_per_n)):
+        weakest = minimum(weakest, _positive(table, ground.n_values[-1 - above], at))
+        tip = maximum(tip, ground.tip_per_n[above] * weakest)
+    tip = _given(table, ground.tip_resistance, at, tip)
     return (
         ground.head_factor * _given(table, ground.kh0, at, lateral),
         _given(table, ground.kv0, at, ground.axial_per_area * axial),

@@ -111,7 +111,7 @@ def _mean_by_sampling(
 ) -> tuple[ResponseSummary, int]:
     behind = problem.definitions.variables_behind(problem.layout.response(response))
     trials = Job(problem, study.analysis).affordable(_RARE_SECONDS, _MEAN_TRIALS)
-    trials = trials if behind & set(problem.axes) else 1
+    trials = trials if behind & problem.joint.axis.keys() else 1
     plain = {
         "analysis.method": "monte-carlo",
         "analysis.trials": trials,

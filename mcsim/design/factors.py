@@ -132,6 +132,8 @@ def factored_margin(
             inputs[f"model.{role.key}"] = _apply(kind, nominal, factor, role.power)
         elif subject in values:  # A model may make other variables at another size.
             values[subject] = _apply(kind, values[subject], factor, 1.0)
+    subjects = {name.partition("_")[2] for name in factors}
+    values |= {name: values[of] for name, of in study.joint.shared.items() if name not in subjects}
     problem = Problem(study.with_values(inputs))
     trial = problem.at_physical(np.array([values[name] for name in problem.variables])[:, None])
     return float(trial[problem.layout.limit_state(limit_state), 0])

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from mcsim.errors import InputError, blame, suggest
 from mcsim.expressions.parser import COMPARISONS, CONSTANTS, FUNCTIONS, Step, parse
 from mcsim.models.base import ModelSpec
+from mcsim_kernels.opcodes import Op
+
+_MARGIN_AFTER_COLLAPSE = -1.0
 
 
 def check_name(name: str, key: str) -> None:
@@ -44,6 +47,22 @@ class Definitions:
             self._sources[row] = model_reads
         self._add_responses(spec.responses, self.first_response + len(built_in_responses))
         self._add_limit_states(spec.limit_states, built_in_states)
+        # The rows of the user's limit states that fail wherever `collapse_margin` is 0 or less.
+        self.failed_by_collapse = {self._rows[f"g_{n}"][-1] for n in spec.failed_by_collapse()}
+        collapse = spec.collapse()
+        # The last row of a name is the model's, even if a variable has that name too.
+        self.collapse_margin: list[Step | tuple[int]] = [
+            (self._rows[step][-1],) if isinstance(step, str) else step
+            for step in (parse(collapse.margin) if collapse else [])
+        ]
+
+    def steps_to_run(self) -> dict[int, Sequence[Step | tuple[int]]]:
+        """Each expression's steps. One that a collapse fails becomes where(collapsed, -1, g)."""
+        steps = {row: own for row, (_, own) in self.programs.items()}
+        for row in self.failed_by_collapse:
+            collapsed = [*self.collapse_margin, 0.0, Op.LESS_EQUAL]
+            steps[row] = [*collapsed, _MARGIN_AFTER_COLLAPSE, *steps[row], Op.WHERE]
+        return steps
 
     def variables_behind(self, row: int) -> set[str]:
         """The variables on which a column can depend."""

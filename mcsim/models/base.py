@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from mcsim import limits
+from mcsim.expressions.parser import parse
 from mcsim.models.layout import Layout
 from mcsim.monitor import Monitor
 from mcsim.study.files import InputFiles
@@ -33,6 +34,13 @@ class Watch(NamedTuple):
     reason: str  # Completes "In 12 of 1,000 trials (1.2%), ...".
     low: float = -math.inf
     high: float = 0.0  # So that a row of 0 or 1 needs no bounds.
+
+
+class Collapse(NamedTuple):
+    """How to tell that a trial found no equilibrium, and which responses then mean nothing."""
+
+    margin: str  # An expression over the model's own results that is 0 or less in such a trial.
+    responses: list[str]
 
 
 class Audit(NamedTuple):
@@ -128,6 +136,31 @@ class ModelSpec(Table):
 
         A result folder records the names, so that trials from before one are never resumed.
         """
+        if names := self.failed_by_collapse():
+            return {
+                "collapse-fails-own-limit-states": "A trial with no equilibrium fails the limit "
+                f"states that read its forces or displacements ({', '.join(names)})."
+            }
+        return {}
+
+    def collapse(self) -> Collapse | None:
+        """For a model whose trials can lack an equilibrium."""
+        return None
+
+    def failed_by_collapse(self) -> list[str]:
+        """The user's limit states that read a response of the equilibrium, even through others."""
+        collapse = self.collapse()
+        if collapse is None:
+            return []
+        meaningless = set(collapse.responses)
+        for name, text in self.responses.items():
+            if not meaningless.isdisjoint(parse(text)):
+                meaningless.add(name)
+        states = self.limit_states.items()
+        return [name for name, text in states if not meaningless.isdisjoint(parse(text))]
+
+    def shared_variables(self) -> dict[str, str]:
+        """Derived variables that take the value of another in every trial, and that other."""
         return {}
 
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:

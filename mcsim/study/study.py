@@ -51,10 +51,10 @@ class CheckedStudy:
             self.title, self.analysis = document.title, document.analysis
             self.spec = validate(spec_class(document.model), document.model, "model")
             self.variables = self._gather_variables(document.variables)
-            self.joint = Joint(self.variables, document.correlation)
+            self.joint = Joint(self.variables, document.correlation, self.spec.shared_variables())
             self.definitions = Definitions(self.spec, list(self.variables))
             self.inputs = self._check_inputs()
-        self.warnings += self._doubts(document.variables)
+        self.warnings += [*self.joint.warnings, *self._doubts(document.variables)]
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +20,22 @@ class Joint:
 
     Their normal scores are z = mix @ u for independent u. `mix` is the symmetric square root of
     the scores' correlation matrix, so that nothing depends on the order of the variables.
+    A variable in `shared` has the axis of the one that it names, and so that one's value.
     """
 
-    def __init__(self, variables: dict[str, Variable], correlation: Correlation) -> None:
+    def __init__(
+        self,
+        variables: dict[str, Variable],
+        correlation: Correlation,
+        shared: Mapping[str, str] = {},
+    ) -> None:
         self.marginals = {name: _marginal(name, each) for name, each in variables.items()}
-        self.random = [name for name, marginal in self.marginals.items() if marginal.std > 0]
+        self.shared = dict(shared)
+        self.warnings: list[str] = []
+        self.random = [n for n, each in self.marginals.items() if each.std > 0 and n not in shared]
         self.axis = {name: index for index, name in enumerate(self.random)}
-        self.stated = self._check_pairs(correlation)
+        self.axis |= {name: self.axis[of] for name, of in shared.items() if of in self.axis}
+        self.stated = self._between_axes(self._check_pairs(correlation))
         self.mix = np.eye(len(self.random))
         scores = self.stated
         if correlation.space == "physical":
@@ -54,6 +64,23 @@ class Joint:
                 raise InputError(f"'{first}' and '{second}' are paired twice. Keep one.", key)
             pairs[pair] = r
         return {pair: r for pair, r in pairs.items() if r != 0}
+
+    def _between_axes(self, pairs: dict[tuple[str, str], float]) -> dict[tuple[str, str], float]:
+        """The pairs with each shared variable replaced. Of two that then meet, the stronger."""
+        kept: dict[tuple[str, str], float] = {}
+        renamed = {}
+        for pair, r in pairs.items():
+            first, second = sorted(self.shared.get(name, name) for name in pair)
+            renamed[pair] = first, second
+            if first != second:
+                kept[first, second] = max(r, kept.get((first, second), 0.0), key=abs)
+        if idle := [pair for pair, r in pairs.items() if kept.get(renamed[pair], 1.0) != r]:
+            listed = ", ".join(f"({a}, {b})" for a, b in idle[:20])
+            self.warnings.append(
+                f"correlation.pairs: no use is made of {listed}. Like layers have one value of "
+                "each field between them, and only its strongest pair with another variable counts."
+            )
+        return kept
 
     def _nataf(self, first: str, second: str, r: float) -> float:
         """The scores' correlation rho that gives Pearson's r. By Mehler, r = sum a_k b_k rho^k."""

@@ -55,7 +55,10 @@ class Piles:
             )
             for layer in layers
         ]
-        end_bearing = G * min(blows[tip], 40) * min(6 * lengths[tip] / d, 30)
+        end_bearing = max(
+            G * min(*blows[first : tip + 1], 40) * min(6 * lengths[first:].sum() / d, 30)
+            for first in range(tip + 1)
+        )
         self.capacity = end_bearing * math.pi * d**2 / 4 + math.pi * d * (lengths @ friction)
 
     def forces(self, d, nv, nb):

@@ -24,25 +24,25 @@ def variance_reduction(span: float, correlation_length: float | None) -> float:
 
 
 class LayerFields:
-    """A layer's fields, after what the borings add. `logs` hold its own readings only."""
+    """A stratum's fields, after what the borings add. `logs` hold its own readings only."""
 
     def __init__(self, layer: Layer, logs: list[Log], key: str) -> None:
         self._layer, self._key = layer, key
-        self._length = layer.correlation_length
+        self.correlation_length = layer.correlation_length
         self._statistics = {
             name: self._updated(field, logs) if name == "n_value" and logs else self._prior(name)
             for name, field in layer.fields().items()
         }
 
-    def averages(self, top: float, bottom: float, at_base: bool) -> dict[str, Variable]:
-        reduction = variance_reduction(bottom - top, self._length)
+    def averages(self, top: float, bottom: float) -> dict[str, Variable]:
+        """By the field's key."""
+        reduction = variance_reduction(bottom - top, self.correlation_length)
         variables = {}
         for name, field in self._layer.fields().items():
             mean, mean_std, point_std = self._statistics[name]
             scale = (top + bottom) / 2 if field.trend == "linear" else 1.0
             std = scale * math.sqrt(mean_std**2 + point_std**2 * reduction)
-            variable = Variable(dist=field.dist, mean=scale * mean, std=std)
-            variables[str(self._layer.input(name, at_base))] = variable
+            variables[name] = Variable(dist=field.dist, mean=scale * mean, std=std)
         return variables
 
     def _prior(self, name: str) -> Statistics:
@@ -60,15 +60,17 @@ class LayerFields:
         if field.trend == "linear":
             logs = [Log(log.depths, log.values / log.depths) for log in logs]
         fitted_std = 0.0
-        if self._length is None or (field.cov is None and field.std is None):
+        if self.correlation_length is None or (field.cov is None and field.std is None):
             try:
                 fitted_std, fitted_length = fit_autoregression(logs)
             except InputError as error:
-                wanted = f"{key}.cov" if self._length else f"{self._key}.correlation_length"
+                wanted = (
+                    f"{key}.cov" if self.correlation_length else f"{self._key}.correlation_length"
+                )
                 message = f"is missing, and the borings cannot give it: {error}. Add this key."
                 raise InputError(message, wanted) from None
-            self._length = self._length or fitted_length
-        count, observed = effective_sample(logs, self._length)
+            self.correlation_length = self.correlation_length or fitted_length
+        count, observed = effective_sample(logs, self.correlation_length)
         stated_std = _stated_std(field, observed if field.mean is None else field.mean)
         point_std = fitted_std if stated_std is None else stated_std
         sample_variance = point_std**2 / count

@@ -40,8 +40,10 @@ def layer_geometry(spec: Spec) -> Floats:
     """For each layer along the shaft: its length, and its two springs for a unit modulus."""
     diameter, depth, reaction = spec.diameter, spec.depth, _reaction_per_modulus(spec)
     rows = []
-    for span in spec.shaft_spans():
-        length, lever = span.bottom - span.top, depth - (span.top + span.bottom) / 2
+    # The lever arm is that of the whole stratum, however many layers it is written as.
+    wholes = [spec.along_shaft(span) for places, span in spec.strata() for _ in places]
+    for span, whole in zip(spec.shaft_spans(), wholes, strict=False):
+        length, lever = span.bottom - span.top, depth - (whole.top + whole.bottom) / 2
         area, moment = downhill_support(span, diameter * math.tan(math.radians(spec.slope)))
         vertical = math.pi * diameter / 2 * (length + area)
         horizontal = diameter / depth**2 * lever * max(depth * area - moment, 0.0)

@@ -111,6 +111,11 @@ class Layer(Table):
             raise InputError(message, "bearing_factors")
         return self
 
+    def is_like(self, other: "Layer") -> bool:
+        """Whether the two are the same soil: alike in all but name and thickness."""
+        own = ((key, value) for key, value in self if key not in ("name", "thickness"))
+        return all(value == getattr(other, key) for key, value in own)
+
     def fields(self) -> dict[str, RandomField]:
         given = {key: getattr(self, key) for key in FIELD_PREFIXES}
         return {key: value for key, value in given.items() if isinstance(value, RandomField)}

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from mcsim.errors import InputError, suggest
-from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.caisson.borings import Log, read_log
 from mcsim.models.caisson.fields import LayerFields
 from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
@@ -26,6 +27,7 @@ from mcsim.variables.spec import Variable
 
 MOST_BORINGS = 200
 MOST_LOADS = 1_000
+_FEWEST_THIN_LAYERS = 3
 _SPANS_PER_LIMIT = {"vertical_limit": 1200, "horizontal_limit": 800}
 _FRACTIONS = "fractions, not percent"
 
@@ -70,6 +72,13 @@ class Cost(Table):
 class Span(NamedTuple):
     top: float
     bottom: float
+
+
+class Stratum(NamedTuple):
+    """Adjoining layers of one soil: their places in `layers`, and the depths that they fill."""
+
+    places: range
+    span: Span
 
 
 class Spec(ModelSpec):
@@ -157,6 +166,19 @@ class Spec(ModelSpec):
         reached = (span for span in self.layer_spans() if span.top < self.depth - DEPTH_TOLERANCE)
         return [Span(top, min(bottom, self.depth)) for top, bottom in reached]
 
+    def strata(self) -> list[Stratum]:
+        spans, layers = self.layer_spans(), self.layers
+        starts = [i for i in range(len(layers)) if i == 0 or not layers[i].is_like(layers[i - 1])]
+        return [
+            Stratum(range(first, end), Span(spans[first].top, spans[end - 1].bottom))
+            for first, end in itertools.pairwise([*starts, len(layers)])
+        ]
+
+    def along_shaft(self, span: Span) -> Span:
+        """The part of a span that the shaft passes through; if there is none, the span's top."""
+        reached = span.top < self.depth - DEPTH_TOLERANCE
+        return Span(span.top, min(span.bottom, self.depth) if reached else span.top)
+
     def base_index(self) -> int:
         """Which layer the base stands in: on a boundary, the lower."""
         return sum(span.bottom <= self.depth + DEPTH_TOLERANCE for span in self.layer_spans())
@@ -166,25 +188,61 @@ class Spec(ModelSpec):
         return [read_log(each, f"model.borings.{i}", files, warnings) for i, each in borings]
 
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
-        logs, shaft, base = self.logs(files, warnings), self.shaft_spans(), self.base_index()
+        logs, base = self.logs(files, warnings), self.base_index()
         unused = set(range(len(logs)))
         variables: dict[str, Variable] = {}
         under_base: dict[str, Variable] = {}
-        for index, (layer, span) in enumerate(zip(self.layers, self.layer_spans(), strict=True)):
-            parts = [log.within(*span) for log in logs] if "n_value" in layer.fields() else []
+        thin: list[Stratum] = []
+        for stratum in self.strata():
+            places, span = stratum
+            soil = self.layers[places[0]]
+            parts = [log.within(*span) for log in logs] if "n_value" in soil.fields() else []
             own = {place: part for place, part in enumerate(parts) if len(part.depths)}
             unused -= own.keys()
-            fields = LayerFields(layer, list(own.values()), f"model.layers.{index}")
-            along = shaft[index] if index < len(shaft) else Span(span.top, span.top)
-            variables |= fields.averages(*along, at_base=False)
-            if index == base:
-                under_base = fields.averages(self.depth, self.depth + self.base_diameter, True)
+            fields = LayerFields(soil, list(own.values()), f"model.layers.{places[0]}")
+            averages = fields.averages(*self.along_shaft(span))
+            for layer in (self.layers[place] for place in places):
+                variables |= {str(layer.input(key)): each for key, each in averages.items()}
+            if base in places:
+                below = fields.averages(self.depth, self.depth + self.base_diameter)
+                under_base = {str(soil.input(key, True)): each for key, each in below.items()}
+            scatters = any(each.std for each in averages.values())
+            if scatters and span.bottom - span.top < (fields.correlation_length or 0.0):
+                thin.append(stratum)
+        warnings += self._thin_layer_warnings(thin)
         warnings += [
             f"model.borings.{place}: this boring changes nothing, since none of its readings is "
             "in a layer whose n_value is a field. Check its datum and the layers."
             for place in sorted(unused)
         ]
         return variables | under_base
+
+    def _thin_layer_warnings(self, thin: list[Stratum]) -> Iterator[str]:
+        """For each run of these strata that is long enough, and that the caisson enters."""
+        runs: list[list[range]] = []
+        for places, _ in thin:
+            if runs and runs[-1][-1].stop == places.start:
+                runs[-1].append(places)
+            else:
+                runs.append([places])
+        for run in runs:
+            first, last = run[0][0], run[-1][-1]
+            if len(run) >= _FEWEST_THIN_LAYERS and first < len(self.shaft_spans()):
+                yield (
+                    f"model.layers.{first}: the {len(run)} unlike layers from "
+                    f"'{self.layers[first].name}' to '{self.layers[last].name}' are each thinner "
+                    "than their correlation length, yet scatter independently, so pf may be far "
+                    "too low. Describe one soil as one layer and give its log under borings, or "
+                    "pair their variables in [correlation]."
+                )
+
+    def shared_variables(self) -> dict[str, str]:
+        return {
+            str(self.layers[place].input(key)): str(self.layers[places[0]].input(key))
+            for places, _ in self.strata()
+            for place in places[1:]
+            for key in self.layers[place].fields()
+        }
 
     def variables_read(self, variables: list[str]) -> set[str]:
         made = {str(layer.input(key)) for layer in self.layers for key in layer.fields()}
@@ -208,6 +266,19 @@ class Spec(ModelSpec):
 
     def branches(self) -> dict[str, str]:
         return {"damage": "min(g_vertical, g_horizontal)"}
+
+    def collapse(self) -> Collapse:
+        return Collapse("g_collapse", ["vertical_displacement", "horizontal_displacement"])
+
+    def corrections(self) -> dict[str, str]:
+        found, reached = super().corrections(), len(self.shaft_spans())
+        seconds = [places[1] for places, _ in self.strata() if len(places) > 1]
+        if self.shared_variables() or any(place < reached for place in seconds):
+            found["caisson-like-layers"] = (
+                "Adjoining layers of the same soil share their random fields, their borings and "
+                "their lever arm, so that the line between them changes nothing."
+            )
+        return found
 
     def build(self, context: Context) -> Model:
         from mcsim.models.caisson.model import Caisson

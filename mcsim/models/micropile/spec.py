@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import PlainValidator, model_validator
 
 from mcsim.errors import InputError, blame
-from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.study.schema import (
     Input,
     NonNegativeInput,
@@ -113,6 +113,11 @@ class Spec(ModelSpec):
 
     def limit_state_names(self) -> list[str]:
         return ["displacement", "stress"]
+
+    def collapse(self) -> Collapse:
+        """With no support from the ground, both responses are at their caps."""
+        margin = f"max({DISPLACEMENT_CAP} - head_displacement, {STRESS_CAP} - max_stress)"
+        return Collapse(margin, self.response_names())
 
     def build(self, context: Context) -> Model:
         from mcsim.models.micropile.model import Micropiles

@@ -10,7 +10,7 @@ from mcsim.errors import InputError
 from mcsim.models.base import Context, Floats, Model, Watch
 from mcsim.models.layout import Layout
 from mcsim.models.pile_bridge import frame as frames
-from mcsim.models.pile_bridge.spec import Costs, Spec
+from mcsim.models.pile_bridge.spec import GREATEST_TIP_BLOWS, Costs, Spec
 from mcsim_kernels import pile_bridge as kernel
 from mcsim_kernels.lanes import WIDTH
 from mcsim_kernels.pile_bridge import FROM_FORMULA, GRAVITY
@@ -91,9 +91,8 @@ class PileBridge(Model):
         def optional(value: float | str | None) -> int:
             return FROM_FORMULA if value is None else layout.source(value)
 
-        tops = np.cumsum([0.0, *(layer.thickness for layer in spec.layers)])
-        layers = spec.layers[: np.count_nonzero(tops[:-1] < piles.length * (1 - 1e-9))]
-        tops = tops[: len(layers) + 1]
+        layers = spec.layers[: len(spec.layer_tops())]
+        tops = np.cumsum([0.0, *(layer.thickness for layer in layers)])
 
         def lengths_above(depth: float) -> Floats:
             return np.diff(np.minimum(tops, depth))
@@ -128,7 +127,8 @@ class PileBridge(Model):
             shaft_areas=math.pi * diameter * lengths,
             lateral_weights=per_n * lengths_above(depth) / depth,
             axial_per_area=springs.alpha_v * GRAVITY,
-            tip_per_n=GRAVITY * min(6 * float(lengths[-1]) / diameter, 30.0),
+            tip_per_n=GRAVITY * np.array(spec.tip_factors()),
+            greatest_tip_n=GREATEST_TIP_BLOWS,
             tip_area=math.pi * diameter**2 / 4,
             head_factor=head_factor,
             diameter=diameter,

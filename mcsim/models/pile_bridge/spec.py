@@ -1,12 +1,13 @@
 """The keys of `kind = "pile_bridge"`."""
 
+import itertools
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.study.schema import (
     SOME_LAYERS,
     Input,
@@ -22,6 +23,8 @@ from mcsim.study.schema import (
 )
 
 STEEL_MODULUS = 2.06e8
+GREATEST_TIP_BLOWS = 40.0
+_GREATEST_TIP_FACTOR = 30.0
 _Limit = Annotated[float, Field(ge=1e-9, lt=1)]
 _STIFFNESS = Usual(1e6, 1e9, "kPa")
 _THICKNESS = Usual(0.002, 1.0, "metres")
@@ -316,6 +319,54 @@ class Spec(ModelSpec):
             "L2": "min(g_L2_vertical, g_L2_horizontal)",
             "L2_or_worse": f"min({vertical}, {horizontal}, g_L3)",
         }
+
+    def collapse(self) -> Collapse:
+        lost = ["settlement", "lateral_displacement", "rotation"]
+        lost += ["pile_load_max", "pile_load_min", "pile_head_moment"]
+        if self.portal:  # Only a frame moves load between footings, and so changes bearing_ratio.
+            lost += ["bearing_ratio", "differential_settlement", "sway", "stress", "stress_added"]
+        return Collapse("0.5 - collapsed", lost)
+
+    def corrections(self) -> dict[str, str]:
+        found = super().corrections()
+        if self._upper_layers_can_bear():
+            found["pile-bearing-stratum"] = (
+                "The tip resistance counts the pile's length in the layers above the tip's own, "
+                "so that a line between like soils does not lessen it."
+            )
+        return found
+
+    def layer_tops(self) -> list[float]:
+        """The depth of the top of each layer that the piles enter."""
+        tops = itertools.accumulate((layer.thickness for layer in self.layers[:-1]), initial=0.0)
+        return [top for top in tops if top < self.piles.length * (1 - 1e-9)]
+
+    def tip_factors(self) -> list[float]:
+        """min(6 L_s / D, 30) for the bearing stratum of the tip's layer, of two layers, and so on.
+
+        The list ends at the first 30, since a thicker stratum than that can only be weaker.
+        """
+        tops, factors = self.layer_tops(), []
+        bottom = min(tops[-1] + self.layers[len(tops) - 1].thickness, self.piles.length)
+        for top in reversed(tops):
+            factors.append(min(6 * (bottom - top) / self.piles.diameter, _GREATEST_TIP_FACTOR))
+            if factors[-1] == _GREATEST_TIP_FACTOR:
+                break
+        return factors
+
+    def _upper_layers_can_bear(self) -> bool:
+        """Whether a stratum of several layers can give more than the tip's layer by itself."""
+        if self.piles.tip_resistance is not None or self.piles.capacity is not None:
+            return False
+        tip, *above = (layer.n_value for layer in self.layers[len(self.layer_tops()) - 1 :: -1])
+        own, *thicker = self.tip_factors()
+        least = GREATEST_TIP_BLOWS if isinstance(tip, str) else min(tip, GREATEST_TIP_BLOWS)
+        alone = 0.0 if isinstance(tip, str) else own * least  # A variable may be as small as 0.
+        for blows, factor in zip(above, thicker, strict=False):
+            least = least if isinstance(blows, str) else min(least, blows)
+            if factor * least > alone:
+                return True
+        return False
 
     def build(self, context: Context) -> Model:
         from mcsim.models.pile_bridge.model import PileBridge

@@ -38,7 +38,7 @@ def _boundaries(spec: Spec, bottoms: list[float]) -> list[float]:
 
 
 def layer_boundaries(spec: Spec) -> list[float]:
-    return _boundaries(spec, [layer.bottom for layer in spec.layers])
+    return _boundaries(spec, [layer.bottom for layer in spec.strata()])
 
 
 def zone_boundaries(spec: Spec) -> list[float]:
@@ -96,7 +96,7 @@ def _layer_inputs(spec: Spec, layer: Layer) -> list[float | str | None]:
 
 def ground_of(spec: Spec, mesh: Mesh, layout: Layout) -> shaft_ground.Ground:
     ends, water = _nodes_at(mesh.depths, layer_boundaries(spec)), spec.water
-    layers = spec.layers[: len(ends) - 1]
+    layers = spec.strata()[: len(ends) - 1]
     sources = [[source_of(layout, each) for each in _layer_inputs(spec, one)] for one in layers]
     return shaft_ground.Ground(
         ends=ends,

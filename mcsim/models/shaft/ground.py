@@ -1,5 +1,6 @@
 """The keys for a shaft's soil, water and digging."""
 
+import math
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -53,6 +54,25 @@ class Layer(Table):
             message = "is for sand: clay is analysed in total stress. Remove it."
             raise InputError(message, "water_level")
         return self
+
+    def differences(self, other: "Layer") -> set[str]:
+        """The keys of the soil that the two layers do not share."""
+        return {key for key, value in self if key != "bottom" and value != getattr(other, key)}
+
+    def continues_as(self, below: "Layer", top: float) -> bool:
+        """Whether the layer below is the same soil, with no step in cohesion.
+
+        `top` is the depth at which this layer starts.
+        """
+        if self.differences(below) - {"cohesion"}:
+            return False
+        if not self.cohesion_gradient:
+            return self.cohesion == below.cohesion
+        upper = 0.0 if self.cohesion is None and self.soil == "sand" else self.cohesion
+        match upper, self.cohesion_gradient, below.cohesion:
+            case float(at_top), float(gradient), float(lower):
+                return math.isclose(at_top + gradient * (self.bottom - top), lower)
+        return False
 
 
 class Water(Table):

@@ -1,5 +1,6 @@
 """A shaft, ready for trials."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -42,7 +43,7 @@ class Shaft(Model):
         self._checks = checks_of(spec, self.layout, self._plan.first_envelope)
         self._profile_shape = len(self._plan.floors), len(self.mesh.depths)
         self.seconds_per_trial = _SECONDS_PER_NODE_AND_STAGE * math.prod(self._profile_shape)
-        self.warnings = unchecked_members(spec)
+        self.warnings = [*unchecked_members(spec), *_restarted_gradients(spec)]
         self.watches = [*self._outcome_watches(), *self._input_watches()]
 
     def evaluate(self, table: Floats, count: int) -> None:
@@ -115,3 +116,14 @@ class Shaft(Model):
                 reason = f"the cover '{name}' was clipped, to leave {LEAST_DEPTH:g} m of the wall"
                 row, high = self.layout.source(name), wall.thickness - LEAST_DEPTH
                 yield Watch(f"{name}_too_thick", row, reason, high=high)
+
+
+def _restarted_gradients(spec: Spec) -> Iterator[str]:
+    for index, (upper, lower) in enumerate(itertools.pairwise(spec.layers), 1):
+        copied = lower.cohesion_gradient and not upper.differences(lower)
+        if copied and upper.bottom < spec.wall.length:
+            yield (
+                f"model.layers.{index}: has the keys of the layer above, but cohesion is given at "
+                f"each layer's top, so it drops back to that value at {upper.bottom:g} m. If they "
+                "are one soil, join them."
+            )

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from mcsim.errors import InputError, suggest
-from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.shaft.ground import Excavation, Layer, Water
 from mcsim.models.shaft.structure import Bracing, Factors, Section, Strut, Wall, Zone
 from mcsim.study.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
@@ -120,6 +120,17 @@ class Spec(ModelSpec):
             if level.stiffness is None and level.length is None:
                 raise InputError(f"{mend}, or give stiffness.", f"struts.{index}.length")
 
+    def strata(self) -> list[Layer]:
+        """The layers, with those that only carry on the soil above joined to it."""
+        strata, top = [self.layers[0]], 0.0
+        for layer in self.layers[1:]:
+            if strata[-1].continues_as(layer, top):
+                strata[-1] = strata[-1].model_copy(update={"bottom": layer.bottom})
+            else:
+                top = strata[-1].bottom
+                strata.append(layer)
+        return strata
+
     def floors(self) -> list[float]:
         """The depth of each stage."""
         dig = self.excavation
@@ -173,6 +184,20 @@ class Spec(ModelSpec):
             if self.by_member and len(indices) > 1:
                 branches[mode] = f"min({', '.join(f'g_{mode}_{i + 1}' for i in indices)})"
         return branches
+
+    def collapse(self) -> Collapse:
+        kept = ("embedment_factor", "collapsed")
+        return Collapse("0.5 - collapsed", [n for n in self.response_names() if n not in kept])
+
+    def corrections(self) -> dict[str, str]:
+        found = super().corrections()
+        lines = {layer.bottom for layer in self.layers} - {each.bottom for each in self.strata()}
+        if any(snap(depth) < snap(self.wall.length) for depth in lines):
+            found["shaft-like-layers"] = (
+                "Adjoining layers of the same soil are meshed as one, so that the line between "
+                "them does not move the wall's nodes."
+            )
+        return found
 
     def build(self, context: Context) -> Model:
         from mcsim.models.shaft.model import Shaft
