@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from numba import config
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from mcsim import limits
-from mcsim.errors import McsimError, blame
+from mcsim.errors import InputError, McsimError, blame
 from mcsim.methods.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import METHODS, method_name
@@ -29,6 +30,12 @@ from mcsim.workers import Workers
 
 def prepare(study: CheckedStudy, monitor: Monitor = SILENT) -> Problem:
     """The study's problem, with its kernels compiled so that no timing includes that."""
+    if config.DISABLE_JIT:
+        message = (
+            "is set, but mcsim's kernels use vector instructions that exist only when compiled. "
+            "Unset it. To debug a function of your own, take its @njit off instead."
+        )
+        raise InputError(message, "NUMBA_DISABLE_JIT")
     with _announce_compilation(monitor):
         problem = Problem(study, monitor)
         warm_up(problem)

@@ -4,8 +4,6 @@ Import these in place of their namesakes in `lanes`, whose other operations take
 depends on the processor, so it must not affect a result, or the size of an array sent to a worker.
 """
 
-from numba.core.registry import cpu_target
-
 from mcsim_kernels.lane_makers import (
     make_lane_numbers,
     make_load,
@@ -15,9 +13,9 @@ from mcsim_kernels.lane_makers import (
     make_store,
 )
 from mcsim_kernels.lane_types import FLAG, REAL, SINGLE
+from mcsim_kernels.numba_internals import target_processor
 
-_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
-HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
+HAS_AVX512 = "+avx512f" in target_processor()[1]
 WIDTH = 16 if HAS_AVX512 else 8
 
 splat, splat_mask = make_splat(REAL, WIDTH), make_splat(FLAG, WIDTH)

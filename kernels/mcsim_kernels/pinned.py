@@ -4,6 +4,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from mcsim_kernels.numba_internals import entry_point
+
 
 class Pinned:
     """Skips Numba's look at every argument's type, for which it holds the interpreter lock.
@@ -18,7 +20,7 @@ class Pinned:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled is None:
-            self._compiled = self._kernel.compile(tuple(map(self._kernel.typeof_pyval, arguments)))
+            self._compiled = entry_point(self._kernel, arguments)
         return self._compiled(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import joblib
-from numba.core.registry import cpu_target
 
 from mcsim.store.folder import versions
+from mcsim_kernels.numba_internals import target_processor
 
 # LLVM's name for an instruction set, ours, and the bits in its vectors. The widest come first.
 _VECTORS = (
@@ -24,8 +24,8 @@ _VECTORS = (
 
 def describe_machine() -> dict[str, Any]:
     """`cores` are those that this process may use; the vectors, those that Numba compiles for."""
-    _, target, features = cpu_target.target_context.codegen().magic_tuple()
-    enabled = set(features.split(","))
+    target, features = target_processor()
+    enabled = set(features)
     if platform.machine().lower() in ("arm64", "aarch64"):
         enabled.add("+neon")  # All have it, and LLVM lists no features on some systems.
     vectors = [(name, bits) for feature, name, bits in _VECTORS if f"+{feature}" in enabled]
