@@ -78,7 +78,7 @@ def analyse(
         folder=folder.path if folder else None,
     )
     _audit(problem, outcome, result, monitor)
-    if folder and isinstance(sink, FolderSink):
+    if folder and isinstance(sink, FolderSink) and (result.complete or not folder.keeps_its_result):
         sink.close(outcome.trials)
         write_summary(folder, result)
         for table, content in outcome.tables.items():
@@ -109,10 +109,12 @@ def run_study(
     if folder:
         folder.begin("run", study, values)
     try:
-        with as_run.named_in_errors():
-            result = analyse(as_run, workers, monitor, folder)
+        result = analyse(as_run, workers, monitor, folder)
     except McsimError as error:
+        if isinstance(error, InputError):  # Named in place, so that it keeps its result.
+            error.file = error.file or as_run.file
         if folder and error.result:
+            folder.holds_work = True
             folder.finish(error.result, complete=False)
         raise
     result.warnings += ignored_settings(as_run.analysis, flags)
@@ -140,8 +142,8 @@ def analysis_values(
         with blame(f"--{key.replace('_', '-')}"):
             validate(Analysis, {key: value})
     if folder and folder.resumed:
-        stored = dict(folder.manifest["analysis"])
-        if study.analysis.trials != folder.manifest["declared_trials"]:
+        stored = folder.latest_analysis
+        if study.analysis.trials != folder.manifest.get("declared_trials"):
             stored.pop("trials", None)  # The study itself was edited to extend the run.
         settings = stored | settings
     analysis = validate(Analysis, study.analysis.model_dump(exclude_none=True) | settings)

@@ -1,11 +1,12 @@
 """FORM's answer, checked by simulation."""
 
 from collections.abc import Mapping
+from typing import Any, Literal
 
+from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.crosschecks.results import Crosscheck
 from mcsim.errors import InputError, blame, suggest
-from mcsim.monitor import monitor_for
 from mcsim.study.paths import plain_copy
 from mcsim.study.schema import check_number
 
@@ -20,6 +21,7 @@ def crosscheck(
     seed: int | None = None,
     target_cov: float | None = None,
     jobs: int | None = None,
+    backend: Literal["threads", "processes"] | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
@@ -30,10 +32,7 @@ def crosscheck(
     `betas` are results of another program to judge too, by limit state. The other arguments are
     those of `run`, and apply to the simulation.
     """
-    from mcsim.store.folder import claim
-    from mcsim.workers import choose_workers, cluster_or
-
-    subject, local, given = checked(study), choose_workers(jobs), {}
+    subject, given = checked(study), {}
     names = subject.definitions.limit_states
     for name, beta in plain_copy(betas or {}).items():
         if name not in names:
@@ -44,11 +43,18 @@ def crosscheck(
     with blame("--factor"):
         factor = check_number(plain_copy(factor), low=1.001)
     flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
-    with (
-        cluster_or(local, scheduler) as workers,
-        claim(out, resume) as folder,
-        monitor_for(progress) as monitor,
-    ):
+
+    def work(*means: Any) -> Crosscheck:
         from mcsim.crosschecks.command import run_crosscheck
 
-        return run_crosscheck(subject, flags, given, factor, workers, monitor, folder)
+        return run_crosscheck(subject, flags, given, factor, *means)
+
+    return conduct(
+        work,
+        jobs=jobs,
+        backend=backend,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=progress,
+    )

@@ -2,17 +2,17 @@
 
 import importlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.design.calibration_results import Calibration
 from mcsim.design.results import Optimum, Sweep
 from mcsim.design.sensitivity_results import Sensitivity
 from mcsim.design.settings import DesignTables
 from mcsim.errors import InputError
-from mcsim.monitor import monitor_for
 from mcsim.study.paths import plain_copy
 from mcsim.study.schema import validate
 from mcsim.study.study import CheckedStudy
@@ -30,6 +30,8 @@ def sweep(
     seed: int | None = None,
     target_cov: float | None = None,
     jobs: int | None = None,
+    backend: Literal["threads", "processes"] | None = None,
+    scheduler: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
@@ -45,7 +47,16 @@ def sweep(
         subject = subject.with_values({"sweep": None})
     subject = _with_settings(subject, "sweep", vary=_listed(vary), designs=_rows(designs))
     flags = {"method": method, "trials": trials, "seed": seed, "target_cov": target_cov}
-    return _start("sweep", subject, flags, jobs, out, resume, progress)
+    work = _work("sweep", subject, flags)
+    return conduct(
+        work,
+        jobs=jobs,
+        backend=backend,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=progress,
+    )
 
 
 def optimize(
@@ -59,6 +70,8 @@ def optimize(
     trials: float | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    backend: Literal["threads", "processes"] | None = None,
+    scheduler: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
@@ -83,7 +96,16 @@ def optimize(
         for_each=for_each if isinstance(for_each, str) else _listed(for_each),
     )
     flags = {"method": method, "trials": trials, "seed": seed}
-    return _start("optimize", subject, flags, jobs, out, resume, progress)
+    work = _work("optimize", subject, flags)
+    return conduct(
+        work,
+        jobs=jobs,
+        backend=backend,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=progress,
+    )
 
 
 def calibrate(
@@ -99,6 +121,8 @@ def calibrate(
     trials: float | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    backend: Literal["threads", "processes"] | None = None,
+    scheduler: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
@@ -120,7 +144,16 @@ def calibrate(
         simulate=simulate,
     )
     flags = {"method": method, "trials": trials, "seed": seed}
-    return _start("calibrate", subject, flags, jobs, out, resume, progress)
+    work = _work("calibrate", subject, flags)
+    return conduct(
+        work,
+        jobs=jobs,
+        backend=backend,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=progress,
+    )
 
 
 def sensitivity(
@@ -132,6 +165,8 @@ def sensitivity(
     trials: float | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    backend: Literal["threads", "processes"] | None = None,
+    scheduler: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     progress: bool = False,
@@ -146,7 +181,16 @@ def sensitivity(
         subject = subject.with_values({"sensitivity": None})
     subject = _with_settings(subject, "sensitivity", responses=responses, limit_states=limit_states)
     flags = {"method": method, "trials": trials, "seed": seed}
-    return _start("sensitivity", subject, flags, jobs, out, resume, progress)
+    work = _work("sensitivity", subject, flags)
+    return conduct(
+        work,
+        jobs=jobs,
+        backend=backend,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=progress,
+    )
 
 
 def _listed(vary: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -180,19 +224,20 @@ def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedS
     return study.with_values({f"{table}.{key}": value for key, value in given.items()})
 
 
-def _start(
-    command: str,
-    study: CheckedStudy,
-    flags: Mapping[str, Any],
-    jobs: int | None,
-    out: PathLike | None,
-    resume: bool,
-    progress: bool,
-) -> Any:
-    from mcsim.store.folder import claim
-    from mcsim.workers import choose_workers
+def _work(command: str, study: CheckedStudy, flags: Mapping[str, Any]) -> Callable[..., Any]:
+    def work(workers: Any, monitor: Any, folder: Any) -> Any:
+        from mcsim.design.variants import variants
 
-    workers = choose_workers(jobs)
-    with claim(out, resume) as folder, monitor_for(progress) as monitor:
+        given = plain_copy(flags)
+        if folder:
+            folder.designs = variants(command, study)
+            if folder.resumed and "trials" not in given:
+                # These commands take --trials more strictly than a study's own trials.
+                stored = folder.latest_analysis.get("trials")
+                declared = folder.manifest.get("declared_trials")
+                if stored != declared and study.analysis.trials in (stored, declared):
+                    given["trials"] = stored
         run = getattr(importlib.import_module(f"mcsim.design.{command}"), f"run_{command}")
-        return run(study, plain_copy(flags), workers, monitor, folder)
+        return run(study, given, workers, monitor, folder)
+
+    return work

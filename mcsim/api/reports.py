@@ -9,6 +9,7 @@ from mcsim.api.stored import StoredResult
 from mcsim.api.studies import PathLike
 from mcsim.errors import InputError
 from mcsim.monitor import SILENT, monitor_for
+from mcsim.reports.style import default_style
 from mcsim.study.schema import choose
 
 if TYPE_CHECKING:
@@ -36,20 +37,21 @@ def report(
         message = "must end in .html. For a PDF, print that file from a browser."
         raise InputError(message, "--out", str(path))
 
-    from mcsim.reports.canvas import FORMATS, write_file
-    from mcsim.reports.compose import compose
-    from mcsim.reports.lettering import missing_font_warning
-    from mcsim.reports.page import as_html, save_figures
+    with default_style():
+        from mcsim.reports.canvas import FORMATS, write_file
+        from mcsim.reports.compose import compose
+        from mcsim.reports.lettering import missing_font_warning
+        from mcsim.reports.page import as_html, save_figures
 
-    suffix = choose(format, FORMATS, "--format")
-    with monitor_for(progress) as monitor:
-        monitor.stage("Drawing")
-        document = compose(stored, monitor, _names(limit_states))
-        write_file(path, as_html(document), "--out")
-        if figures is not None:
-            save_figures(document, Path(figures), suffix)
-        for text in missing_font_warning(document.stand_ins):
-            monitor.note(f"Warning: {text}") if progress else warnings.warn(text, stacklevel=2)
+        suffix = choose(format, FORMATS, "--format")
+        with monitor_for(progress) as monitor:
+            monitor.stage("Drawing")
+            document = compose(stored, monitor, _names(limit_states))
+            write_file(path, as_html(document), "--out")
+            if figures is not None:
+                save_figures(document, Path(figures), suffix)
+            for text in missing_font_warning(document.stand_ins):
+                monitor.note(f"Warning: {text}") if progress else warnings.warn(text, stacklevel=2)
     return path
 
 
@@ -59,10 +61,11 @@ def figures(
     """The figures of a result folder's report by name, as Matplotlib figures to change or save."""
     stored = _opened(folder)
 
-    from mcsim.reports.compose import compose
-    from mcsim.reports.lettering import missing_font_warning
+    with default_style():
+        from mcsim.reports.compose import compose
+        from mcsim.reports.lettering import missing_font_warning
 
-    document = compose(stored, SILENT, _names(limit_states))
+        document = compose(stored, SILENT, _names(limit_states))
     for text in missing_font_warning(document.stand_ins):
         warnings.warn(text, stacklevel=2)
     return {plot.name: plot.figure for plot in document.plots()}

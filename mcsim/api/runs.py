@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from mcsim import limits
+from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.errors import InputError, blame, suggest
 from mcsim.monitor import monitor_for
+from mcsim.reports.style import default_style
 from mcsim.results import Evaluation, Result
 from mcsim.study.paths import plain_copy
 from mcsim.study.schema import check_count, check_number
@@ -33,10 +35,7 @@ def run(
     The arguments are the flags of `mcsim run`, and override the study's `[analysis]`. Nothing is
     stored unless `out` names a folder. Ctrl-C raises Interrupted, which holds the result so far.
     """
-    from mcsim.store.folder import claim
-    from mcsim.workers import choose_workers, cluster_or
-
-    subject, local = checked(study), choose_workers(jobs, backend)
+    subject = checked(study)
     flags = {
         "method": method,
         "trials": trials,
@@ -44,14 +43,21 @@ def run(
         "target_cov": target_cov,
         "keep": keep,
     }
-    with (
-        cluster_or(local, scheduler) as workers,
-        claim(out, resume) as folder,
-        monitor_for(progress) as monitor,
-    ):
+
+    def work(*means: Any) -> Result:
         from mcsim.engine import run_study
 
-        return run_study(subject, plain_copy(flags), workers, monitor, folder)
+        return run_study(subject, plain_copy(flags), *means)
+
+    return conduct(
+        work,
+        jobs=jobs,
+        backend=backend,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=progress,
+    )
 
 
 def evaluate(
@@ -90,7 +96,8 @@ def evaluate(
         problem = prepare(subject, monitor)
         x = point(problem, at, seed, trial)
         if plot is not None:
-            from mcsim.reports.structure import save_drawing
+            with default_style():
+                from mcsim.reports.structure import save_drawing
 
-            save_drawing(subject, problem, x, Path(plot))
+                save_drawing(subject, problem, x, Path(plot))
         return evaluation_at(subject, problem, x)

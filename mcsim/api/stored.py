@@ -43,7 +43,8 @@ class StoredResult:
     def table(self, name: str) -> Any:
         """One of the folder's tables, such as "responses", as a `pyarrow.Table`."""
         import pyarrow as pa
-        import pyarrow.parquet as pq
+
+        from mcsim.store.parts import read_table
 
         names = sorted(path.stem for path in self.folder.glob("*.parquet"))
         if name not in names:
@@ -52,7 +53,7 @@ class StoredResult:
             )
         path = self.folder / f"{name}.parquet"
         try:
-            return pq.ParquetFile(path).read()
+            return read_table(path)
         except (OSError, pa.ArrowException) as error:
             raise InputError(
                 f"is damaged ({error}). Run the study again.", file=str(path)
@@ -69,12 +70,21 @@ class StoredResult:
     def _dataset(self, kind: str) -> Any:
         import pyarrow as pa
         import pyarrow.dataset as ds
+        from pyarrow.fs import LocalFileSystem
 
-        parts = sorted(map(str, (self.folder / kind).glob("*.parquet")))
+        from mcsim.store.parts import altered, parts_of
+
+        if self.status == "complete" and "sizes" in self._manifest:
+            for name in altered(self.folder, self._manifest["sizes"]):
+                if name.startswith(f"{kind}/"):
+                    message = "is missing or damaged. Put it back, or try --resume."
+                    raise InputError(message, file=str(self.folder / name))
+        # In full, or PyArrow would take run-10:30 for a URI, and ~ for the home folder.
+        parts = [str(path.absolute()) for path in parts_of(self.folder, kind).values()]
         if not parts:
             raise InputError(f"holds no {kind}.", file=str(self.folder))
         try:
-            return ds.dataset(parts, format="parquet")
+            return ds.dataset(parts, format="parquet", filesystem=LocalFileSystem())
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"is damaged ({error}). Run the study again.", file=parts[0]) from None
 

@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mcsim.errors import InputError
+from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
 from mcsim.study.files import InputFiles
 from mcsim.study.paths import plain_copy
 from mcsim.study.study import CheckedStudy, read_study
@@ -44,11 +47,21 @@ class Study:
 
 def load_study(source: PathLike, values: Mapping[str, Any] | None = None) -> Study:
     """Read a study file or a bundled study, with each dotted path in `values` set."""
-    return _wrap(read_study(source, values or {}))
+    return _wrap(_read(source, values or {}))
 
 
 def checked(study: Study | PathLike) -> CheckedStudy:
-    return study._checked if isinstance(study, Study) else read_study(study, {})
+    return study._checked if isinstance(study, Study) else _read(study, {})
+
+
+def _read(source: PathLike, values: Mapping[str, Any]) -> CheckedStudy:
+    """A result folder's study finds the files that its designs name among the folder's copies."""
+    study = read_study(source, values)
+    if Path(source).name == STUDY and (study.files.folder / MANIFEST).exists():
+        with suppress(InputError):
+            stored = read_manifest(study.files.folder).get("design_files", {})
+            study.files.copies = {name: each["copy"] for name, each in stored.items()}
+    return study
 
 
 def _wrap(checked_study: CheckedStudy) -> Study:

@@ -43,6 +43,8 @@ def sweep(
     seed: flag.Seed = None,
     target_cov: flag.TargetCov = None,
     jobs: flag.Jobs = None,
+    backend: flag.Backend = None,
+    scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     resume: flag.Resume = False,
@@ -54,12 +56,23 @@ def sweep(
     with flag.result_folder(study, out, no_store, resume) as folder:
         flag.present(
             lambda: api.sweep(
-                loaded, axes, designs=designs, method=method, trials=trials, seed=seed,
-                target_cov=target_cov, jobs=jobs, out=folder, resume=resume, progress=True,
+                loaded,
+                axes,
+                designs=designs,
+                method=method,
+                trials=trials,
+                seed=seed,
+                target_cov=target_cov,
+                jobs=jobs,
+                backend=backend,
+                scheduler=scheduler,
+                out=folder,
+                resume=resume,
+                progress=True,
             ),
             as_json,
             loaded,
-        )  # fmt: skip
+        )
 
 
 def optimize(
@@ -83,6 +96,8 @@ def optimize(
     trials: flag.Trials = None,
     seed: flag.Seed = None,
     jobs: flag.Jobs = None,
+    backend: flag.Backend = None,
+    scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     resume: flag.Resume = False,
@@ -96,12 +111,24 @@ def optimize(
     with flag.result_folder(study, out, no_store, resume) as folder:
         flag.present(
             lambda: api.optimize(
-                loaded, axes, minimize, target_beta=targets, for_each=cases, method=method,
-                trials=trials, seed=seed, jobs=jobs, out=folder, resume=resume, progress=True,
+                loaded,
+                axes,
+                minimize,
+                target_beta=targets,
+                for_each=cases,
+                method=method,
+                trials=trials,
+                seed=seed,
+                jobs=jobs,
+                backend=backend,
+                scheduler=scheduler,
+                out=folder,
+                resume=resume,
+                progress=True,
             ),
             as_json,
             loaded,
-        )  # fmt: skip
+        )
 
 
 def calibrate(
@@ -130,6 +157,8 @@ def calibrate(
     trials: flag.Trials = None,
     seed: flag.Seed = None,
     jobs: flag.Jobs = None,
+    backend: flag.Backend = None,
+    scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     resume: flag.Resume = False,
@@ -142,13 +171,26 @@ def calibrate(
     with flag.result_folder(study, out, no_store, resume) as folder:
         flag.present(
             lambda: api.calibrate(
-                loaded, solve=keys, target_beta=targets, between=between, sites=sites,
-                limit_states=limit_state or None, simulate=simulate or None, method=method,
-                trials=trials, seed=seed, jobs=jobs, out=folder, resume=resume, progress=True,
+                loaded,
+                solve=keys,
+                target_beta=targets,
+                between=between,
+                sites=sites,
+                limit_states=limit_state or None,
+                simulate=simulate or None,
+                method=method,
+                trials=trials,
+                seed=seed,
+                jobs=jobs,
+                backend=backend,
+                scheduler=scheduler,
+                out=folder,
+                resume=resume,
+                progress=True,
             ),
             as_json,
             loaded,
-        )  # fmt: skip
+        )
 
 
 def sensitivity(
@@ -163,6 +205,8 @@ def sensitivity(
     trials: flag.Trials = None,
     seed: flag.Seed = None,
     jobs: flag.Jobs = None,
+    backend: flag.Backend = None,
+    scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     resume: flag.Resume = False,
@@ -174,13 +218,22 @@ def sensitivity(
     with flag.result_folder(study, out, no_store, resume) as folder:
         flag.present(
             lambda: api.sensitivity(
-                loaded, responses=response or None, limit_states=limit_state or None,
-                method=method, trials=trials, seed=seed, jobs=jobs, out=folder, resume=resume,
+                loaded,
+                responses=response or None,
+                limit_states=limit_state or None,
+                method=method,
+                trials=trials,
+                seed=seed,
+                jobs=jobs,
+                backend=backend,
+                scheduler=scheduler,
+                out=folder,
+                resume=resume,
                 progress=True,
             ),
             as_json,
             loaded,
-        )  # fmt: skip
+        )
 
 
 COMMANDS = (sweep, optimize, calibrate, sensitivity)

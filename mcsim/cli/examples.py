@@ -21,17 +21,20 @@ def examples(
     as_json: flag.Json = False,
 ) -> None:
     """List the bundled studies, or write one out to edit."""
-    if name is not None:
-        written = _write_out(name.removesuffix(".toml"), out)
-        print_message(f"Wrote {', '.join(written)}")
-        if as_json:
-            print(json.dumps({"files": written}))
-    elif as_json:
-        print(json.dumps({"examples": mcsim.examples()}))
-    else:
-        rows = [list(item) for item in mcsim.examples().items()]
-        notes = ("Run one with `mcsim run NAME`; get a copy to edit with `mcsim examples NAME`.",)
-        print_tables([TextTable("Bundled studies", ["name", "title"], rows, notes)])
+    with flag.standard_output():
+        if name is not None:
+            written = _write_out(name.removesuffix(".toml"), out)
+            print_message(f"Wrote {', '.join(written)}")
+            if as_json:
+                print(json.dumps({"files": written}))
+        elif as_json:
+            print(json.dumps({"examples": mcsim.examples()}))
+        else:
+            rows = [list(item) for item in mcsim.examples().items()]
+            notes = (
+                "Run one with `mcsim run NAME`; get a copy to edit with `mcsim examples NAME`.",
+            )
+            print_tables([TextTable("Bundled studies", ["name", "title"], rows, notes)])
 
 
 def _write_out(name: str, folder: Path) -> list[str]:

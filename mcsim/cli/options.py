@@ -1,6 +1,7 @@
 """Flags that several commands share, and how a result is printed."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -10,8 +11,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import mcsim
-from mcsim.errors import InputError
+from mcsim.errors import InputError, McsimError
 from mcsim.results import Displayable
+from mcsim.store.manifest import MANIFEST
 from mcsim.study.toml_text import parse_value
 from mcsim.terminal import print_message, print_tables
 
@@ -52,7 +54,7 @@ TargetCov = Annotated[
 ]
 Jobs = Annotated[Any, number_option("How many workers. Default: all cores.")]
 Backend = Annotated[
-    str | None, Option(metavar="NAME", help="threads or processes. Default: whichever suits.")
+    Any, Option(parser=str, metavar="NAME", help="threads or processes. Default: whichever suits.")
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
@@ -98,6 +100,10 @@ def result_folder(
     path = new_folder_path(name)
     try:
         yield path
+    except InputError as error:
+        if not error.result and (path / MANIFEST).exists():
+            print_message(f"The work done so far is kept in {path}")
+        raise
     finally:
         with suppress(OSError):
             path.rmdir()
@@ -126,10 +132,28 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _print(result: Displayable, as_json: bool, already_shown: list[str]) -> None:
-    if as_json:
-        print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
-    else:
-        print_tables(result._tables())
-    _warn([warning for warning in result.warnings if warning not in already_shown])
-    if folder := getattr(result, "folder", None):
-        print_message(f"Stored in {folder}")
+    try:
+        with standard_output():
+            if as_json:
+                print(json.dumps(result.to_dict(), allow_nan=False))
+            else:
+                print_tables(result._tables())
+    finally:
+        _warn([warning for warning in result.warnings if warning not in already_shown])
+        if folder := getattr(result, "folder", None):
+            print_message(f"Stored in {folder}")
+
+
+@contextmanager
+def standard_output() -> Iterator[None]:
+    """Explain a standard output that is full or closed."""
+    if sys.stdout is None:
+        raise McsimError("cannot write to standard output, which is closed.")
+    try:
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would try the unwritten text again as it exits, and complain.
+        with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        raise McsimError(f"cannot write to standard output ({error.strerror}).") from None

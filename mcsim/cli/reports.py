@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from mcsim.api import reports
 from mcsim.cli.bench import bench
+from mcsim.cli.options import standard_output
 from mcsim.errors import InputError
 from mcsim.terminal import print_message
 
@@ -35,7 +36,8 @@ def report(
         folder, out=out, figures=figures, format=chosen, limit_states=limit_state or (),
         progress=True,
     )  # fmt: skip
-    print(path)
+    with standard_output():
+        print(path)
     if figures is not None:
         print_message(f"Figures are in {figures}")
 

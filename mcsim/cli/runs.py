@@ -41,12 +41,20 @@ def run(
     with flag.result_folder(study, out, no_store, resume) as folder:
         flag.present(
             lambda: mcsim.run(
-                loaded, trials=trials, seed=seed, target_cov=target_cov, jobs=jobs,
-                scheduler=scheduler, out=folder, resume=resume, progress=True, **choices,
+                loaded,
+                trials=trials,
+                seed=seed,
+                target_cov=target_cov,
+                jobs=jobs,
+                scheduler=scheduler,
+                out=folder,
+                resume=resume,
+                progress=True,
+                **choices,
             ),
             as_json,
             loaded,
-        )  # fmt: skip
+        )
 
 
 def evaluate(
@@ -87,6 +95,7 @@ def crosscheck(
     seed: flag.Seed = None,
     target_cov: flag.TargetCov = None,
     jobs: flag.Jobs = None,
+    backend: flag.Backend = None,
     scheduler: flag.Scheduler = None,
     out: flag.Out = None,
     no_store: flag.NoStore = False,
@@ -99,10 +108,20 @@ def crosscheck(
     with flag.result_folder(study, out, no_store, resume) as folder:
         flag.present(
             lambda: mcsim.crosscheck(
-                loaded, betas=betas, factor=factor, method=method, trials=trials, seed=seed,
-                target_cov=target_cov, jobs=jobs, scheduler=scheduler, out=folder,
-                resume=resume, progress=True,
+                loaded,
+                betas=betas,
+                factor=factor,
+                method=method,
+                trials=trials,
+                seed=seed,
+                target_cov=target_cov,
+                jobs=jobs,
+                backend=backend,
+                scheduler=scheduler,
+                out=folder,
+                resume=resume,
+                progress=True,
             ),
             as_json,
             loaded,
-        )  # fmt: skip
+        )

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from mcsim import engine
 from mcsim.design.settings import DesignTables
-from mcsim.errors import InputError, McsimError
+from mcsim.errors import InputError, McsimError, WorkerError
 from mcsim.methods.job import Job
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
@@ -29,6 +29,8 @@ Work = Callable[..., dict[str, Any]]
 _SECONDS_TO_FILL_A_WORKER = 0.1
 # Processes take a second or two to start.
 _SECONDS_WORTH_PROCESSES = 8.0
+# With so many each, workers that take whole tasks finish at about the same time.
+_TASKS_A_WORKER = 4
 _MOST_WARNINGS = 12
 
 
@@ -64,6 +66,8 @@ class Runner:
                     # A failure may have had a passing cause, so a resumed study tries again.
                     if "error" not in outcome:
                         self.remember(key, outcome)
+                    elif self._folder:
+                        self._folder.failed_pieces += 1
                 self.trials += outcome.get("trials", 0)
                 self.monitor.advance(1)
                 yield outcome
@@ -78,34 +82,50 @@ class Runner:
         if not (self._folder and self._folder.resumed):
             return None
         saved = self._folder.recall(self._name(key))
-        return json.loads(saved["outcome"].item()) if saved else None
+        try:
+            return json.loads(saved["outcome"].item()) if saved else None
+        except (KeyError, TypeError, ValueError):  # Damaged, so it is done again.
+            return None
 
     def _name(self, key: Any) -> str:
         return json.dumps([self.study.analysis.model_dump(), key])
 
     def _compute(self, work: Work, tasks: list[dict[str, Any]]) -> Any:
         """One by one with the workers inside each, until spreading whole tasks promises more."""
+        jobs = self._workers.jobs
+        demanded = self._workers.backend in ("processes", "dask")
+        # A first-order method has little to spread inside one design.
+        whole = self.study.analysis.method in FIRST_ORDER or len(tasks) >= _TASKS_A_WORKER * jobs
+        if demanded and whole and tasks:
+            yield from self._spread(work, tasks, _SECONDS_WORTH_PROCESSES, threads=False)
+            return
         for index, task in enumerate(tasks):
             started = time.perf_counter()
             outcome = _attempt((work, self.study, self._workers), task)
             took, rest = time.perf_counter() - started, tasks[index + 1 :]
             yield outcome
             sampling = outcome.get("trials", 0) * self.problem.seconds_per_trial
-            jobs = self._workers.jobs
-            if jobs == 1 or len(rest) < 2 or sampling > _SECONDS_TO_FILL_A_WORKER * jobs:
+            if not rest or sampling > _SECONDS_TO_FILL_A_WORKER * jobs:
                 continue
             threads = self.problem.model.releases_lock and sampling > took / 2
             # The first task's time may be that of imports.
-            if threads or (index and took * len(rest) > _SECONDS_WORTH_PROCESSES):
-                with threadpool_limits(1):
-                    yield from self._workers.map(
-                        _attempt,
-                        (work, self.study, Workers()),
-                        ((each,) for each in rest),
-                        seconds=took * len(rest),
-                        releases_lock=threads,
-                    )
+            pays = threads or (index and took * len(rest) > _SECONDS_WORTH_PROCESSES)
+            if demanded or (jobs > 1 and len(rest) > 1 and pays):
+                yield from self._spread(work, rest, took * len(rest), threads)
                 return
+
+    def _spread(
+        self, work: Work, tasks: list[dict[str, Any]], seconds: float, threads: bool
+    ) -> Iterator[dict[str, Any]]:
+        """Each task whole on one worker."""
+        with threadpool_limits(1):
+            yield from self._workers.map(
+                _attempt,
+                (work, self.study, Workers()),
+                ((each,) for each in tasks),
+                seconds=seconds,
+                releases_lock=threads,
+            )
 
 
 def without_settings(study: CheckedStudy) -> CheckedStudy:
@@ -120,6 +140,8 @@ def _attempt(shared: tuple[Work, CheckedStudy, Workers], task: dict[str, Any]) -
     except InputError as error:
         return {"error": reason(error), "bad_input": True}
     except McsimError as error:
+        if isinstance(error, WorkerError) and workers.client:
+            raise  # Every later design would wait for the lost cluster in vain.
         return {"error": str(error)}
     except (ArithmeticError, ValueError, MemoryError) as error:
         return {"error": f"the model could not be computed ({type(error).__name__}: {error})."}

@@ -27,7 +27,7 @@ def run_sweep(
     folder: Folder | None,
 ) -> Sweep:
     notices: list[str] = []
-    rows = _rows(study, notices)
+    rows = list_designs(study, notices)
     values = engine.analysis_values(study, flags, folder)
     if folder:
         folder.begin("sweep", study, values)
@@ -72,7 +72,7 @@ def run_design(study: CheckedStudy, workers: Workers, design: Values) -> dict[st
     return analyse(study.with_values(design), workers).to_dict()
 
 
-def _rows(study: CheckedStudy, warnings: list[str]) -> list[Row]:
+def list_designs(study: CheckedStudy, warnings: list[str]) -> list[Row]:
     """Each listed design with each point of the grid."""
     settings = study.document.sweep
     if not settings or not (settings.vary or settings.designs):

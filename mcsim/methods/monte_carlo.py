@@ -5,16 +5,19 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.interrupts import uninterrupted
-from mcsim.methods.chunk import run_chunks
+from mcsim.methods.chunk import Sampling, run_chunks
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.probability import counting_cov
 from mcsim.methods.tally import Tally, chunk_groups, chunk_size
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import Streams
 
+# A user's function may return something unusable in any trial, however late.
+LATE_FAULTS = (*STOPS, InputError)
 _SECONDS_BETWEEN_SAVES = 2.0
 # With a target cov and no number of trials, these bound the run.
 _TARGET_SECONDS, _TARGET_TRIALS = 100.0, 1_000_000_000
@@ -66,26 +69,16 @@ class Counter:
         self._job, self._planned = job, planned
         self.tally = Tally(job, Streams(job.analysis.seed, job.problem.axes), planned)
         self._earlier_seconds = 0.0
-        if state := job.sink.restore():
-            self.tally.restore(state)
-            self._earlier_seconds = float(state["seconds"])
+        job.sink.restore(self._restore)
         self._started = self._saved_at = time.perf_counter()
         self._saved = self.tally.trials
 
+    def _restore(self, state: dict[str, Any]) -> None:
+        self.tally.restore(state)
+        self._earlier_seconds = float(state["seconds"])
+
     def count(self, enough: Callable[[Tally], bool]) -> Outcome:
         """Go on to the planned number of trials, or until a chunk leaves the tally `enough`."""
-        stopped_by = None
-        try:
-            self._run(enough)
-        except STOPS as stop:
-            if not self.tally.trials:
-                raise
-            stopped_by = stop
-        outcome = self.tally.outcome()
-        outcome.earlier_seconds, outcome.stopped_by = self._earlier_seconds, stopped_by
-        return outcome
-
-    def _run(self, enough: Callable[[Tally], bool]) -> None:
         job, tally, stop = self._job, self.tally, self._planned
         if tally.trials > stop:
             message = f"the stored run has {tally.trials:,} trials already. Ask for no fewer."
@@ -93,6 +86,19 @@ class Counter:
         sampling = replace(
             tally.sampling, keeping=job.start_storing(tally.trials, stop - tally.trials)
         )
+        stopped_by = None
+        try:
+            self._run(sampling, enough)
+        except LATE_FAULTS as fault:
+            if not tally.trials:
+                raise
+            stopped_by = fault
+        outcome = self.tally.outcome()
+        outcome.earlier_seconds, outcome.stopped_by = self._earlier_seconds, stopped_by
+        return outcome
+
+    def _run(self, sampling: Sampling, enough: Callable[[Tally], bool]) -> None:
+        job, tally, stop = self._job, self.tally, self._planned
         if tally.trials and enough(tally):
             return
         job.monitor.stage("Monte Carlo", stop - tally.trials)
@@ -119,7 +125,7 @@ class Counter:
                     job.monitor.advance(chunk.size)
                     if enough(tally):
                         break
-        except STOPS:
+        except LATE_FAULTS:
             if whole:
                 self._save()
             raise

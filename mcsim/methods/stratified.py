@@ -2,9 +2,11 @@
 
 import bisect
 import math
+import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,8 +14,8 @@ from scipy.stats import qmc
 
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.chunk import Chunk, Sampling, run_chunks
-from mcsim.methods.job import STOPS, Job, Outcome
-from mcsim.methods.monte_carlo import few_failures_warning
+from mcsim.methods.job import Job, Outcome
+from mcsim.methods.monte_carlo import LATE_FAULTS, few_failures_warning
 from mcsim.methods.tally import Tally
 from mcsim.problem import power_of_two_below
 from mcsim.results import Estimate
@@ -21,6 +23,7 @@ from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import generator
 from mcsim_kernels.lanes import Floats, Integers
 
+_SECONDS_BETWEEN_SAVES = 2.0
 _LEAST_REPEATS = 32
 _REPEAT_VALUES = 2**23
 _ENOUGH_TO_COMPARE = 30  # With fewer failures the repeats' scatter says little.
@@ -96,24 +99,43 @@ def _estimate(job: Job, design: Design) -> Outcome:
     order = np.argsort(np.argsort(problem.axes))
     repeats = _Repeats(design, job.analysis.seed, order, trials, count)
     tally = Tally(job, repeats, trials)
-    if job.sink.resumed:
-        job.monitor.note("This method cannot resume midway, so it starts again.")
-    sampling = replace(tally.sampling, keeping=job.start_storing(0, trials))
-    job.monitor.stage(job.analysis.method or "", trials)
-    tasks = ((repeat, tally.failures_wanted()) for repeat in range(count))
+    shares: list[Floats] = []  # Of failing trials, in each finished repeat.
+
+    def restore(state: dict[str, Any]) -> None:
+        if state["planned"] == trials:  # Another number of trials makes other designs.
+            tally.restore(state)
+            shares.extend(state["shares"])
+
+    def save() -> None:
+        if job.sink.keep:
+            with uninterrupted():
+                job.sink.save(tally.state() | {"planned": trials, "shares": shares})
+
+    job.sink.restore(restore)
+    if job.sink.resumed and not shares:
+        job.monitor.note("No repeat is saved for this number of trials, so it starts again.")
+    left, restored = trials - tally.trials, len(shares)
+    sampling = replace(tally.sampling, keeping=job.start_storing(tally.trials, left))
+    job.monitor.stage(job.analysis.method or "", left)
+    tasks = ((repeat, tally.failures_wanted()) for repeat in range(restored, count))
     heavy = job.sink.keep > FIRST_TRIALS
-    shares, stopped_by = [], None
+    stopped_by, saved_at = None, time.perf_counter()
     try:
-        with closing(job.spread(_run_repeat, (sampling, repeats), tasks, trials, heavy)) as chunks:
+        with closing(job.spread(_run_repeat, (sampling, repeats), tasks, left, heavy)) as chunks:
             for chunk in chunks:
                 with uninterrupted():
                     tally.add(chunk)
                     shares.append(chunk.sums.failures / chunk.size)
+                if time.perf_counter() > saved_at + _SECONDS_BETWEEN_SAVES:
+                    save()
+                    saved_at = time.perf_counter()
                 job.monitor.advance(chunk.size)
-    except STOPS as stop:
+    except LATE_FAULTS as stop:
         if not shares:
             raise
         stopped_by = stop
+        if len(shares) > restored:
+            save()
     outcome = tally.outcome()
     outcome.stopped_by = stopped_by
     for name, own in zip(problem.limit_states, np.transpose(shares), strict=True):

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from mcsim.api.stored import StoredResult
 from mcsim.api.studies import checked
+from mcsim.design.variants import variants
 from mcsim.errors import InputError, McsimError, suggest
 from mcsim.monitor import Monitor
+from mcsim.store import outdated
 from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
 from mcsim.study.schema import validate
 from mcsim.study.study import CheckedStudy
@@ -46,6 +48,20 @@ class Source:
             # A function given from Python is stored by name only, and has no drawing to lose.
             if self.model_kind != "python":
                 self.warnings.append(f"The stored study does not load, so is not drawn: {error}")
+        else:
+            self.warnings += self._outdated(self.study)
+
+    def _outdated(self, study: CheckedStudy) -> list[str]:
+        corrections = dict(study.spec.corrections())
+        for design, _ in variants(self.manifest["kind"], study):
+            corrections |= design.spec.corrections()
+        doubts = outdated.branch_warnings(self.manifest, study)
+        if why := outdated.lacking(self.manifest, corrections):
+            doubts.append(
+                f"This result is outdated: the model has since been corrected ({why}). "
+                "Run the study again."
+            )
+        return doubts
 
     @property
     def model_kind(self) -> str:

@@ -1,18 +1,16 @@
 """A result folder while it is written: its lock, its manifest and its copy of the study."""
 
 import hashlib
-import inspect
 import io
 import json
 import os
 import platform
 import re
-import shutil
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import filelock
@@ -20,25 +18,60 @@ import numpy as np
 import tomli_w
 
 from mcsim.errors import InputError, WriteError
+from mcsim.interrupts import uninterrupted
+from mcsim.monitor import SILENT, Monitor
 from mcsim.results import Displayable, json_ready
-from mcsim.store.manifest import FORMAT, MANIFEST, STUDY, read_manifest
+from mcsim.store import outdated, parts, readers, staging
+from mcsim.store.disk import acquire_lock, patiently, sync, tidy
+from mcsim.store.fingerprints import describe_callables, fingerprint
+from mcsim.store.manifest import CHECKPOINT, FORMAT, MANIFEST, PIECES, STUDY, read_manifest
+from mcsim.store.outdated import BRANCHES_SEARCHED
 from mcsim.store.rows import encode_table
 from mcsim.study.paths import plain_copy, set_path
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
 
-_LOCK, _DRAFT, _PIECES = ".lock", ".draft", "unfinished"
+_LOCK, _DRAFT = ".lock", ".draft"
+_WORKERS_DRAFT, _PIECE = "[0-9a-f]" * 32 + ".draft", "[0-9a-f]" * 24 + ".npz"
+
+Variant = tuple[CheckedStudy, Mapping[str, Any]]  # A design, and the values that made it.
+
+
+class AlreadyFinished(Exception):
+    """From `Folder.begin`: the manifest holds the whole result of what was asked for."""
 
 
 class Folder:
-    """Each file appears whole or not at all. Get one from `claim`."""
+    """Each file appears whole or not at all. Get one from `claim`.
+
+    Files go to `place`, which is `path` unless they are to replace a finished result.
+    """
 
     def __init__(self, path: Path, manifest: dict[str, Any] | None) -> None:
-        self.path = path
+        self.path = self.place = path
         self.manifest = manifest or {}
         self.resumed = manifest is not None
+        self.monitor: Monitor = SILENT
+        self.warnings = readers.path_warnings(path)  # They join the result's.
+        self.designs: Iterable[Variant] = ()  # Those of a design study.
+        self.failed_pieces = 0  # A resumed study tries these again.
+        self.holds_work = False
+        self._written: set[str] = set()
         self._unsynced: list[Path] = []
         self._opening: Callable[[], None] | None = None
+        self._branches_matter = False
+
+    @property
+    def latest_analysis(self) -> dict[str, Any]:
+        """The `[analysis]` that a resumed folder was last working on."""
+        stage = self.path / staging.STAGE
+        manifest = read_manifest(stage) if (stage / MANIFEST).exists() else self.manifest
+        return dict(manifest["analysis"])
+
+    @property
+    def keeps_its_result(self) -> bool:
+        """Whether it has a stored result, and no work has been added since."""
+        return self._opening is not None and self.manifest["result"] is not None
 
     def begin(
         self,
@@ -49,14 +82,29 @@ class Folder:
     ) -> None:
         """Record what is about to run: `study` with `values` set, and any further settings.
 
-        When resuming, a different kind, study or settings is refused.
+        When resuming, a different kind, study or settings is refused, and AlreadyFinished is
+        raised if nothing is left to do.
         """
         settings = json_ready(dict(settings or {}))
         as_run = study.with_values(values or {}) if study else None
         prints = [fingerprint(each) for each in (study, as_run) if each]
+        analysis = as_run.analysis.model_dump(exclude_none=True) if as_run else {}
+        corrections, contents = _survey(as_run, self.designs) if as_run else ({}, {})
+        design_files = {
+            name: {
+                "copy": f"inputs/design-{number}-{PureWindowsPath(name).name}",
+                "sha256": hashlib.sha256(content).hexdigest(),
+            }
+            for number, (name, content) in enumerate(contents.items(), 1)
+        }
         if self.resumed:
             self._check_same(kind, prints, settings)
-            self._check_no_shorter(as_run.analysis.trials if as_run else None)
+            self._check_same_model(corrections)
+            self._check_same_design_files(design_files)
+            self._check_no_shorter(analysis.get("trials"))
+            parts.refuse_strays(self.path)
+            if as_run:
+                self._take_up(as_run, analysis)
         else:
             self.manifest = {
                 "format": FORMAT,
@@ -65,14 +113,23 @@ class Folder:
                 "created": datetime.now(UTC).isoformat(timespec="seconds"),
                 "versions": versions(),
                 "fingerprints": prints,
+                "corrections": list(corrections),
                 "settings": settings,
                 "declared_trials": study.analysis.trials if study else None,
+                "result": None,
             }
-        analysis = as_run.analysis.model_dump(exclude_none=True) if as_run else {}
 
         def opening() -> None:
-            seed = analysis.get("seed")
-            self._write_manifest(analysis=analysis, seed=seed, status="running", result=None)
+            earlier = self.manifest["result"]  # It stands until there is a later one.
+            self._write_manifest(
+                analysis=analysis,
+                seed=analysis.get("seed"),
+                design_files=design_files,
+                status="running",
+                result=earlier and earlier | {"complete": False},
+            )
+            for name, content in contents.items():
+                self.write(design_files[name]["copy"], content)
             if as_run:
                 self._write_study(as_run)
 
@@ -84,7 +141,60 @@ class Folder:
         """Mark the folder as being written. Every change to it calls this first."""
         opening, self._opening = self._opening, None
         if opening:
-            opening()
+            with uninterrupted():
+                opening()
+
+    def _take_up(self, study: CheckedStudy, analysis: dict[str, Any]) -> None:
+        """Decide what resuming means: handing back the result, adding to it or replacing it."""
+        manifest = self.manifest
+        self._branches_matter = outdated.searches(manifest) and outdated.has_branches(study)
+        if manifest["status"] != "complete":
+            return
+        doubts = outdated.branch_warnings(manifest, study)
+        counting = (manifest["kind"], analysis["method"]) == ("run", "monte-carlo")
+        whole = manifest["result"] and parts.is_whole(self.path, manifest)
+        if not whole:
+            self.monitor.note("Some stored files are missing or damaged.")
+        elif doubts and self._branches_matter:
+            self.monitor.note("The stored result may have missed a branch, so it is redone.")
+        elif counting and "sizes" not in manifest:
+            self.monitor.note("The first release made these counts. They are summed up afresh.")
+        elif analysis == manifest["analysis"] and not manifest.get("failed_pieces"):
+            self.warnings += doubts
+            raise AlreadyFinished
+        # More counted trials only add to what is there, and so do designs that are tried again.
+        if counting or (manifest.get("failed_pieces") and analysis == manifest["analysis"]):
+            return
+        self.monitor.note("The stored result stays until the new one is whole.")
+        self.place = self.path / staging.STAGE
+        if whole and analysis["method"] in ("monte-carlo", "auto"):
+            with _explaining_failure(self.path):
+                staging.share_counted_trials(self.path)
+
+    def _check_same_model(self, corrections: Mapping[str, str]) -> None:
+        if why := outdated.lacking(self.manifest, corrections):
+            message = (
+                f"was run before the model was corrected ({why}). Its trials cannot be mixed with "
+                "new ones. Run the study again with another --out."
+            )
+            raise InputError(message, "--resume", str(self.path))
+
+    def _check_same_design_files(self, files: Mapping[str, Mapping[str, str]]) -> None:
+        stored = self.manifest.get("design_files")
+        if stored is None:
+            if files:
+                self.warnings.append(
+                    f"The folder has no record of {', '.join(files)}, which its designs name. If "
+                    "one has changed since the study began, run it again with another --out."
+                )
+            return
+        for name, was in stored.items():
+            if files.get(name, {}).get("sha256") != was["sha256"]:
+                message = (
+                    f"was run with another {name}, which a design names. Put it back "
+                    f"({self.path / was['copy']} is a copy), or choose another --out."
+                )
+                raise InputError(message, "--resume", str(self.path))
 
     def _check_no_shorter(self, trials: int | None) -> None:
         done = (self.manifest["result"] or {}).get("trials", 0)
@@ -111,14 +221,43 @@ class Folder:
             copy = f"inputs/{number}-{re.sub(r'^[0-9]+-', '', study.files.path(name).name)}"
             self.write(copy, study.files.content(name))
             set_path(data, key, copy)
-        self.write(STUDY, tomli_w.dumps(_describe_callables(data)).encode())
+        self.write(STUDY, tomli_w.dumps(describe_callables(data)).encode())
 
     def finish(self, result: Displayable, complete: bool = True) -> None:
-        self.open()
-        status = "complete" if complete else "interrupted"
-        self._write_manifest(status=status, result=result.to_dict())
-        if complete:
-            shutil.rmtree(self.path / _PIECES, ignore_errors=True)
+        """Store the result. An unfinished one never takes the place of one that holds more."""
+        result.warnings += [text for text in self.warnings if text not in result.warnings]
+        if not complete and self.keeps_its_result:
+            return
+        with uninterrupted(), self._writing():
+            earlier = [*self.manifest.get("sizes", ()), CHECKPOINT, "rare_failures.parquet"]
+            tables = [name for name in self._written if name.endswith(".parquet")]
+            self._write_manifest(
+                status="complete" if complete else "interrupted",
+                result=result.to_dict(),
+                sizes=parts.sizes(self.place, tables),
+                failed_pieces=self.failed_pieces,
+                **{BRANCHES_SEARCHED: True},
+            )
+            if not complete:
+                return
+            if self.place != self.path:
+                self._replace_result(earlier)
+            if not self.failed_pieces:
+                pieces = self.path / PIECES
+                tidy([*pieces.glob(_PIECE), *pieces.glob(_WORKERS_DRAFT)], [pieces])
+
+    def _replace_result(self, earlier: list[str]) -> None:
+        new = {name for name in (*self._written, CHECKPOINT) if (self.place / name).exists()}
+        self.commit(staging.MOVES, staging.plan_moves(self.path, new, earlier))
+        staging.move_in(self.path)
+        self.place = self.path
+
+    def discard(self) -> None:
+        """Delete the files that this run wrote, and no others."""
+        files = [self.path / name for name in (*self._written, _DRAFT, _LOCK)]
+        files += (self.path / PIECES).glob(_WORKERS_DRAFT)
+        inner = {self.path / up for name in self._written for up in Path(name).parents[:-1]}
+        tidy(filter(Path.exists, files), [*sorted(inner, reverse=True), self.path / PIECES])
 
     def _write_manifest(self, **changes: Any) -> None:
         self.manifest |= changes
@@ -127,83 +266,143 @@ class Folder:
     def write_table(self, name: str, columns: Mapping[str, Any]) -> None:
         """Write NAME.parquet from its columns."""
         self.write(f"{name}.parquet", encode_table(columns))
+        if name != "rare_failures":  # It has the trials' columns.
+            self.warnings += readers.column_warnings(columns)
 
     def save_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
-        content = io.BytesIO()
-        np.savez(content, **arrays)
-        self.commit(name, content.getvalue())
+        self.commit(name, _encode_arrays(arrays))
+        self.holds_work = True
 
     def load_arrays(self, name: str) -> dict[str, Any] | None:
-        if not (self.path / name).exists():
-            return None
-        try:
-            with np.load(self.path / name, allow_pickle=False) as stored:
-                return dict(stored)
-        except Exception as error:  # NumPy, zipfile and zlib each have errors of their own.
-            message = f"is damaged ({error}). Delete it, and --resume does that work again."
-            raise InputError(message, file=str(self.path / name)) from None
+        return _load_arrays(self.place / name)
 
     def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
         """Save one finished piece of work, such as a design, until the whole is complete."""
-        self.save_arrays(_piece_name(key), arrays)
+        content = _encode_arrays({**arrays, BRANCHES_SEARCHED: True})
+        with self._writing():
+            self._put(self._draft(content, durable=True), self.path / _piece_name(key))
+        self.holds_work = True
 
     def recall(self, key: str) -> dict[str, Any] | None:
-        return self.load_arrays(_piece_name(key))
+        """None for a piece that must be done again: one that is missing, damaged or outdated."""
+        try:
+            arrays = _load_arrays(self.path / _piece_name(key))
+        except InputError:
+            return None
+        if arrays and not arrays.pop(BRANCHES_SEARCHED, False) and self._branches_matter:
+            return None
+        return arrays
 
     def write(self, name: str, content: Any) -> None:
-        target, draft = self.path / name, self.path / _DRAFT
         with self._writing():
-            target.parent.mkdir(exist_ok=True)
-            draft.write_bytes(content)
-            draft.replace(target)
-        self._unsynced.append(target)
+            self._put(self._draft(content), self.place / name)
+        self._unsynced.append(self.place / name)
+        self._written.add(name)
 
     def commit(self, name: str, content: bytes) -> None:
         """Write a file that vouches for all earlier ones, which reach the disk before it does."""
         with self._writing():
             while self._unsynced:
-                _sync(self._unsynced.pop())
-            (self.path / _DRAFT).write_bytes(content)
-        self.adopt(name, self.path / _DRAFT)
+                sync(self._unsynced.pop())
+            self._put(self._draft(content, durable=True), self.place / name)
+        self._written.add(name)
+
+    def delete(self, files: Iterable[Path]) -> None:
+        with self._writing():
+            for file in files:
+                patiently(file.unlink, True)
 
     def drafts(self) -> Path:
         """A place for workers to write files that `adopt` will move, cleared of any left there."""
-        place = self.path / _PIECES
-        with self._writing():
+        place = self.path / PIECES
+        with _explaining_failure(self.path):
             place.mkdir(exist_ok=True)
-            for stale in place.glob("*.draft"):
-                stale.unlink()
+        tidy(place.glob(_WORKERS_DRAFT))
         return place.absolute()
 
     def adopt(self, name: str, draft: Path) -> None:
         with self._writing():
-            _sync(draft)
-            (self.path / name).parent.mkdir(exist_ok=True)
-            draft.replace(self.path / name)
+            sync(draft)
+            self._put(draft, self.place / name)
+        self._written.add(name)
+
+    def _draft(self, content: Any, durable: bool = False) -> Path:
+        draft = self.path / _DRAFT
+        patiently(draft.write_bytes, content)
+        if durable:
+            sync(draft)
+        return draft
+
+    def _put(self, draft: Path, target: Path) -> None:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            patiently(draft.replace, target)
+        except PermissionError as error:
+            raise PermissionError(error.errno, error.strerror, str(target)) from None
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         self.open()
-        try:
+        with _explaining_failure(self.path):
             yield
-        except OSError as error:
-            with suppress(OSError):
-                (self.path / _DRAFT).unlink()
-            raise WriteError(str(self.path), error.strerror) from None
 
 
-def _sync(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
+@contextmanager
+def _explaining_failure(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        tidy([folder / _DRAFT])
+        reason, file = error.strerror or str(error), error.filename2 or error.filename
+        if isinstance(error, PermissionError) and file:
+            reason += f": {file} is read-only, or another program has it open"
+        raise WriteError(str(folder), reason) from None
+
+
+def _survey(
+    study: CheckedStudy, designs: Iterable[Variant]
+) -> tuple[dict[str, str], dict[str, bytes]]:
+    """The corrections that touch the study or a design, and the files that its designs name."""
+    corrections = dict(study.spec.corrections())
+    contents = {}
+    for design, values in designs:
+        corrections |= design.spec.corrections()
+        given = json.dumps(values)
+        for name in design.input_files().values():
+            if json.dumps(name) in given and design.files.has(name):
+                contents[str(name)] = design.files.content(name)
+    return corrections, contents
+
+
+def _encode_arrays(arrays: Mapping[str, Any]) -> bytes:
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    return content.getvalue()
+
+
+def _load_arrays(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    try:
+        with np.load(io.BytesIO(patiently(path.read_bytes)), allow_pickle=False) as stored:
+            return dict(stored)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror or error}).", file=str(path)) from None
+    except Exception as error:  # NumPy, zipfile and zlib each have errors of their own.
+        message = f"is damaged ({error}). Delete it, and --resume does that work again."
+        raise InputError(message, file=str(path)) from None
 
 
 def _piece_name(key: str) -> str:
-    return f"{_PIECES}/{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
+    return f"{PIECES}/{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
 
 
 @contextmanager
 def claim(out: str | os.PathLike[str] | None, resume: bool = False) -> Iterator[Folder | None]:
-    """Lock `out` for writing; with no `out` there is no folder. Bad input leaves no new one."""
+    """Lock `out` for writing; with no `out` there is no folder.
+
+    Bad input that is found before any work is saved leaves no new folder.
+    """
     if out is None:
         if resume:
             raise InputError("needs the folder to continue: add --out DIR.", "--resume")
@@ -216,8 +415,7 @@ def claim(out: str | os.PathLike[str] | None, resume: bool = False) -> Iterator[
             raise InputError("does not exist. Check it, or leave out --resume.", "--out", str(path))
         path.mkdir(parents=True, exist_ok=True)
         _stored_manifest(path, resume)  # Before a lock file appears among someone else's files.
-        lock = filelock.FileLock(path / _LOCK)
-        lock.acquire(blocking=False)
+        lock = acquire_lock(path / _LOCK)
     except filelock.Timeout:
         message = "another run is writing here. Wait for it, or choose another folder."
         raise InputError(message, "--out", str(path)) from None
@@ -226,18 +424,25 @@ def claim(out: str | os.PathLike[str] | None, resume: bool = False) -> Iterator[
         raise InputError(message, "--out", str(path)) from None
     folder = None
     try:
+        if resume:
+            with _explaining_failure(path):
+                staging.move_in(path)
         folder = Folder(path, _stored_manifest(path, resume))
+        if not lock:
+            folder.warnings.append(
+                f"The disk of {path} has no locks. See that no other run writes there meanwhile."
+            )
         yield folder
     except InputError:
-        if folder and not folder.resumed:
-            lock.release()
-            for entry in path.iterdir():
-                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
-            if not existed:
-                path.rmdir()
+        if folder and not (folder.resumed or folder.holds_work):
+            if lock:
+                lock.release()  # Windows deletes no open file.
+            folder.discard()
+            tidy([], [] if existed else [path])
         raise
     finally:
-        lock.release()
+        if lock:
+            lock.release()
 
 
 def _stored_manifest(path: Path, resume: bool) -> dict[str, Any] | None:
@@ -263,32 +468,6 @@ def new_folder_path(study_file: str) -> Path:
                 raise InputError(message, file=str(path)) from None
         attempt += 1
         path = stem.with_name(f"{stem.name}-{attempt}")
-
-
-def fingerprint(study: CheckedStudy) -> str:
-    """A hash of all that decides a run's trials, and not of how many there are."""
-    data = plain_copy(study.data) | {"format": STUDY_FORMAT, "title": ""}
-    data["analysis"] = study.analysis.model_dump(include={"method", "seed", "keep"})
-    for key, name in study.input_files().items():
-        set_path(data, key, hashlib.sha256(study.files.content(name)).hexdigest())
-    # The order of these tables is the order of the stored columns.
-    order = [*study.variables, *study.definitions.responses, *study.definitions.limit_states]
-    text = json.dumps([_describe_callables(data), order], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _describe_callables(node: Any) -> Any:
-    """A function given from Python cannot be stored, but a change to its text can be noticed."""
-    if isinstance(node, dict):
-        return {key: _describe_callables(value) for key, value in node.items()}
-    if not callable(node):
-        return node
-    try:
-        source = inspect.getsource(getattr(node, "py_func", node))
-    except (OSError, TypeError):
-        source = ""
-    name = getattr(node, "__qualname__", type(node).__name__)
-    return f"<callable {name} {hashlib.sha256(source.encode()).hexdigest()[:12]}>"
 
 
 def versions() -> dict[str, str]:

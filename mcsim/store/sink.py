@@ -1,7 +1,7 @@
 """Where a method puts its trials and saves its progress."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.monitor import Monitor
+from mcsim.store import parts, readers
 from mcsim.store.folder import Folder
+from mcsim.store.manifest import CHECKPOINT
+from mcsim.store.parts import FIRST_TRIALS
 from mcsim.store.rows import EncodedRows, Keeping, Rows, encode_rows, encode_table, join_rows
 
-FIRST_TRIALS = 100_000
 FAILURES_PER_LIMIT_STATE = 10_000
 FAILURES_IN_ALL = 100_000
-_CHECKPOINT = "checkpoint.npz"
 
 
 class Sink:
@@ -32,9 +33,8 @@ class Sink:
     def save(self, state: Mapping[str, Any]) -> None:
         """Make the rows so far durable, with the arrays from which a method can go on."""
 
-    def restore(self) -> dict[str, Any] | None:
-        """The state last saved by an earlier run."""
-        return None
+    def restore(self, take: Callable[[dict[str, Any]], None]) -> None:
+        """Hand `take` the state last saved by an earlier run, if there is one."""
 
     def start(self, first: int, trials: int) -> Keeping:
         """About `trials` rows are coming from trial `first` on, in place of any stored there."""
@@ -57,6 +57,8 @@ class FolderSink(Sink):
         self.failure_quota = min(FAILURES_PER_LIMIT_STATE, FAILURES_IN_ALL // limit_states)
         self._folder, self._monitor = folder, monitor
         self._pending: dict[str, list[Rows]] = {"trials": [], "failures": []}
+        self._stale_from: int | None = None
+        folder.warnings += readers.column_warnings(columns)
 
     def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
         if isinstance(trials, EncodedRows):
@@ -76,13 +78,25 @@ class FolderSink(Sink):
             self._pending[kind] = []
 
     def _write_part(self, kind: str, first_trial: int, content: Any) -> None:
+        self._delete_stale()
         put = self._folder.adopt if isinstance(content, Path) else self._folder.write
-        put(f"{kind}/part-{first_trial:016d}.parquet", content)
+        put(parts.part_name(kind, first_trial), content)
+
+    def _delete_stale(self) -> None:
+        """Parts that are being done again go only once there is something to take their place."""
+        first, self._stale_from, place = self._stale_from, None, self._folder.place
+        if first is None:
+            return
+        stale = [] if first else [place / CHECKPOINT]
+        for kind in parts.KINDS:
+            stale += [path for n, path in parts.parts_of(place, kind).items() if n >= first]
+        self._folder.delete(stale)
 
     def save(self, state: Mapping[str, Any]) -> None:
+        self._delete_stale()
         for kind in self._pending:
             self._flush(kind)
-        self._folder.save_arrays(_CHECKPOINT, state)
+        self._folder.save_arrays(CHECKPOINT, state)
 
     def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
         self._folder.remember(key, arrays)
@@ -90,16 +104,29 @@ class FolderSink(Sink):
     def recall(self, key: str) -> dict[str, Any] | None:
         return self._folder.recall(key)
 
-    def restore(self) -> dict[str, Any] | None:
-        return self._folder.load_arrays(_CHECKPOINT)
+    def restore(self, take: Callable[[dict[str, Any]], None]) -> None:
+        state, place = self._folder.load_arrays(CHECKPOINT), self._folder.place
+        if state is None:
+            return
+        try:
+            counted = int(state["trials"])
+            failures = np.minimum(state["failures"], self.failure_quota).tolist()
+            if fault := parts.fault_in_counted(place, counted, min(counted, self.keep), failures):
+                message = (
+                    f"{fault}. Put it back; or delete {CHECKPOINT} here, and --resume counts "
+                    "from the start."
+                )
+                raise InputError(message, "--resume", str(place))
+            take(state)
+        except InputError:
+            raise
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            message = f"is damaged ({error!r}). Delete it, and --resume does that work again."
+            raise InputError(message, file=str(place / CHECKPOINT)) from None
 
     def start(self, first: int, trials: int) -> Keeping:
         self._check_room(trials)
-        self._folder.open()
-        for kind in self._pending:
-            for part in (self._folder.path / kind).glob("part-*.parquet"):
-                if int(part.stem.removeprefix("part-")) >= first:
-                    part.unlink()
+        self._stale_from = first
         return Keeping(self.keep, self._columns, self._folder.drafts())
 
     def _check_room(self, trials: int) -> None:
@@ -114,9 +141,10 @@ class FolderSink(Sink):
 
     def close(self, next_trial: int) -> None:
         """Write what is pending. An empty file stands for no rows, so that a glob finds one."""
+        self._delete_stale()
         for kind in self._pending:
             self._flush(kind)
-            if not any((self._folder.path / kind).glob("part-*.parquet")):
+            if not parts.parts_of(self._folder.place, kind):
                 empty = {name: np.empty(0) for name in self._columns}
                 content = encode_table(empty | {"trial": np.empty(0, dtype=np.int64)})
                 self._write_part(kind, next_trial, content)

@@ -11,11 +11,12 @@ class InputFiles:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.copies: dict[str, str] = {}  # In a result folder: where a file of this name is.
         self._contents: dict[str, bytes] = {}
 
     def path(self, name: str) -> Path:
         # A study written on Windows must open elsewhere.
-        return self.folder / name.replace("\\", "/")
+        return self.folder / self.copies.get(name, name).replace("\\", "/")
 
     def has(self, name: str) -> bool:
         try:

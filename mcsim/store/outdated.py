@@ -1,0 +1,48 @@
+"""Which stored results come from before a correction to their model or method."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mcsim.study.study import CheckedStudy
+from mcsim_kernels.opcodes import Op
+
+# In a manifest or a saved piece: the methods that made it searched each branch of a limit state.
+BRANCHES_SEARCHED = "branches_searched"
+_SEARCHING_METHODS = ("importance", "subset", "auto", "form", "sorm")
+_SEARCHING_KINDS = ("crosscheck", "calibrate", "sensitivity")
+_BRANCHING = (Op.MINIMUM, Op.MAXIMUM, Op.WHERE, Op.ABS)
+
+
+def lacking(manifest: Mapping[str, Any], corrections: Mapping[str, str]) -> str:
+    """Why the stored trials are not those of today's model; empty if they are."""
+    recorded = manifest.get("corrections", [])
+    return "; ".join(why.rstrip(".") for name, why in corrections.items() if name not in recorded)
+
+
+def searches(manifest: Mapping[str, Any]) -> bool:
+    """Whether the analysis looks for failure, and does not merely count it."""
+    method = manifest["analysis"].get("method")
+    return manifest["kind"] in _SEARCHING_KINDS or method in _SEARCHING_METHODS
+
+
+def has_branches(study: CheckedStudy) -> bool:
+    steps = (step for _, program in study.definitions.programs.values() for step in program)
+    return bool(study.spec.branches()) or any(step is op for step in steps for op in _BRANCHING)
+
+
+def branch_warnings(manifest: Mapping[str, Any], study: CheckedStudy) -> list[str]:
+    """For a stored result that may have missed one way of failing."""
+    if manifest.get(BRANCHES_SEARCHED) or not (manifest["result"] and searches(manifest)):
+        return []
+    opening = "This result is outdated: the release that made it could miss a way of failing"
+    if has_branches(study):
+        return [
+            f"{opening} in a limit state with branches, such as min or max. Its pf may be far "
+            "too low, even if called confirmed. --resume works it out again."
+        ]
+    if study.spec.kind == "python":
+        return [
+            f"{opening}. If the function has several, its pf may be far too low, even if called "
+            "confirmed. Run it again into another folder."
+        ]
+    return []
