@@ -27,10 +27,25 @@ def set_up(extras: str) -> None:
     print(f"Installing mcsim{extras} into {ENVIRONMENT}", file=sys.stderr)
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    make_paths_ascii()  # Or an installation that was cut short may keep pip from starting.
     install = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extras}"]
     if subprocess.run(install, cwd=ROOT, stdout=sys.stderr).returncode:
         sys.exit("The installation failed: see pip's message above.")
+    make_paths_ascii()
     stamp.write_text(digest)
+
+
+def make_paths_ascii() -> None:
+    """Make the editable installation name this checkout by relative paths.
+
+    The .pth file is UTF-8, but Python before 3.13 reads it in the locale's code page. On Windows,
+    a checkout under デスクトップ is then not found, or Python does not start.
+    """
+    for file in ENVIRONMENT.glob("**/site-packages/*mcsim.pth"):
+        lines = file.read_text(encoding="utf-8").splitlines()
+        place = file.parent
+        paths = [line if line.isascii() else os.path.relpath(line, place) for line in lines]
+        file.write_text("\n".join(paths), encoding="utf-8")
 
 
 def main(arguments: list) -> int:
