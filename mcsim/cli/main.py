@@ -2,6 +2,7 @@
 
 import functools
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -69,8 +70,19 @@ for _command in (
     app.command()(_with_exit_status(_command))
 
 
+def _arguments() -> list[str]:
+    """The command line as typed, but for the ~ that Windows shells leave to the program.
+
+    Left to read it on Windows, Typer also expands *, ? and [], quoted or not, so that an
+    expression such as R*S may turn into the name of a file.
+    """
+    if os.name == "nt":
+        return [os.path.expanduser(argument) for argument in sys.argv[1:]]  # noqa: PTH111
+    return sys.argv[1:]
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may not be UTF-8.
-    app(prog_name="mcsim")
+    app(_arguments(), prog_name="mcsim")
