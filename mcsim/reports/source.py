@@ -48,6 +48,7 @@ class Source:
             # A function given from Python is stored by name only, and has no drawing to lose.
             if self.model_kind != "python":
                 self.warnings.append(f"The stored study does not load, so is not drawn: {error}")
+            self.warnings += outdated.branch_warnings(self.manifest, False, self.model_kind)
         else:
             self.warnings += self._outdated(self.study)
 
@@ -55,7 +56,8 @@ class Source:
         corrections = dict(study.spec.corrections())
         for design, _ in variants(self.manifest["kind"], study):
             corrections |= design.spec.corrections()
-        doubts = outdated.branch_warnings(self.manifest, study)
+        branched = outdated.has_branches(study)
+        doubts = outdated.branch_warnings(self.manifest, branched, study.spec.kind)
         if why := outdated.lacking(self.manifest, corrections):
             doubts.append(
                 f"This result is outdated: the model has since been corrected ({why}). "

@@ -59,7 +59,7 @@ class Folder:
         self._written: set[str] = set()
         self._unsynced: list[Path] = []
         self._opening: Callable[[], None] | None = None
-        self._branches_matter = False
+        self._branches_matter = self._may_hide_branches = False
 
     @property
     def latest_analysis(self) -> dict[str, Any]:
@@ -147,10 +147,12 @@ class Folder:
     def _take_up(self, study: CheckedStudy, analysis: dict[str, Any]) -> None:
         """Decide what resuming means: handing back the result, adding to it or replacing it."""
         manifest = self.manifest
-        self._branches_matter = outdated.searches(manifest) and outdated.has_branches(study)
+        if outdated.searches(manifest):
+            self._branches_matter = outdated.has_branches(study)
+            self._may_hide_branches = study.spec.kind == "python"
         if manifest["status"] != "complete":
             return
-        doubts = outdated.branch_warnings(manifest, study)
+        doubts = outdated.branch_warnings(manifest, self._branches_matter, study.spec.kind)
         counting = (manifest["kind"], analysis["method"]) == ("run", "monte-carlo")
         whole = manifest["result"] and parts.is_whole(self.path, manifest)
         if not whole:
@@ -289,8 +291,11 @@ class Folder:
             arrays = _load_arrays(self.path / _piece_name(key))
         except InputError:
             return None
-        if arrays and not arrays.pop(BRANCHES_SEARCHED, False) and self._branches_matter:
-            return None
+        if arrays and not arrays.pop(BRANCHES_SEARCHED, False):
+            if self._branches_matter:
+                return None
+            if self._may_hide_branches and outdated.MISSED_IN_A_FUNCTION not in self.warnings:
+                self.warnings.append(outdated.MISSED_IN_A_FUNCTION)
         return arrays
 
     def write(self, name: str, content: Any) -> None:

@@ -12,6 +12,17 @@ _SEARCHING_METHODS = ("importance", "subset", "auto", "form", "sorm")
 _SEARCHING_KINDS = ("crosscheck", "calibrate", "sensitivity")
 _BRANCHING = (Op.MINIMUM, Op.MAXIMUM, Op.WHERE, Op.ABS)
 
+_OUTDATED = "This result is outdated: the release that made it could miss a way of failing"
+_MISSED_A_BRANCH = (
+    f"{_OUTDATED} in a limit state with branches, such as min or max. Its pf may be far too low, "
+    "even if called confirmed. --resume works it out again."
+)
+# A user's function may be dear and have no branches, so its work is kept.
+MISSED_IN_A_FUNCTION = (
+    f"{_OUTDATED}. If the function has several, its pf may be far too low, even if called "
+    "confirmed. Run it again into another folder."
+)
+
 
 def lacking(manifest: Mapping[str, Any], corrections: Mapping[str, str]) -> str:
     """Why the stored trials are not those of today's model; empty if they are."""
@@ -30,19 +41,10 @@ def has_branches(study: CheckedStudy) -> bool:
     return bool(study.spec.branches()) or any(step is op for step in steps for op in _BRANCHING)
 
 
-def branch_warnings(manifest: Mapping[str, Any], study: CheckedStudy) -> list[str]:
+def branch_warnings(manifest: Mapping[str, Any], branched: bool, model_kind: str) -> list[str]:
     """For a stored result that may have missed one way of failing."""
     if manifest.get(BRANCHES_SEARCHED) or not (manifest["result"] and searches(manifest)):
         return []
-    opening = "This result is outdated: the release that made it could miss a way of failing"
-    if has_branches(study):
-        return [
-            f"{opening} in a limit state with branches, such as min or max. Its pf may be far "
-            "too low, even if called confirmed. --resume works it out again."
-        ]
-    if study.spec.kind == "python":
-        return [
-            f"{opening}. If the function has several, its pf may be far too low, even if called "
-            "confirmed. Run it again into another folder."
-        ]
-    return []
+    if branched:
+        return [_MISSED_A_BRANCH]
+    return [MISSED_IN_A_FUNCTION] if model_kind == "python" else []
