@@ -64,10 +64,14 @@ def run_blocks(
 
     An `idle` axis changes no result and needs no exact quantile: it is drawn only for the catch.
     `u` may be the table itself, if no axis is idle and each variable has the axis of its own row.
-    Returns `stop`, or the first trial of a block that needs an exact quantile from Python.
+    Returns `stop`, or the first trial of a block that needs Python: for an exact quantile, or to
+    make room for outliers.
     """
     for start in range(first, stop, block):
         count = min(block, stop - start)
+        for found in catch.outliers_found:
+            if found + count > catch.outliers.shape[1]:
+                return start
         for axis, stream in enumerate(streams):
             if not idle[axis]:
                 fill_stream(seed, stream, start, count, u, axis)

@@ -38,7 +38,12 @@ MANTISSA_BITS = 8
 LOWEST_EXPONENT, HIGHEST_EXPONENT = -32, 16
 BINS_PER_SIGN = (HIGHEST_EXPONENT - LOWEST_EXPONENT) << MANTISSA_BITS
 _FIRST_KEY = (1023 + LOWEST_EXPONENT) << MANTISSA_BITS
-_SMALLEST, _LARGEST = 2.0**LOWEST_EXPONENT, 2.0**HIGHEST_EXPONENT * (1 - 2.0**-20)
+SMALLEST, LARGEST = 2.0**LOWEST_EXPONENT, 2.0**HIGHEST_EXPONENT * (1 - 2.0**-20)
+INNERMOST = SMALLEST * (1 + 2.0**-MANTISSA_BITS)  # The outer edge of the two middle bins.
+# An outlier is a value that those bins cannot resolve. Its key is the same leading bits of
+# value - origin, with no bound on the exponent; or of the value, plus FROM_ZERO, if 0 is nearer.
+KEY_SHIFT = 52 - MANTISSA_BITS
+FROM_ZERO = 1 << (64 - KEY_SHIFT)
 
 _ALL_ONES = np.int64(-1).view(np.float64)
 _BINS_SCANNED = 1 << MANTISSA_BITS
@@ -66,16 +71,19 @@ class Sums(NamedTuple):
     moments: Floats  # (responses, 4): SUM and SQUARES of (value - shift) / unit, LEAST, GREATEST
     histograms: NDArray[Any]  # (responses, 2 BINS_PER_SIGN), rising with the value
     outside: Integers  # (watches,)
+    failures_outside: Integers  # (watches, limit states)
 
 
 class Catch(NamedTuple):
-    """Room for the failing trials that are still wanted."""
+    """Room for the failing trials that are still wanted, and for the histograms' outliers."""
 
     wanted: Integers  # (limit states,), counted down
     found: Integers  # (1,)
     trials: Integers  # (room,)
     values: Floats  # (room, variables + responses + limit states)
     scratch: Floats  # (1, SCRATCH)
+    outliers_found: Integers  # (responses,)
+    outliers: NDArray[np.uint32]  # (responses, room): their keys
 
 
 @inline
@@ -86,7 +94,7 @@ def _present(at: int, count: int) -> Mask:
 @inline
 def _bins_of(scaled: Lanes) -> Bits:
     """Counted from the middle of the histogram, in two's complement."""
-    key = (as_bits(clip(abs(scaled), _SMALLEST, _LARGEST)) >> (52 - MANTISSA_BITS)) - _FIRST_KEY
+    key = (as_bits(clip(abs(scaled), SMALLEST, LARGEST)) >> KEY_SHIFT) - _FIRST_KEY
     return key ^ as_bits(where(scaled < 0.0, _ALL_ONES, 0.0))  # -1 - key below the origin
 
 
@@ -128,13 +136,51 @@ def _count_bins(histogram: NDArray[Any], scratch: Floats, at: int) -> None:
 
 
 @inline
+def _nearer_zero(value: Any, origin: float) -> Any:
+    return (value - origin / 2) * np.sign(origin) < 0.0
+
+
+@inline
+def _too_far(value: Any, origin: float, inverse_unit: float) -> Any:
+    return _nearer_zero(value, origin) | (abs(value - origin) * inverse_unit > LARGEST)
+
+
+@inline
+def _too_near(value: Lanes, origin: float, inverse_unit: float) -> Mask:
+    return (abs(value - origin) * inverse_unit < INNERMOST) & (value != origin)
+
+
+@subroutine
+def _move_outliers(
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: Catch
+) -> None:
+    """Take the outliers among values just counted out of the histogram, and list their keys."""
+    origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
+    for at in range(start, stop, WIDTH):
+        value = load(table, plan.first_response + k, at)
+        outlying = _too_far(value, origin, inverse_unit) | _too_near(value, origin, inverse_unit)
+        if not any_lane(outlying):
+            continue
+        outlying &= _present(at, stop) & (abs(value) < math.inf)
+        bins, from_zero = _bins_of((value - origin) * inverse_unit), _nearer_zero(value, origin)
+        keys = as_bits(where(from_zero, value, value - origin)) >> KEY_SHIFT
+        for index in range(WIDTH):
+            if lane(outlying, index) and catch.outliers_found[k] < catch.outliers.shape[1]:
+                sums.histograms[k, _from_middle(lane(bins, index))] -= 1
+                key = np.int64(lane(keys, index)) + (FROM_ZERO if lane(from_zero, index) else 0)
+                catch.outliers[k, catch.outliers_found[k]] = key
+                catch.outliers_found[k] += 1
+
+
+@inline
 def _add_finite(
-    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, scratch: Floats
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: Catch
 ) -> None:
     """Add whole vectors of finite values, at most SCRATCH, to the extremes and the histogram."""
-    row, histogram = plan.first_response + k, sums.histograms[k]
+    row, histogram, scratch = plan.first_response + k, sums.histograms[k], catch.scratch
     origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
-    least, greatest = narrow.splat(sums.moments[k, LEAST]), narrow.splat(sums.moments[k, GREATEST])
+    least, greatest = narrow.splat(math.inf), narrow.splat(-math.inf)
+    innermost = histogram[BINS_PER_SIGN - 1] + histogram[BINS_PER_SIGN]
     for at in range(0, stop - start, WIDTH):
         for part in range(0, WIDTH, narrow.WIDTH):
             value = narrow.load(table, row, start + at + part)
@@ -145,15 +191,28 @@ def _add_finite(
             _count_bins(histogram, scratch, at - _LAG)
     for at in range(max(stop - start - _LAG, 0), stop - start, WIDTH):
         _count_bins(histogram, scratch, at)
-    _widen_extremes(sums, k, least, greatest)
+    low, high = _widen_extremes(sums, k, least, greatest)
+    # The extremes and the two innermost bins show any outlier, so the loop above need not look.
+    suspect = _too_far(low, origin, inverse_unit) | _too_far(high, origin, inverse_unit)
+    near_origin = histogram[BINS_PER_SIGN - 1] + histogram[BINS_PER_SIGN] != innermost
+    if near_origin and not low == high == origin:
+        too_near = lane_numbers() < 0
+        for at in range(start, stop, WIDTH):
+            too_near |= _too_near(load(table, row, at), origin, inverse_unit)
+        suspect |= any_lane(too_near)
+    if suspect:
+        _move_outliers(plan, table, k, start, stop, sums, catch)
 
 
 @inline
-def _widen_extremes(sums: Sums, k: int, least: Lanes, greatest: Lanes) -> None:
-    low, high = sums.moments[k, LEAST], sums.moments[k, GREATEST]
+def _widen_extremes(sums: Sums, k: int, least: Lanes, greatest: Lanes) -> tuple[float, float]:
+    """Add the lanes' extremes to the sums, and return them."""
+    low, high = math.inf, -math.inf
     for index in range(len(least)):
         low, high = min(low, lane(least, index)), max(high, lane(greatest, index))
-    sums.moments[k, LEAST], sums.moments[k, GREATEST] = low, high
+    sums.moments[k, LEAST] = min(sums.moments[k, LEAST], low)
+    sums.moments[k, GREATEST] = max(sums.moments[k, GREATEST], high)
+    return low, high
 
 
 @subroutine
@@ -179,7 +238,7 @@ def _add_singly(
 
 @inline
 def _add_response(
-    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, scratch: Floats
+    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, catch: Catch
 ) -> None:
     whole = count // WIDTH * WIDTH
     total = squares = splat(0.0)
@@ -188,13 +247,15 @@ def _add_response(
         its_total, its_squares = _moments(plan, table, k, start, stop)
         if all_lanes(its_squares < math.inf):
             total, squares = total + its_total, squares + its_squares
-            _add_finite(plan, table, k, start, stop, sums, scratch)
+            _add_finite(plan, table, k, start, stop, sums, catch)
         else:
             _add_singly(plan, table, k, start, stop, first, sums)
+            _move_outliers(plan, table, k, start, stop, sums, catch)
     sums.moments[k, SUM] += sum_lanes(total)
     sums.moments[k, SQUARES] += sum_lanes(squares)
     if whole < count:
         _add_singly(plan, table, k, whole, count, first, sums)
+        _move_outliers(plan, table, k, whole, count, sums, catch)
 
 
 @subroutine
@@ -238,14 +299,28 @@ def _count_outside(table: Floats, row: int, count: int, low: float, high: float)
 
 
 @subroutine
+def _add_failures_outside(plan: Plan, table: Floats, watch: int, count: int, sums: Sums) -> None:
+    first_g = plan.first_response + len(plan.scales)
+    low, high = plan.watch_bounds[watch, 0], plan.watch_bounds[watch, 1]
+    for at in range(0, count, WIDTH):
+        value = load(table, plan.watch_rows[watch], at)
+        outside = (value < low) | (value > high)
+        if any_lane(outside):
+            outside &= _present(at, count)
+            for k in range(len(sums.failures)):
+                failed = ~(load(table, first_g + k, at) > 0.0)
+                sums.failures_outside[watch, k] += count_lanes(outside & failed)
+
+
+@subroutine
 def count_block(
     plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch
 ) -> bool:
     """Add the block to the sums, and return whether it has failures for the catch."""
-    catching = False
+    catching = any_failed = False
     responses, whole = len(plan.scales), count // WIDTH * WIDTH
     for k in range(responses):
-        _add_response(plan, table, k, first, count, sums, catch.scratch)
+        _add_response(plan, table, k, first, count, sums, catch)
     for k in range(len(sums.failures)):
         row, safe, total = plan.first_response + responses + k, lane_numbers() & 0, splat(0.0)
         for at in range(0, whole, WIDTH):
@@ -257,13 +332,17 @@ def count_block(
             failures += count_lanes(_present(whole, count) & ~(load(table, row, whole) > 0.0))
             doubtful = True
         sums.failures[k] += failures
+        any_failed |= failures > 0
         catching |= failures > 0 and catch.wanted[k] > 0
         for at in range(0, count if doubtful else 0, WIDTH):
             g = load(table, row, at)
             _note_undefined(sums, responses + k, _present(at, count) & (g != g), first + at)
     for k, row in enumerate(plan.watch_rows):
         low, high = plan.watch_bounds[k, 0], plan.watch_bounds[k, 1]
-        sums.outside[k] += _count_outside(table, row, count, low, high)
+        outside = _count_outside(table, row, count, low, high)
+        sums.outside[k] += outside
+        if outside and any_failed:
+            _add_failures_outside(plan, table, k, count, sums)
     return catching
 
 

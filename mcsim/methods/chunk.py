@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.methods.histogram import Outliers, count_outliers
 from mcsim.models.layout import aligned_zeros
 from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
@@ -16,6 +17,7 @@ from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.pipeline import run_blocks
 
 NEAREST_KEPT = 12
+_SPARE_OUTLIERS = 2**15  # Room for each response, beyond a block's worth.
 
 
 class Source(Protocol):
@@ -47,6 +49,7 @@ class Chunk(NamedTuple):
     size: int
     sums: kernel.Sums  # Its histograms are cut down to the counts of the flat `bins`.
     bins: Integers
+    outliers: Outliers
     kept: Rows | EncodedRows | None
     failures: Rows | None
     nearest: Floats  # (visible rows, n): trials near failure, if the model audits.
@@ -65,6 +68,7 @@ def new_sums(problem: Problem, histograms: NDArray[Any]) -> kernel.Sums:
         moments=np.tile([0.0, 0.0, np.inf, -np.inf], (responses, 1)),
         histograms=histograms,
         outside=np.zeros(len(problem.watches), dtype=np.int64),
+        failures_outside=np.zeros((len(problem.watches), states), dtype=np.int64),
     )
 
 
@@ -100,6 +104,7 @@ class Workspace:
         if self.block.size < block_size:
             self.block = problem.new_block(block_size)
         self.sums = new_sums(problem, histograms)
+        self._outliers = Outliers()
         room = min(size, int(failures_wanted.sum()))
         self.catch = kernel.Catch(
             wanted=failures_wanted.copy(),
@@ -107,6 +112,10 @@ class Workspace:
             trials=np.empty(room, dtype=np.int64),
             values=np.empty((room, problem.layout.visible_rows)),
             scratch=aligned_zeros(1, kernel.SCRATCH),
+            outliers_found=np.zeros(len(problem.responses), dtype=np.int64),
+            outliers=np.empty(
+                (len(problem.responses), self.block.size + _SPARE_OUTLIERS), dtype=np.uint32
+            ),
         )
 
     def release(self) -> None:
@@ -115,6 +124,8 @@ class Workspace:
 
     def run_block(self, first: int, count: int) -> None:
         sampling, block = self._sampling, self.block
+        if max(self.catch.outliers_found.tolist(), default=0) > _SPARE_OUTLIERS:
+            self._count_outliers()
         sampling.source.fill(first, count, block.u)
         sampling.problem.evaluate_block(block, count, first, counting=True)
         sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.catch)
@@ -148,13 +159,20 @@ class Workspace:
         near = nearest_to_failure(problem, np.hstack(nearest))
         return Chunk(first, size, *self._take_sums(), keeper.finish(), self._take_failures(), near)
 
-    def _take_sums(self) -> tuple[kernel.Sums, Integers]:
+    def _take_sums(self) -> tuple[kernel.Sums, Integers, Outliers]:
         histograms, counts = self.sums.histograms, self.sums.histograms.ravel()
         occupied = kernel.compact(counts, self._bins)
         taken = self.sums._replace(histograms=counts[:occupied].copy())
         counts[:occupied] = 0
         self.sums = new_sums(self._sampling.problem, histograms)
-        return taken, self._bins[:occupied].copy()
+        self._count_outliers()
+        outliers, self._outliers = self._outliers, Outliers()
+        return taken, self._bins[:occupied].copy(), outliers
+
+    def _count_outliers(self) -> None:
+        listed = count_outliers(self.catch.outliers, self.catch.outliers_found)
+        self._outliers = self._outliers.merged(listed)
+        self.catch.outliers_found[:] = 0
 
     def _take_failures(self) -> Rows | None:
         caught, self.catch.found[0] = int(self.catch.found[0]), 0

@@ -3,6 +3,8 @@
 from mcsim.problem import Problem
 from mcsim_kernels.lanes import Floats, Integers
 
+_CAUSE_LISTED, _CAUSE_WARNED = 0.01, 0.2  # Shares of a pf.
+
 
 def _share(count: int, trials: int) -> str:
     return f"{count:,} of {trials:,} trials ({100 * count / trials:.3g}%)"
@@ -15,6 +17,24 @@ def adjustment_warnings(
     pairs = list(zip(problem.watches, counts.tolist(), strict=True))
     warnings = [f"In {_share(count, trials)}, {watch.reason}." for watch, count in pairs if count]
     return {watch.name: count for watch, count in pairs}, warnings
+
+
+def cause_shares(problem: Problem, shares: Floats) -> dict[str, float]:
+    """By name, those of the watches' shares in one limit state's pf that are worth listing."""
+    pairs = zip(problem.watches, shares.tolist(), strict=True)
+    return {watch.name: share for watch, share in pairs if share >= _CAUSE_LISTED}
+
+
+def cause_warnings(problem: Problem, limit_state: str, causes: dict[str, float]) -> list[str]:
+    """A warning for each watch whose trials make up much of the limit state's pf."""
+    row = problem.layout.limit_state(limit_state)
+    return [
+        f"{limit_state}: {causes[watch.name]:.0%} of its pf comes from trials in which "
+        f"{watch.reason.partition('. ')[0]}."
+        for watch in problem.watches
+        # A limit state that is itself watched, such as collapse, needs no explaining.
+        if causes.get(watch.name, 0.0) >= _CAUSE_WARNED and watch.row != row
+    ]
 
 
 def undefined_warning(

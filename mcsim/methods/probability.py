@@ -15,9 +15,28 @@ def reliability_index(pf: float) -> float | None:
 def exact_interval(failures: int, trials: int) -> tuple[float, float]:
     """Clopper and Pearson's 95% interval."""
     safe = trials - failures
-    low = special.betaincinv(failures, safe + 1, 0.025) if failures else 0.0
-    high = special.betaincinv(failures + 1, safe, 0.975) if safe else 1.0
-    return float(low), float(high)
+    if failures > safe:  # Doubles are too coarse near 1 to check a root there.
+        low, high = exact_interval(safe, trials)
+        return 1 - high, 1 - low
+    low = _beta_quantile(failures, safe + 1, 0.025) if failures else 0.0
+    high = _beta_quantile(failures + 1, safe, 0.975) if safe else 1.0
+    return low, high
+
+
+def _beta_quantile(a: int, b: int, share: float) -> float:
+    """SciPy's inverse, checked: it is far out for some a and b, such as 1,000 and 1e9."""
+
+    def excess(x: float) -> float:
+        return special.betainc(a, b, x) - share
+
+    root = float(special.betaincinv(a, b, share))
+    if abs(excess(root)) < 1e-8:
+        return root
+    from scipy import optimize  # Slow to import, and seldom needed.
+
+    mean = a / (a + b)
+    reach = 4 * math.sqrt(mean * (1 - mean) / (a + b + 1))
+    return optimize.brentq(excess, max(mean - reach, 0.0), min(mean + reach, 1.0), xtol=1e-300)
 
 
 def counting_cov(failures: int, trials: int) -> float | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,18 @@ from mcsim.methods.chunk import (
     nearest_to_failure,
     new_histograms,
     new_sums,
+    run_chunks,
     tally_plan,
 )
-from mcsim.methods.histogram import Scale
+from mcsim.methods.heavy_tails import heavy_tail_warnings, largest_in_bins
+from mcsim.methods.histogram import Bins, Outliers, Scale
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.notices import adjustment_warnings, undefined_warning
+from mcsim.methods.notices import (
+    adjustment_warnings,
+    cause_shares,
+    cause_warnings,
+    undefined_warning,
+)
 from mcsim.methods.probability import counted
 from mcsim.models.layout import padded_zeros
 from mcsim.problem import Problem, power_of_two_below
@@ -30,6 +38,7 @@ _PILOT_TRIALS = 1024
 _ORDINARY_AUDITED = 4
 _CHUNK_SECONDS, _TASK_SECONDS = 0.1, 0.2
 _CHUNK_VALUES = 2**25  # With --keep all a chunk is one file, which a cluster sends whole.
+_FAILURES_TO_NAME_A_CAUSE = 10
 _QUANTILES = (0.05, 0.5, 0.95)
 
 
@@ -67,9 +76,10 @@ class Tally:
     def __init__(self, job: Job, source: Source, trials: int) -> None:
         """`trials` is how many are planned, which bounds the pilot that scales the histograms."""
         self._problem = problem = job.problem
-        self._sink, self._source = job.sink, source
+        self._job, self._sink, self._source = job, job.sink, source
         self.trials = 0
         self.sums = new_sums(problem, new_histograms(problem, np.int64))
+        self._outliers = Outliers()
         self._nearest = np.empty((problem.layout.visible_rows, 0))
         self._history: list[list[int]] = []  # Rows of (trials, failures of each limit state).
         pilot = min(trials, _PILOT_TRIALS, chunk_size(problem, 0))
@@ -94,15 +104,19 @@ class Tally:
             self._problem, chunk.failures, self.failures_wanted()
         )
         self._sink.add(chunk.kept, failures)
+        self._merge(chunk)
+
+    def _merge(self, chunk: Chunk) -> None:
         ours, theirs = self.sums, chunk.sums
         np.copyto(ours.first_undefined, theirs.first_undefined, where=ours.undefined == 0)
-        for name in ("failures", "undefined", "outside"):
+        for name in ("failures", "undefined", "outside", "failures_outside"):
             getattr(ours, name)[:] += getattr(theirs, name)
         if self._scales:
             ours.moments[:, : kernel.LEAST] += theirs.moments[:, : kernel.LEAST]
             for column, pick in ((kernel.LEAST, np.minimum), (kernel.GREATEST, np.maximum)):
                 ours.moments[:, column] = pick(ours.moments[:, column], theirs.moments[:, column])
             kernel.merge(ours.histograms.ravel(), chunk.bins, theirs.histograms)
+            self._outliers = self._outliers.merged(chunk.outliers)
         if chunk.nearest.size:
             both = np.hstack([self._nearest, chunk.nearest])
             self._nearest = nearest_to_failure(self._problem, both)
@@ -115,22 +129,61 @@ class Tally:
         bins = np.flatnonzero(self.sums.histograms != 0)
         sparse = self.sums._replace(histograms=self.sums.histograms.ravel()[bins])
         extras = {"bins": bins, "nearest": self._nearest, "history": self._history}
+        extras |= {"outlier_keys": self._outliers.keys, "outlier_counts": self._outliers.counts}
         return {"trials": self.trials, **sparse._asdict(), **extras}
 
     def restore(self, state: dict[str, Any]) -> None:
+        histograms = np.zeros_like(self.sums.histograms)
+        histograms.ravel()[state["bins"]] = state["histograms"]
+        if "outlier_keys" in state:
+            self._outliers = Outliers(state["outlier_keys"], state["outlier_counts"])
+        elif self._lacks_counts(state, histograms):
+            self._recount(int(state["trials"]))
+            return
         self.trials, self._nearest = int(state["trials"]), state["nearest"]
         self._history = state["history"].tolist()
-        self.sums.histograms.ravel()[state["bins"]] = state["histograms"]
-        dense = {name: state[name] for name in kernel.Sums._fields if name != "histograms"}
-        self.sums = self.sums._replace(**dense)
+        saved = {name: state[name] for name in kernel.Sums._fields if name in state}
+        self.sums = self.sums._replace(**saved | {"histograms": histograms})
+
+    def _lacks_counts(self, state: dict[str, Any], histograms: Integers) -> bool:
+        """Whether a checkpoint of the first release had outliers or causes, and kept neither."""
+        if state["outside"].any() and state["failures"].any():
+            return True
+        return any(
+            scale.may_hide_outliers(histograms[k], *state["moments"][k, kernel.LEAST :])
+            for k, scale in enumerate(self._scales)
+        )
+
+    def _recount(self, trials: int) -> None:
+        """Tally the first trials again, and store none of them."""
+        job = self._job
+        job.monitor.stage("Completing an older checkpoint's statistics", trials)
+        none_wanted = np.zeros_like(self.sums.failures)
+        groups = chunk_groups(self._problem, 0, trials, job.workers.jobs, singly=False)
+        tasks = ((ranges, none_wanted) for ranges in groups)
+        with closing(job.spread(run_chunks, self.sampling, tasks, trials)) as results:
+            for chunks in results:
+                for chunk in chunks:
+                    self._merge(chunk)
+                    job.monitor.advance(chunk.size)
 
     def outcome(self) -> Outcome:
         """What the trials say, taken as independent."""
         problem, sums = self._problem, self.sums
         failures = zip(problem.limit_states, sums.failures.tolist(), strict=True)
         outcome = Outcome(self.trials, {name: counted(n, self.trials) for name, n in failures})
-        outcome.responses = {name: self._summary(k) for k, name in enumerate(problem.responses)}
+        bins = {name: self._bins(k) for k, name in enumerate(problem.responses)}
+        outcome.responses = {name: self._summary(k, bins[name]) for k, name in enumerate(bins)}
         outcome.adjusted, outcome.warnings = adjustment_warnings(problem, sums.outside, self.trials)
+        for k, (name, estimate) in enumerate(outcome.limit_states.items()):
+            shares = sums.failures_outside[:, k] / max(sums.failures[k], 1)
+            if causes := cause_shares(problem, shares):
+                estimate.details["causes"] = causes
+            if sums.failures[k] >= _FAILURES_TO_NAME_A_CAUSE:
+                outcome.warnings += cause_warnings(problem, name, causes)
+        outcome.warnings += heavy_tail_warnings(
+            {name: largest_in_bins(each) for name, each in bins.items()}
+        )
         for output in np.flatnonzero(sums.undefined).tolist():
             row, trial = problem.layout.first_response + output, int(sums.first_undefined[output])
             count, example = int(sums.undefined[output]), self._replay(trial, 1)[:, 0]
@@ -142,38 +195,30 @@ class Tally:
                 outcome.limit_states[name].details["undefined"] = count
         ordinary = self._pilot[: problem.layout.visible_rows, :_ORDINARY_AUDITED]
         outcome.notable = np.hstack([self._nearest, ordinary])
-        outcome.tables = {"histograms": self._histograms(), "convergence": self._convergence()}
+        outcome.tables = {"histograms": _histogram_table(bins), "convergence": self._convergence()}
         return outcome
 
-    def _bins(self, k: int) -> tuple[Integers, Floats, Floats]:
-        bins = np.flatnonzero(self.sums.histograms[k])
-        edges = self._scales[k].edges(bins, *self.sums.moments[k, kernel.LEAST :])
-        return self.sums.histograms[k, bins].astype(np.int64), *edges
+    def _bins(self, k: int) -> Bins:
+        extremes = self.sums.moments[k, kernel.LEAST :]
+        return self._scales[k].bins(
+            self.sums.histograms[k], self._outliers.of_response(k), *extremes
+        )
 
-    def _summary(self, k: int) -> ResponseSummary:
+    def _summary(self, k: int, bins: Bins) -> ResponseSummary:
         undefined, scale = int(self.sums.undefined[k]), self._scales[k]
         defined = self.trials - undefined
         if not defined:
             return ResponseSummary(undefined=undefined)
         total, squares, least, greatest = self.sums.moments[k].tolist()
         scatter = max(squares - total * total / defined, 0.0)
-        bins = self._bins(k)
         return ResponseSummary(
             mean=float(scale.shift) + scale.unit * total / defined,
             std=scale.unit * math.sqrt(scatter / (defined - 1)) if defined > 1 else None,
-            quantiles={str(share): scale.quantile(share, *bins) for share in _QUANTILES},
+            quantiles={str(share): scale.quantile(share, bins) for share in _QUANTILES},
             min=least,
             max=greatest,
             undefined=undefined,
         )
-
-    def _histograms(self) -> dict[str, Any]:
-        parts = [self._bins(k) for k in range(len(self._scales))]
-        if not parts:
-            return {}
-        counts, lower, upper = map(np.concatenate, zip(*parts, strict=True))
-        names = np.repeat(self._problem.responses, [len(part[0]) for part in parts])
-        return {"response": names, "lower": lower, "upper": upper, "count": counts}
 
     def _convergence(self) -> dict[str, Any]:
         steps = [row for row in self._history if row[0] < self.trials]
@@ -184,6 +229,14 @@ class Tally:
             "trials": [step[0] for _ in names for step in steps],
             "failures": [step[k + 1] for k in range(len(names)) for step in steps],
         }
+
+
+def _histogram_table(bins: dict[str, Bins]) -> dict[str, Any]:
+    if not bins:
+        return {}
+    counts, lower, upper = map(np.concatenate, zip(*bins.values(), strict=True))
+    names = np.repeat(list(bins), [len(each.counts) for each in bins.values()])
+    return {"response": names, "lower": lower, "upper": upper, "count": counts}
 
 
 def first_failures(problem: Problem, rows: Rows, wanted: Integers) -> Rows:

@@ -21,9 +21,12 @@ def tallied(values):
 
     moments = np.array([[0.0, 0.0, np.inf, -np.inf]])
     histograms = np.zeros((1, 2 * tally.BINS_PER_SIGN), dtype=np.uint32)
-    sums = tally.Sums(counts(1), counts(2), counts(2), moments, histograms, counts(1))
+    sums = tally.Sums(counts(1), counts(2), counts(2), moments, histograms, counts(1), counts(1, 1))
     scratch = np.zeros((1, tally.SCRATCH))
-    catch = tally.Catch(counts(1), counts(1), counts(1), np.zeros((1, 2)), scratch)
+    no_room = np.zeros((1, 0), dtype=np.uint32)  # So that outliers stay in the histogram.
+    catch = tally.Catch(
+        counts(1), counts(1), counts(1), np.zeros((1, 2)), scratch, counts(1), no_room
+    )
     plan = tally.Plan(0, scales, counts(1), bounds)
     tally.add_block(plan, table, FIRST_TRIAL, len(values), sums, catch)
     return sums
@@ -48,6 +51,7 @@ def test_sums_match_numpy(count, oddities):
     sums, finite = tallied(values), values[np.isfinite(values)]
     assert sums.failures[0] == count - (values > 0).sum()
     assert sums.outside[0] == ((values < -1) | (values > 2)).sum()
+    assert sums.failures_outside[0, 0] == (values < -1).sum()
     for output, undefined in enumerate((~np.isfinite(values), np.isnan(values))):
         assert sums.undefined[output] == undefined.sum()
         if undefined.any():
