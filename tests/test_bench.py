@@ -12,8 +12,10 @@ from scipy import integrate, special, stats
 import mcsim
 from mcsim import engine
 from mcsim.api.bench import bench
+from mcsim.benchmarking import machine
 from mcsim.benchmarking.cases import CASES
 from mcsim.benchmarking.command import worker_counts
+from mcsim.benchmarking.results import Benchmark, compared
 from mcsim.models import KINDS
 from tests.helpers import command, problem_of
 from tests.reference import shaft
@@ -187,3 +189,44 @@ def test_bad_input_is_refused_and_leaves_nothing(arguments, words):
     reply = command("bench", *arguments)
     assert reply.status == 2 and words in reply.err
     assert not list(Path().iterdir())
+
+
+def measured(rates, load=None, **settings):
+    """One model on one worker, with the same number of trials whatever its speed."""
+    each = {"jobs": 1, "trials": 100, "trials_per_second": np.median(rates), "repeats": rates}
+    model = {"fingerprint": "same", "check": {"right": True}, "workers": [each], "load": load}
+    usual = {"models": ["expression"], "jobs": [1], "seconds": None, "repeats": 3}
+    return Benchmark(machine={}, models={"expression": model}, settings=usual | settings)
+
+
+@pytest.mark.parametrize(
+    ("rates", "load", "verdict"),
+    [
+        ([163, 164, 165], 0.1, "faster"),
+        ([79, 80, 81], None, "slower"),
+        ([163, 164, 165], 1.5, "no clear change"),
+        ([105, 130, 150], 0.0, "no clear change"),
+    ],
+)
+def test_a_change_must_exceed_the_spread_and_the_load(rates, load, verdict):
+    result = compared(measured([99, 100, 101]), measured(rates, load))
+    assert result.comparison["rows"][0]["verdict"] == verdict
+    assert bool(result.warnings) == (load == 1.5)
+
+
+def test_a_comparison_asks_only_for_the_flags_that_differ():
+    assert not compared(measured([100] * 3), measured([10] * 3)).warnings
+    (warning,) = compared(measured([100] * 3), measured([10] * 3, seconds=500)).warnings
+    assert warning.endswith("the same --seconds.")
+
+
+def test_the_load_is_the_busy_share_of_the_cores(monkeypatch):
+    monkeypatch.setattr(machine, "_ticks", iter([(100, 1000), (130, 1040)]).__next__)
+    monkeypatch.setattr(machine.os, "cpu_count", lambda: 8)
+    assert machine.other_load() == 2.0
+
+
+def test_a_released_benchmark_is_compared():
+    released = Path(__file__).parent / "runs" / "released" / "bench-finished"
+    result = command(*QUICK, "--no-store", "--compare", released, "--json").json
+    assert [row["verdict"] for row in result["comparison"]["rows"]] == ["too few repeats"]

@@ -8,6 +8,7 @@ from mcsim.benchmarking.cases import CASES
 from mcsim.benchmarking.results import Benchmark, benchmark_from_dict, compared
 from mcsim.errors import InputError, blame
 from mcsim.monitor import monitor_for
+from mcsim.store.manifest import read_manifest
 from mcsim.study.paths import plain_copy
 from mcsim.study.schema import check_count, check_number, choose
 
@@ -58,6 +59,7 @@ def _stored(folder: PathLike) -> Benchmark:
         raise InputError(message, "--compare", str(folder))
     try:
         result = benchmark_from_dict(stored.to_dict())
+        result.settings = read_manifest(stored.folder).get("settings")
         compared(result, result)._tables()  # Reads every key now, and not after a minute's work.
     except (KeyError, TypeError, AttributeError, ZeroDivisionError, InputError):
         message = "holds no whole benchmark. Run `mcsim bench` again."

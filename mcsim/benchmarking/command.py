@@ -9,8 +9,8 @@ from numba.core import event
 
 from mcsim import engine
 from mcsim.benchmarking.cases import CASES, Case
-from mcsim.benchmarking.machine import describe_machine
-from mcsim.benchmarking.results import Benchmark, compared
+from mcsim.benchmarking.machine import describe_machine, other_load
+from mcsim.benchmarking.results import Benchmark, busy_load, compared
 from mcsim.monitor import Monitor
 from mcsim.results import Result
 from mcsim.store.folder import Folder, fingerprint
@@ -41,11 +41,14 @@ def run_bench(
     folder: Folder | None,
 ) -> Benchmark:
     counts = worker_counts(most_jobs)
+    settings = {"models": models, "jobs": counts, "seconds": seconds, "repeats": repeats}
     if folder:
-        settings = {"models": models, "jobs": counts, "seconds": seconds, "repeats": repeats}
         folder.begin("bench", settings=settings)
     result = Benchmark(
-        machine=describe_machine(), models={}, folder=folder.path if folder else None
+        machine=describe_machine(),
+        models={},
+        settings=settings,
+        folder=folder.path if folder else None,
     )
     runs = len(models) * len(counts) * (repeats + _WARM_UP_SHARE)
     each_run = seconds / runs if seconds else max(_DEFAULT_SECONDS / runs, _SHORTEST_FAIR_RUN)
@@ -115,12 +118,15 @@ def _measure(
     runner = _Runner(case, monitor)
     runs: dict[int, list[Result]] = {}
     backends: dict[int, str | None] = {}
+    loads = [other_load()]
     for jobs in counts:
         pool = runner.workers_for(jobs, seconds)
         trials, runs[jobs], backends[jobs] = runner.trials_for(pool, seconds), [], pool.backend
         for repeat in range(repeats):
             runs[jobs].append(runner.run(pool, trials, seed=1 + repeat))
             monitor.advance(1)
+    loads.append(other_load())
+    known_loads = [each for each in loads if each is not None]
     rates = {jobs: [run.trials / run.seconds for run in each] for jobs, each in runs.items()}
     medians = {jobs: statistics.median(each) for jobs, each in rates.items()}
     workers = [
@@ -142,6 +148,7 @@ def _measure(
         "compiled": runner.compiled,
         "compile_seconds": runner.compile_seconds,
         "prepare_seconds": runner.prepare_seconds,
+        "load": statistics.mean(known_loads) if known_loads else None,
         "check": case.check([run for each in runs.values() for run in each]),
         "workers": workers,
     }
@@ -156,6 +163,8 @@ def _doubts(result: Benchmark, most_jobs: int) -> list[str]:
     ]
     if most_jobs > result.machine["cores"]:
         doubts.append(f"--jobs is more than the {result.machine['cores']} cores at hand.")
+    if load := max((busy_load(model) for model in result.models.values()), default=0.0):
+        doubts.append(f"Other programs kept up to {load:.1f} cores busy. Close them, and repeat.")
     noisy = [
         name
         for name, model in result.models.items()
@@ -170,7 +179,7 @@ def _doubts(result: Benchmark, most_jobs: int) -> list[str]:
 
 
 def _records(result: Benchmark) -> list[dict[str, Any]]:
-    shared = ("study", "compiled", "compile_seconds", "prepare_seconds")
+    shared = ("study", "compiled", "compile_seconds", "prepare_seconds", "load")
     return [
         {"model": name, **each, **{key: model[key] for key in shared}}
         | {"right": model["check"]["right"], "processor": result.machine["processor"]}

@@ -1,8 +1,10 @@
 """What the benchmark ran on."""
 
+import os
 import platform
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ _VECTORS = (
     ("sse2", "SSE2", 128),
     ("neon", "NEON", 128),
 )
+_LOAD_SECONDS = 0.1
 
 
 def describe_machine() -> dict[str, Any]:
@@ -39,6 +42,28 @@ def describe_machine() -> dict[str, Any]:
         "physical_cores": joblib.cpu_count(only_physical_cores=True),
         "versions": versions(),
     }
+
+
+def other_load() -> float | None:
+    """How many cores other programs keep busy. Call it while idle. None where it is not known."""
+    with suppress(OSError, ValueError, ZeroDivisionError):
+        idle, total = _ticks()
+        time.sleep(_LOAD_SECONDS)
+        later_idle, later_total = _ticks()
+        return (os.cpu_count() or 1) * (1 - (later_idle - idle) / (later_total - total))
+    return None
+
+
+def _ticks() -> tuple[int, int]:
+    """The idle time and the whole time of all cores so far."""
+    if sys.platform == "win32":
+        import ctypes
+
+        idle, system, user = (ctypes.c_uint64() for _ in range(3))
+        ctypes.windll.kernel32.GetSystemTimes(*map(ctypes.byref, (idle, system, user)))
+        return idle.value, system.value + user.value  # The system's time includes the idle time.
+    ticks = [int(each) for each in Path("/proc/stat").read_text().split(maxsplit=9)[1:9]]
+    return sum(ticks[3:5]), sum(ticks)
 
 
 def _processor_name() -> str:

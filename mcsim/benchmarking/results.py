@@ -6,6 +6,10 @@ from typing import Any
 
 from mcsim.results import Displayable, TextTable, json_ready, show
 
+_BUSY_CORES = 0.5
+_LEAST_CHANGE = 0.03  # A few repeats can agree more closely than two benchmarks of one build.
+_FLAGS = {"seconds": "--seconds", "models": "--model", "repeats": "--repeats", "jobs": "--jobs"}
+
 
 @dataclass(kw_only=True)
 class Benchmark(Displayable):
@@ -16,6 +20,7 @@ class Benchmark(Displayable):
 
     machine: dict[str, Any]
     models: dict[str, dict[str, Any]]
+    settings: dict[str, Any] | None = None
     correct: bool = True
     comparison: dict[str, Any] | None = None
     warnings: list[str] = field(default_factory=list)
@@ -43,6 +48,12 @@ def machine_in_words(machine: dict[str, Any]) -> str:
     if machine["physical_cores"] < machine["cores"]:
         cores = f"{machine['cores']} threads on {machine['physical_cores']} cores"
     return f"{machine['processor']} ({machine['target']}), {cores}{vectors}"
+
+
+def busy_load(model: dict[str, Any]) -> float:
+    """The cores that other programs took while a model was timed; 0 if few, or if not known."""
+    load = model.get("load") or 0.0
+    return load if load >= _BUSY_CORES else 0.0
 
 
 def show_rate(rate: float) -> str:
@@ -108,6 +119,7 @@ def comparison_table(result: Benchmark) -> TextTable:
 def compared(baseline: Benchmark, result: Benchmark) -> Benchmark:
     """`result`, set against the baseline for each model and number of workers that both have."""
     rows, warnings = [], list(result.warnings)
+    flags = _differing_flags(baseline, result)
     for name in [name for name in result.models if name in baseline.models]:
         old, new = baseline.models[name], result.models[name]
         if old["fingerprint"] != new["fingerprint"]:
@@ -116,37 +128,52 @@ def compared(baseline: Benchmark, result: Benchmark) -> Benchmark:
         if not old["check"]["right"]:
             warnings.append(f"{name}: the baseline's answer was wrong, so its speed means little.")
         lengths = [_run_seconds(old), _run_seconds(new)]
-        if max(lengths) > 3 * min(lengths):
+        if flags and max(lengths) > 3 * min(lengths):
             warnings.append(
                 "The two benchmarks' runs differ in length, which favours the longer. Give both "
-                "the same --seconds, --model, --repeats and --jobs."
+                f"the same {', '.join(flags)}."
+            )
+        if load := max(busy_load(old), busy_load(new)):
+            warnings.append(
+                "Other programs were running during one benchmark or both, so only a change that "
+                "their load cannot explain gets a verdict."
             )
         before = {each["jobs"]: each for each in old["workers"]}
-        rows += [_row(name, before[e["jobs"]], e) for e in new["workers"] if e["jobs"] in before]
+        rows += [
+            _row(name, before[e["jobs"]], e, load) for e in new["workers"] if e["jobs"] in before
+        ]
     if not rows:
         warnings.append("The two benchmarks have no measurement in common.")
     comparison = {"folder": str(baseline.folder), "machine": baseline.machine, "rows": rows}
     return replace(result, comparison=comparison, warnings=list(dict.fromkeys(warnings)))
 
 
+def _differing_flags(baseline: Benchmark, result: Benchmark) -> list[str]:
+    old, new = baseline.settings or {}, result.settings or {}
+    return [flag for key, flag in _FLAGS.items() if old.get(key) != new.get(key)]
+
+
 def _run_seconds(model: dict[str, Any]) -> float:
     return model["workers"][0]["trials"] / model["workers"][0]["trials_per_second"]
 
 
-def _row(model: str, old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """A difference counts only if every repeat of one beats every repeat of the other."""
+def _row(model: str, old: dict[str, Any], new: dict[str, Any], load: float) -> dict[str, Any]:
+    """A change must exceed both spreads together, and what sharing the cores could explain."""
+    ratio = new["trials_per_second"] / old["trials_per_second"]
+    spread = sum(max(each["repeats"]) / min(each["repeats"]) - 1 for each in (old, new))
+    noise = (1 + max(spread, _LEAST_CHANGE)) * (1 + load)
     verdict = "no clear change"
     if min(len(old["repeats"]), len(new["repeats"])) < 2:
         verdict = "too few repeats"
-    elif min(new["repeats"]) > max(old["repeats"]):
+    elif ratio > noise:
         verdict = "faster"
-    elif max(new["repeats"]) < min(old["repeats"]):
+    elif ratio < 1 / noise:
         verdict = "slower"
     return {
         "model": model,
         "jobs": new["jobs"],
         "baseline": old["trials_per_second"],
         "trials_per_second": new["trials_per_second"],
-        "ratio": new["trials_per_second"] / old["trials_per_second"],
+        "ratio": ratio,
         "verdict": verdict,
     }

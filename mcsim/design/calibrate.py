@@ -10,7 +10,7 @@ from mcsim.design import sizing
 from mcsim.design.calibration_plan import Plan, ceiling_note, make_plan
 from mcsim.design.calibration_results import STAGES, Calibration, stored_tables
 from mcsim.design.catalogue import choose_entry
-from mcsim.design.factors import averages
+from mcsim.design.factors import at_design_point, averages, needing_margins, subjects_at
 from mcsim.design.ranges import Values
 from mcsim.design.runner import FIRST_ORDER, Runner, Work, condense
 from mcsim.design.tables import write_tables
@@ -63,7 +63,7 @@ def run_calibrate(
         trials=runner.trials,
         seconds=runner.seconds,
         seed=analysis.seed,
-        warnings=[*runner.warnings, *plan.warnings, *_doubts(states, plan)],
+        warnings=[*runner.warnings, *plan.warnings, *calibrator.warnings, *_doubts(states, plan)],
         complete=complete,
         folder=folder.path if folder else None,
     )
@@ -98,6 +98,7 @@ class _Calibrator:
     def __init__(self, runner: Runner, plan: Plan) -> None:
         self._runner, self._plan = runner, plan
         self._values = [site.values for site in plan.sites]
+        self.warnings: list[str] = []
         self.sites: list[Record] = [
             {"name": site.name, "values": site.given, "design": {}, "build": None, "error": None}
             for site in plan.sites
@@ -157,7 +158,9 @@ class _Calibrator:
         ]
         self._runner.monitor.stage(f"{name}: {STAGES[stage]}", len(tasks), "sites")
         for index, outcome in zip(usable, self._runner.each(work, tasks), strict=True):
-            state["sites"][index][stage] = _record(outcome)
+            record = state["sites"][index][stage] = _record(outcome)
+            own = (text for text in record["warnings"] if text not in self._runner.warnings)
+            record["warnings"] = list(dict.fromkeys(own))
         records = (state["sites"][index][stage] for index in usable)
         return [record for record in records if record["beta"] is not None]
 
@@ -174,7 +177,7 @@ class _Calibrator:
             solved = self._stage(name, "target", sizing.reach_target, everywhere, target=target)
             if not solved:
                 return _fault(state, "target") + ceiling_note(self._runner.study, target)
-            state["factors"], state["factor_std"] = averages([each["factors"] for each in solved])
+            self._derive_factors(name, state)
         self._stage(name, "factored", sizing.redesign, everywhere, factors=state["factors"])
         required = {
             index: site["factored"]["value"]
@@ -190,6 +193,29 @@ class _Calibrator:
             for index, entry in chosen.items():
                 state["sites"][index]["catalogue"]["entry"] = entry
         return None
+
+    def _derive_factors(self, name: str, state: Record) -> None:
+        """For all sites at once, because a factor and a margin cannot be averaged."""
+        records, subjects = [], []
+        for values, site in zip(self._values, state["sites"], strict=True):
+            if (record := site["target"])["beta"] is not None:
+                sized = self._runner.study.with_values(values | {state["solve"]: record["value"]})
+                point = record["design_point"], record["alpha"]
+                subjects.append(subjects_at(sized, name, *point, self._plan.settings.fractiles))
+                records.append(record)
+        margins = needing_margins(subjects)
+        for record, own in zip(records, subjects, strict=True):
+            record["factors"] = at_design_point(own, margins)
+        state["factors"], state["factor_std"] = averages([each["factors"] for each in records])
+        where = " at one site" if len(self.sites) > 1 else ""
+        self.warnings += [
+            f"{name}: a factor on {subject} would depend on where its zero lies (nominal value "
+            f"{each.nominal:.4g}, std {each.std:.4g}, design value {each.design:.4g}{where}). "
+            f"Add the margin delta_{subject} = {state['factors'][f'delta_{subject}']:.4g} to its "
+            "nominal value instead."
+            for subject, each in margins.items()
+            if not all(own[subject].at_zero for own in subjects if subject in own)
+        ]
 
     def _to_build(self, index: int) -> Record | None:
         """The design that serves every limit state; None if one of them has no design."""
@@ -258,9 +284,10 @@ def _site_doubts(name: str, stage: str, site: Record, plan: Plan) -> Iterator[st
             f"{record['error']}"
         )
     yield from record["warnings"]
-    if record.get("verdict") == "form-unsafe" and stage == "factored":
+    if record.get("verdict") == "form-unsafe" and stage in ("factored", "catalogue"):
+        which = "with factors" if stage == "factored" else STAGES[stage]
         yield (
-            f"{name}: {plan.settings.index.upper()} is unsafe for the design with factors: pf is "
+            f"{name}: {plan.settings.index.upper()} is unsafe for the design {which}: pf is "
             f"{record['pf']:.3g} by it, and {record['simulation']['pf']:.3g} by simulation."
         )
     if stage == "catalogue" and "entry" in record:

@@ -9,11 +9,12 @@ from scipy import special
 from mcsim.design.ranges import Values
 from mcsim.design.results import Design, design_from
 from mcsim.design.runner import analyse
+from mcsim.design.warnings import warnings_without
 from mcsim.errors import McsimError
 from mcsim.methods import importance
 from mcsim.methods.job import Job
 from mcsim.problem import Problem
-from mcsim.results import Estimate, ResponseSummary, Result
+from mcsim.results import Estimate, Result
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
@@ -89,9 +90,13 @@ def assess(
     # Only independent trials give a standard error by the usual formula, and others do no worse.
     sample_size = result.trials if result.method in COUNTING else None
     if result.responses[response].mean is None and not result.responses[response].undefined:
-        result.responses[response], sample_size = _mean_by_sampling(
-            variant, workers, problem, response
-        )
+        plain = _plain_sample(variant, workers, problem, response)
+        result.responses[response], sample_size = plain.responses[response], plain.trials
+        result.warnings += [
+            text
+            for text in warnings_without(plain, plain.limit_states)
+            if text not in result.warnings
+        ]
         result.trials += sample_size
     summary = result.responses[response]
     if summary.mean is None or summary.undefined:
@@ -106,9 +111,7 @@ def assess(
     }
 
 
-def _mean_by_sampling(
-    study: CheckedStudy, workers: Workers, problem: Problem, response: str
-) -> tuple[ResponseSummary, int]:
+def _plain_sample(study: CheckedStudy, workers: Workers, problem: Problem, response: str) -> Result:
     behind = problem.definitions.variables_behind(problem.layout.response(response))
     trials = Job(problem, study.analysis).affordable(_RARE_SECONDS, _MEAN_TRIALS)
     trials = trials if behind & problem.joint.axis.keys() else 1
@@ -117,7 +120,7 @@ def _mean_by_sampling(
         "analysis.trials": trials,
         "analysis.target_cov": None,
     }
-    return analyse(study.with_values(plain), workers, problem).responses[response], trials
+    return analyse(study.with_values(plain), workers, problem)
 
 
 def _sample_near_failure(job: Job, name: str, result: Result) -> None:
@@ -127,8 +130,8 @@ def _sample_near_failure(job: Job, name: str, result: Result) -> None:
     result.trials += finding.evaluations
     if finding.estimate.pf:  # Otherwise the count says more.
         finding.estimate.details["method"] = "importance"
+        result.warnings = [*warnings_without(result, [name]), *finding.warnings]
         result.limit_states[name] = finding.estimate
-        result.warnings += finding.warnings
 
 
 def _unseen_losses(problem: Problem, result: Result, response: str) -> dict[str, float]:

@@ -1,10 +1,10 @@
 """Partial factors: from a design point, and applied to nominal values.
 
 A factor is named for its kind and its subject: gamma_S multiplies a load and phi_R a resistance.
-delta_X is added to a variable whose nominal value is 0, of which there can be no multiple.
+delta_X is a margin, added where a multiple has no meaning, as for a level near its datum.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -52,31 +52,74 @@ def nominal_values(study: CheckedStudy, fractiles: Mapping[str, float]) -> dict[
     }
 
 
-def at_design_point(
+class Subject(NamedTuple):
+    """What one factor applies to, at one design point."""
+
+    role: Role
+    nominal: float = 1.0
+    design: float = 1.0
+    std: float = 0.0
+    signed: bool = False  # Whether it takes values on both sides of 0.
+
+    @property
+    def at_zero(self) -> bool:
+        return abs(self.nominal) < 1e-9 * self.std
+
+    @property
+    def near_datum(self) -> bool:
+        """Whether a factor would say more of where 0 lies than of the variable."""
+        if self.role.power != 1 or not self.signed:
+            return self.at_zero
+        return self.std > abs(self.nominal) or self.design / self.nominal <= 0
+
+
+def subjects_at(
     study: CheckedStudy,
     limit_state: str,
     point: Mapping[str, float],
     alpha: Mapping[str, float],
     fractiles: Mapping[str, float],
-) -> dict[str, float]:
-    """The factors that turn the nominal values into this design point."""
-    nominal, own, factors = nominal_values(study, fractiles), roles(study, limit_state), {}
-    subjects = {
+) -> dict[str, Subject]:
+    nominal, own, subjects = nominal_values(study, fractiles), roles(study, limit_state), {}
+    variables = {
         subject: (getattr(study.spec, role.key), role) for subject, role in own.items()
     } or {
         name: (name, Role("phi" if weight * nominal[name] > 0 else "gamma", ""))
         for name, weight in alpha.items()
         if abs(weight) > 1e-6
     }
-    for subject, (variable, role) in subjects.items():
-        std = study.joint.marginals[variable].std if isinstance(variable, str) else 0.0
-        if not std:
-            factors[f"{role.kind}_{subject}"] = 1.0
-        elif abs(nominal[variable]) < 1e-9 * std:
-            factors[f"delta_{subject}"] = point[variable]
+    for name, (variable, role) in variables.items():
+        subjects[name] = Subject(role)
+        if isinstance(variable, str) and (marginal := study.joint.marginals[variable]).std:
+            signed = marginal.lower < 0 < marginal.upper
+            subjects[name] = Subject(role, nominal[variable], point[variable], marginal.std, signed)
+    return subjects
+
+
+def needing_margins(by_site: list[dict[str, Subject]]) -> dict[str, Subject]:
+    """The subjects that no one factor suits, each with a site's values that show it.
+
+    That is one near its datum at any site, or above it at some sites and below it at others.
+    """
+    needing = {}
+    for name in dict.fromkeys(name for site in by_site for name in site):
+        everywhere = [site[name] for site in by_site if name in site]
+        near = [each for each in everywhere if each.near_datum]
+        lowest = min(everywhere, key=lambda each: each.nominal)
+        if near or lowest.nominal < 0 < max(each.nominal for each in everywhere):
+            needing[name] = near[0] if near else lowest
+    return needing
+
+
+def at_design_point(subjects: Mapping[str, Subject], margins: Collection[str]) -> dict[str, float]:
+    """The factors, and for the subjects in `margins` the margins, from nominal to design values."""
+    factors = {}
+    for name, (role, nominal, design, _, _) in subjects.items():
+        if name in margins:
+            factors[f"delta_{name}"] = design - nominal
         else:
-            ratio = point[variable] / nominal[variable]
-            factors[f"{role.kind}_{subject}"] = (
+            ratio = design / nominal
+            factors[f"{role.kind}_{name}"] = (
                 ratio if role.power == 1 else max(ratio, 0.0) ** role.power
             )
     return factors

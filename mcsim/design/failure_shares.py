@@ -36,6 +36,7 @@ def first_order(job: Job, name: str) -> dict[str, Any]:
         "effective_sample_size": None,
         "trials": finding.evaluations,
         "note": None if alpha else finding.estimate.details["note"],
+        "warnings": finding.warnings,
         "variables": {
             axis: empty
             | {"form_alpha": alpha.get(axis), "form_share": alpha[axis] ** 2 if alpha else None}
@@ -65,8 +66,11 @@ def simulate(job: Job, name: str, budget: int, entry: dict[str, Any]) -> None:
     entry["effective_sample_size"] = effective = weight**2 / squares if squares else 0.0
     if effective < _FEW_EFFECTIVE:
         side = "failing" if proposal.sign > 0 else "safe"
-        _add_note(entry, f"too few {side} trials were found to share out ({effective:.0f}).")
+        worth = f"their effective number is {effective:.0f}"
+        _add_note(entry, f"too few {side} trials were found to share out: {worth}.")
         return
+    if proposal.regions_left:
+        _add_note(entry, "the search for failure was cut short, so the shares may miss a mode.")
     event = min(np.exp(proposal.log_scale) * weight / count, 1.0)
     entry["pf"] = event if proposal.sign > 0 else 1 - event
 

@@ -17,10 +17,11 @@ from mcsim.design.search import Search
 from mcsim.design.settings import OptimizeSettings
 from mcsim.design.sweep import wide_record
 from mcsim.design.tables import Record, write_tables
+from mcsim.design.warnings import warnings_without
 from mcsim.errors import InputError, McsimError
 from mcsim.methods.job import DEFAULT_TRIALS
 from mcsim.monitor import Monitor
-from mcsim.results import show
+from mcsim.results import result_from_dict, show
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
 from mcsim.study.study import CheckedStudy
@@ -197,13 +198,22 @@ class _Optimiser:
         if not ran:
             what = f"no design could be run; this is {describe(best.design)}"
             return nothing_ran(best.outcome, what, file)
+        if math.isinf(best.shortfall):
+            name = next(k for k in self._targets if ran[0].result.limit_states[k].pf is None)
+            note = ran[0].result.limit_states[name].details.get("note", "it has no pf.")
+            return InputError(
+                f"{self._method} found no beta to hold against the target in any of the "
+                f"{len(ran):,} designs that ran. At {describe(ran[0].design)}, {name}: {note} "
+                "Try another --method.",
+                file=file,
+            )
         if not best.feasible:
             reached = ", ".join(
                 f"{name} {_show_beta(best.result.limit_states[name])} (target {target:g})"
                 for name, target in self._targets.items()
             )
             return InputError(
-                f"none of the {len(ran):,} designs tried reaches the target. The nearest, "
+                f"none of the {len(ran):,} designs that ran reaches the target. The nearest, "
                 f"{describe(best.design)}, has beta: {reached}. "
                 "Widen the range or lower the target.",
                 file=file,
@@ -224,6 +234,14 @@ class _Optimiser:
         warnings = [*self._search_doubts(search), *self._check_doubts(best, check)]
         own = case_table.without_load_case_notice(final.result.warnings)
         warnings += [text for text in own if text not in self._runner.warnings]
+        if check and usable and final is not check:
+            simulated = result_from_dict(check.outcome)
+            untargeted = [name for name in simulated.limit_states if name not in self._targets]
+            warnings += [
+                f"In the check by simulation: {text}"
+                for text in warnings_without(simulated, untargeted)
+                if text not in final.result.warnings
+            ]
         return _unsolved(case, None) | {
             "design": best.design,
             "objective": final.objective,
@@ -255,14 +273,21 @@ class _Optimiser:
                 "The grid was too large to run whole, so it was searched from coarse to fine. "
                 "`mcsim sweep` runs every design."
             )
-        if not search.converged:
+        if search.broke_down:
+            yield (
+                "The search broke down before it settled, so this is only the best design tried. "
+                "Narrow the ranges around it, and repeat it."
+            )
+        if search.out_of_steps:
             yield "The search ran out of steps before it settled. Narrow the ranges, and repeat it."
         if self._method in COUNTING and self.search_trials:
             for name in too_rare_to_count(self._targets, self.search_trials):
-                yield (
-                    f"The target for {name} is too rare to judge by counting "
-                    f"{self.search_trials:,} trials, so importance sampling judged it."
-                )
+                judges = (each.result.limit_states.get(name) for each in search.tried.values())
+                if any(each and each.details.get("method") == "importance" for each in judges):
+                    yield (
+                        f"The target for {name} is too rare to judge by counting "
+                        f"{self.search_trials:,} trials, so importance sampling judged it."
+                    )
 
     def _check_doubts(self, best: Candidate, check: Candidate | None) -> Iterator[str]:
         if check is None or check.result.error:

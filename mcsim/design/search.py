@@ -41,7 +41,7 @@ class Search:
         self.exhaustive = math.prod(map(len, self._lists.values())) <= max(
             most_exhaustive // inner, 12
         )
-        self.converged = True
+        self.out_of_steps = self.broke_down = False
         self.tried: dict[str, Candidate] = {}
         self._solved: dict[str, Candidate] = {}
 
@@ -167,7 +167,8 @@ class Search:
                 "feasibility_tol": 1e-3,
             },
         )
-        self.converged &= found.status not in (5, 6)  # Out of evaluations, or of iterations.
+        self.out_of_steps |= found.status in (5, 6)  # Of evaluations, or of iterations.
+        self.broke_down |= found.status < 0  # Such as -2, a singular interpolation.
         best, inside = min(seen, key=lambda pair: pair[0].rank)
         # The search may close in on a target from the wrong side.
         if best.feasible and not at(outside := found.x).feasible:

@@ -14,10 +14,21 @@ from mcsim.design.names import check_names
 from mcsim.design.runner import FIRST_ORDER, Runner
 from mcsim.design.sensitivity_results import Sensitivity, stored_tables
 from mcsim.design.settings import SensitivitySettings
-from mcsim.design.sobol_indices import Scheme, correlated, indices, make_scheme, run_repeat
+from mcsim.design.sobol_indices import (
+    ROUNDING_NOTE,
+    Scheme,
+    correlated,
+    extremes,
+    indices,
+    make_scheme,
+    run_repeat,
+    watch_counts,
+)
 from mcsim.design.tables import write_tables
 from mcsim.errors import InputError
+from mcsim.methods.heavy_tails import heavy_tail_warnings
 from mcsim.methods.job import Job
+from mcsim.methods.notices import adjustment_warnings
 from mcsim.monitor import Monitor
 from mcsim.results import json_ready
 from mcsim.store.folder import Folder
@@ -76,9 +87,11 @@ def run_sensitivity(
         if not (len(repeats) > 1 or shares or folder):
             raise
         complete = False
-    responses = {}
+    responses, warnings = {}, list(runner.warnings)
     if scheme and len(repeats) > 1:
-        responses = json_ready(dict(zip(outputs, indices(scheme, np.array(repeats)), strict=True)))
+        sums = np.array([each[: scheme.sums] for each in repeats])
+        responses = json_ready(dict(zip(outputs, indices(scheme, sums), strict=True)))
+        warnings += _sample_doubts(scheme, repeats, responses)
     result = Sensitivity(
         responses=responses,
         limit_states=shares,
@@ -88,7 +101,7 @@ def run_sensitivity(
         trials=runner.trials,
         seconds=runner.seconds,
         seed=analysis.seed,
-        warnings=runner.warnings,
+        warnings=warnings,
         complete=complete,
         folder=folder.path if folder else None,
     )
@@ -143,7 +156,19 @@ def _shares(runner: Runner, job: Job, name: str, budget: int) -> dict[str, Any]:
         runner.remember(key, entry := json_ready(entry))
     runner.trials += entry["trials"]
     runner.monitor.advance(1)
-    return entry
+    return entry | {"warnings": entry.get("warnings", [])}
+
+
+def _sample_doubts(scheme: Scheme, repeats: list[Any], responses: dict[str, Any]) -> list[str]:
+    # Repeats that the first release saved hold the sums alone.
+    whole = np.array([each for each in repeats if len(each) > scheme.sums])
+    if not len(whole):
+        return []
+    largest = zip(responses, extremes(scheme, whole), strict=True)
+    return [
+        *adjustment_warnings(scheme.problem, *watch_counts(scheme, whole))[1],
+        *heavy_tail_warnings({name: each for name, each in largest if responses[name]["indices"]}),
+    ]
 
 
 def _doubts(result: Sensitivity) -> Iterator[str]:
@@ -156,7 +181,7 @@ def _doubts(result: Sensitivity) -> Iterator[str]:
         )
     vague = []
     for name, output in result.responses.items():
-        if output["std"] is None:
+        if output["std"] is None or output["note"] == ROUNDING_NOTE:
             yield f"{name} {output['note']}"
         spans = [i[key] for i in output["indices"].values() for key in ("first_ci95", "total_ci95")]
         vague += [name] * any(not span or span[1] - span[0] > 2 * _WIDE_INTERVAL for span in spans)
@@ -168,6 +193,7 @@ def _doubts(result: Sensitivity) -> Iterator[str]:
     for name, state in result.limit_states.items():
         if state["note"]:
             yield f"{name}: {state['note']}"
+        yield from (text for text in state["warnings"] if text != f"{name}: {state['note']}")
     differing = [
         name
         for name, state in result.limit_states.items()

@@ -14,6 +14,7 @@ from mcsim.design.names import current_value
 from mcsim.design.ranges import Interval, Values, is_number
 from mcsim.design.roots import NoRoot, find_root, wide_range
 from mcsim.design.runner import analyse, reason
+from mcsim.design.warnings import warnings_without
 from mcsim.errors import InputError, McsimError
 from mcsim.methods import form, importance, subset
 from mcsim.methods.descent import descend
@@ -66,7 +67,7 @@ def rate(study: CheckedStudy, workers: Workers, site: Values, question: Question
         "value": current_value(design, question["solve"]),
         **{key: getattr(estimate, key) for key in ("beta", "pf", "design_point", "alpha")},
         "trials": finding.evaluations,
-        "warnings": finding.warnings,
+        "warnings": [*design.warnings, *job.problem.model.warnings, *finding.warnings],
     }
     if question["simulate"]:
         simulated = _simulate(design, job, name)
@@ -81,7 +82,8 @@ def _simulate(design: CheckedStudy, job: Job, name: str) -> Finding:
     method, trials = job.analysis.method, job.analysis.trials
     if method in COUNTING:
         result = analyse(design, job.workers, job.problem)
-        return Finding(result.limit_states[name], result.trials)
+        others = [each for each in result.limit_states if each != name]
+        return Finding(result.limit_states[name], result.trials, warnings_without(result, others))
     target = job.analysis.target_cov or (None if trials else _SIMULATED_COV)
     budget = trials or job.affordable(_SIMULATED_SECONDS, _SIMULATED_TRIALS)
     return (subset if method == "subset" else importance).find(job, name, budget, target)
@@ -112,13 +114,10 @@ def reach_target(
     if rating is None or abs(rating["beta"] - target) > _ON_TARGET:
         solved, rating = attempt(quick=False)
     rating["trials"] += evaluations
-    rating["factors"] = partial.at_design_point(
-        study.with_values(solved),
-        question["name"],
-        rating["design_point"],
-        rating["alpha"],
-        question["fractiles"],
-    )
+    point = rating["design_point"], rating["alpha"]
+    sized = study.with_values(solved)
+    subjects = partial.subjects_at(sized, question["name"], *point, question["fractiles"])
+    rating["factors"] = partial.at_design_point(subjects, partial.needing_margins([subjects]))
     return rating
 
 
@@ -192,13 +191,15 @@ def _solve(
             raise McsimError(f"no value of {key} gives {quantity}: {faults[0]}") from None
         if failure.gap is not None:
             why = f"it jumps past that, or has no value, near {key} = {failure.gap:.6g}."
-        elif max(values) - min(values) <= 1e-6 * abs(values[0]):
+        elif not faults and max(values) - min(values) <= 1e-6 * abs(values[0]):
             why = f"it is {values[0]:.4g} whatever {key} is. Solve for another key."
         else:
             why = (
                 f"it stays between {min(values):.4g} and {max(values):.4g} for {key} from "
                 f"{min(failure.seen):.4g} to {max(failure.seen):.4g}."
             )
+            if faults:
+                why += f" At other values it is not known: {faults[0]}"
         raise McsimError(f"{quantity} cannot reach {target:.4g}: {why}") from None
 
 

@@ -14,15 +14,20 @@ import numpy as np
 from scipy import linalg, special
 from scipy.stats import qmc
 
+from mcsim.methods.heavy_tails import MOST_EXTREMES, Extremes, extreme_count
 from mcsim.problem import Problem, power_of_two_below
 from mcsim.variables.streams import generator
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.lanes import Floats, Integers
 
 _LEAST_REPEATS = 16
 _REPEAT_VALUES = 2**22
 _PILOT = 16
 # The rows of a repeat's sums: these three, then one for each first-order and each total index.
+# After them come the values farthest from the shift, and a count for each watch.
 _MEAN, _SQUARE, _UNDEFINED, _INDICES = range(4)
+_NUDGE = 1e-6  # Of a standard deviation: it changes the rounding, and next to nothing else.
+_NUDGED_POINTS = (32, 1024)
+ROUNDING_NOTE = "varies only by rounding noise, so it has no indices."
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,11 @@ class Scheme:
     def evaluations(self) -> int:
         """Of one repeat."""
         return self.size * (2 + len(self.problem.axes) + len(correlated(self.problem)))
+
+    @property
+    def sums(self) -> int:
+        """How many of a repeat's rows the indices follow from."""
+        return _INDICES + 2 * len(self.problem.axes)
 
 
 def correlated(problem: Problem) -> list[str]:
@@ -70,18 +80,25 @@ def _samples(scheme: Scheme, repeat: int) -> tuple[Floats, Floats]:
 
 
 def run_repeat(scheme: Scheme, repeat: int) -> Floats:
-    """The means from which the indices follow, as (sums, outputs)."""
+    """The means from which the indices follow, and the rows after them, as (rows, outputs)."""
     problem, (a, b) = scheme.problem, _samples(scheme, repeat)
     size, mix, paired = len(problem.axes), problem.joint.mix, set(correlated(problem))
-    sums = np.zeros((_INDICES + 2 * size, len(scheme.rows)))
+    sums = np.zeros((scheme.sums + MOST_EXTREMES + len(problem.watches), len(scheme.rows)))
 
-    def outputs(u: Floats) -> Floats:
-        values = problem.at_normal(u, scheme.rows) - scheme.shift[:, None]
+    def outputs(u: Floats, watched: bool = False) -> Floats:
+        watches = problem.watches if watched else ()
+        table = problem.at_normal(u, [*scheme.rows, *(watch.row for watch in watches)])
+        for k, (watch, row) in enumerate(zip(watches, table[len(scheme.rows) :], strict=True)):
+            sums[scheme.sums + MOST_EXTREMES + k] += ((row < watch.low) | (row > watch.high)).sum()
+        values = table[: len(scheme.rows)] - scheme.shift[:, None]
         sums[_UNDEFINED] += (~np.isfinite(values)).sum(axis=1)
         return values
 
     with np.errstate(all="ignore"):
-        at_a, at_b = outputs(a), outputs(b)
+        at_a, at_b = outputs(a, watched=True), outputs(b, watched=True)
+        both = np.hstack([at_a, at_b]).T
+        farthest = np.argpartition(-abs(both), MOST_EXTREMES - 1, axis=0)[:MOST_EXTREMES]
+        sums[scheme.sums :][:MOST_EXTREMES] = np.take_along_axis(both, farthest, axis=0)
         sums[_MEAN] = (at_a + at_b).mean(axis=1) / 2
         sums[_SQUARE] = (at_a**2 + at_b**2).mean(axis=1) / 2
         centred = at_b - at_b.mean(axis=1, keepdims=True)
@@ -109,6 +126,35 @@ def jackknife(statistic: Callable[[Floats], Floats], parts: Floats) -> tuple[Flo
         return statistic(total / count), special.stdtrit(count - 1, 0.975) * error
 
 
+def extremes(scheme: Scheme, repeats: Floats) -> list[Extremes]:
+    """For each output, from (repeats, rows, outputs)."""
+    trials = 2 * scheme.size * len(repeats)
+    count, (mean, square) = extreme_count(trials), repeats[:, [_MEAN, _SQUARE]].mean(axis=0)
+    farthest = np.vstack(list(repeats[:, scheme.sums :][:, :MOST_EXTREMES]))
+    with np.errstate(all="ignore"):
+        largest = np.sort((farthest - mean) ** 2, axis=0)[-count:].sum(axis=0)
+        return [Extremes(count, trials, each) for each in largest / (square - mean**2) / trials]
+
+
+def watch_counts(scheme: Scheme, repeats: Floats) -> tuple[Integers, int]:
+    """The trials that each watch flagged, and how many were looked at."""
+    counts = repeats[:, scheme.sums + MOST_EXTREMES :, 0].sum(axis=0).astype(np.int64)
+    return counts, 2 * scheme.size * len(repeats)
+
+
+def _rounding_noise(scheme: Scheme, stds: Floats) -> Any:
+    """Whether each output changes as much under a tiny step as between unrelated trials."""
+    count = int(np.clip(scheme.size * scheme.count // 16, *_NUDGED_POINTS))
+    axes = scheme.problem.axes
+    drawn = generator(scheme.seed, "sensitivity noise").standard_normal((2, len(axes), count))
+    u, step = drawn[:, np.argsort(np.argsort(axes))]
+    before, after = (scheme.problem.at_normal(at, scheme.rows) for at in (u, u + _NUDGE * step))
+    with np.errstate(all="ignore"):
+        jumps = abs(after - before) / stds[:, None]
+        # A step may cross a true discontinuity, but hardly three of them.
+        return ((jumps > 0.1).sum(axis=1) >= 3) & ((jumps**2).mean(axis=1) > 0.5)
+
+
 def indices(scheme: Scheme, repeats: Floats) -> list[dict[str, Any]]:
     """For each output, from (repeats, sums, outputs)."""
 
@@ -120,6 +166,7 @@ def indices(scheme: Scheme, repeats: Floats) -> list[dict[str, Any]]:
     with np.errstate(all="ignore"):
         means = repeats.mean(axis=0)
         stds = np.sqrt(np.maximum(variance(means), 0.0))
+    noise = _rounding_noise(scheme, stds)
     for k, std in enumerate(stds.tolist()):
         output = {
             "mean": scheme.shift[k] + means[_MEAN, k],
@@ -133,6 +180,8 @@ def indices(scheme: Scheme, repeats: Floats) -> list[dict[str, Any]]:
             output["note"] = "is too large to square. Scale it down."
         elif std <= 1e-13 * abs(output["mean"]):
             output["note"] = "did not vary."
+        elif noise[k]:
+            output["note"] = ROUNDING_NOTE
         else:
             output["indices"] = {
                 name: _with_interval("first", values[axis, k], reach[axis, k])

@@ -86,4 +86,4 @@ def _comparison_plot(comparison: dict[str, Any] | None) -> Plot | None:
     axes.axvline(1, color=canvas.INK, lw=0.8)
     canvas.name_rows(axes, [f"{e['model']}, {counted(e['jobs'], 'worker')}" for e in rows], 40)
     axes.set_xlabel("speed over the baseline's")
-    return Plot("comparison", figure, "A grey bar is within the scatter of the repeats.")
+    return Plot("comparison", figure, "A grey bar is within what scatter and load explain.")
