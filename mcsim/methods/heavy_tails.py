@@ -16,9 +16,9 @@ _NAMES_SHOWN = 8
 
 
 class Extremes(NamedTuple):
-    """The shares that the `count` most extreme of the trials have in a response's sums."""
+    """The shares that the `few` most extreme of the trials have in a response's sums."""
 
-    count: int
+    few: int
     trials: int
     of_variance: float
     of_mean: float = 0.0  # Of the sum of absolute values.
@@ -64,7 +64,7 @@ def heavy_tail_warnings(responses: Mapping[str, Extremes]) -> list[str]:
     ]
     if len(shares) > _NAMES_SHOWN:
         shares[_NAMES_SHOWN:] = [f"and {len(shares) - _NAMES_SHOWN} more"]
-    count = max(each.count for each in heavy.values())
+    count = max(each.few for each in heavy.values())
     few = "One trial makes" if count == 1 else f"No more than {count} trials make"
     return [
         f"{few} most of the variance of {', '.join(shares)}. Such a std, and perhaps the mean, "

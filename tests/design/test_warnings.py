@@ -60,7 +60,7 @@ def ratio():
 
 
 def test_a_response_with_no_variance_is_named_by_every_command():
-    search = {"vary": {A: [1.0, 2.0]}, "trials": 2**15, "jobs": 1}
+    search = {"vary": {A: "1.0,2.0"}, "trials": 2**15, "jobs": 1}
     results = [
         mcsim.sweep(ratio(), method="monte-carlo", **search),
         mcsim.sensitivity(ratio(), responses=["safety", "skewed"], trials=2**15, jobs=1),
@@ -68,7 +68,7 @@ def test_a_response_with_no_variance_is_named_by_every_command():
             mcsim.optimize(ratio(), minimize="cost", method=method, **search)
             for method in ("monte-carlo", "importance")
         ),
-        mcsim.optimize(ratio(), minimize="cost", method="form", vary={A: [1.0, 2.0]}, jobs=1),
+        mcsim.optimize(ratio(), minimize="cost", method="form", vary={A: "1.0,2.0"}, jobs=1),
     ]
     for result in results:
         assert told(result, "most of the variance", "safety"), result.method
@@ -117,13 +117,18 @@ def test_a_search_that_breaks_down_has_not_converged(monkeypatch):
 def test_no_beta_is_not_called_a_missed_target():
     with pytest.raises(mcsim.InputError, match="found no beta"):
         mcsim.optimize(
-            sized("a + u**2"), vary={A: [1.0, 2.0]}, minimize="cost", beta=3, method="form", jobs=1
+            sized("a + u**2"),
+            vary={A: "1.0,2.0"},
+            minimize="cost",
+            target_beta=3,
+            method="form",
+            jobs=1,
         )
 
 
 def test_a_count_that_was_replaced_is_not_warned_of():
     result = mcsim.optimize(
-        sized(), vary={A: [5.0, 6.0]}, minimize="cost", beta=4.5, trials=1000, jobs=1
+        sized(), vary={A: "5.0,6.0"}, minimize="cost", target_beta=4.5, trials=1000, jobs=1
     )
     assert told(result, "importance sampling judged it")
     assert not told(result, "Fewer than 10")

@@ -134,7 +134,7 @@ def test_a_ratio_over_a_normal_is_named_and_lognormals_are_not(method):
 @pytest.mark.parametrize("method", ["monte-carlo", "sobol"])
 def test_the_share_of_flagged_trials_in_each_pf(method):
     study = mcsim.load_study(
-        "micropile-single", {"variables.K": variable("normal", 30_000.0, cov=0.5)}
+        "micropile-single", {"variables.K.cov": 0.5, "model.allowable_displacement": 0.1}
     )
     result = mcsim.run(study, method=method, trials=2**14, jobs=1, keep="all", out="run")
     stored, problem = mcsim.open_result("run").trials().to_table(), problem_of(study)
