@@ -11,6 +11,7 @@ import typer
 
 import mcsim
 from mcsim.cli import designs, examples, reports, runs
+from mcsim.cli.streams import reserved_output
 from mcsim.terminal import print_message
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -85,4 +86,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may not be UTF-8.
-    app(_arguments(), prog_name="mcsim")
+    with reserved_output():
+        app(_arguments(), prog_name="mcsim")
