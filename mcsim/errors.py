@@ -45,7 +45,7 @@ class WorkerError(McsimError):
 
 
 class TrialError(McsimError):
-    """The user's own function raised an exception, in this `column` of a block."""
+    """The user's own function failed in this `column` of a block. `cause` says what it did."""
 
     def __init__(self, column: int, inputs: str, cause: str) -> None:
         super().__init__(column, inputs, cause)
@@ -55,9 +55,18 @@ class TrialError(McsimError):
     def __str__(self) -> str:
         where = "at" if self.trial is None else f"in trial {self.trial}, at"
         return (
-            f"the model's function raised {self.cause} {where} {self.inputs}. "
+            f"the model's function {self.cause} {where} {self.inputs}. "
             "Mend it, or have it return NaN there, which counts as a failure."
         )
+
+
+class MisfitError(InputError, TrialError):
+    """The user's function does not fit its study. Like a TrialError, it keeps finished work."""
+
+    def __init__(self, message: str, key: str = "", file: str = "") -> None:
+        McsimError.__init__(self, message, key, file)
+        self.message, self.key, self.file = message, key, file
+        self.column, self.inputs, self.cause, self.trial = 0, "", message, None
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from mcsim.expressions.parser import parse
 from mcsim.models.layout import Layout
 from mcsim.monitor import Monitor
 from mcsim.study.files import InputFiles
-from mcsim.study.schema import Table, VariableName, walk
+from mcsim.study.schema import FileName, Table, VariableName, walk
 from mcsim.variables.spec import Variable
 
 if TYPE_CHECKING:
@@ -165,6 +165,10 @@ class ModelSpec(Table):
 
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
         """Variables that the model makes from its own keys."""
+        return {}
+
+    def implied_files(self, files: InputFiles) -> dict[str, FileName]:
+        """Files that the model reads unasked, by the keys with which a stored study names them."""
         return {}
 
     def variables_read(self, variables: list[str]) -> set[str]:

@@ -1,8 +1,11 @@
 """The files that a study refers to."""
 
-from pathlib import Path
+import uuid
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from mcsim.errors import InputError
+from mcsim.study.imports import read_siblings
 from mcsim.study.text import decode, read_bytes
 
 
@@ -13,6 +16,10 @@ class InputFiles:
         self.folder = folder
         self.copies: dict[str, str] = {}  # In a result folder: where a file of this name is.
         self._contents: dict[str, bytes] = {}
+        self._siblings: dict[str, dict[str, str]] = {}
+        self.reading = uuid.uuid4().hex  # Tells this reading of the files from any other.
+        # What a model has learnt of their code, for the study's variants and its workers.
+        self.findings: dict[str, Any] = {}
 
     def path(self, name: str) -> Path:
         # A study written on Windows must open elsewhere.
@@ -29,6 +36,18 @@ class InputFiles:
         if name not in self._contents:
             self._contents[name] = read_bytes(self.path(name))
         return self._contents[name]
+
+    def siblings(self, name: str) -> dict[str, str]:
+        """The names of the files that a Python file imports, by their places in its folder."""
+        if name not in self._siblings:
+            path = self.path(name)
+            is_python = path.suffix.lower() in (".py", ".pyw")
+            found = read_siblings(self.content(name), path.parent) if is_python else {}
+            folder = PurePosixPath(self.copies.get(name, name).replace("\\", "/")).parent
+            self._siblings[name] = {k.removesuffix(".py"): str(folder / k) for k in found}
+            for place, content in found.items():
+                self._contents.setdefault(str(folder / place), content)
+        return self._siblings[name]
 
     def text(self, name: str, warnings: list[str]) -> str:
         return decode(self.content(name), str(self.path(name)), warnings)

@@ -83,6 +83,7 @@ class CheckedStudy:
 
     def _walk(self) -> Iterator[tuple[str, Any]]:
         yield from walk(self.spec, "model")
+        yield from walk(self.spec.implied_files(self.files), "model")
         for name, table in self.document:
             if isinstance(table, Table):
                 yield from walk(table, name)

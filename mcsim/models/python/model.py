@@ -1,166 +1,149 @@
-"""Calls the user's function on a block of trials, or on each in turn."""
+"""The user's function as a model, and when it is checked."""
 
-import functools
-import hashlib
-import inspect
-import sys
-import traceback
-import types
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any
+import re
+import zlib
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcsim.errors import InputError, TrialError, suggest
+from mcsim.errors import MisfitError, TrialError
 from mcsim.models.base import Context, Floats, Model
+from mcsim.models.python.checks import Witness, check_independence, signature, this_process
+from mcsim.models.python.function import Function
+from mcsim.models.python.loading import Sources
 from mcsim.models.python.spec import Spec
 
+if TYPE_CHECKING:
+    from mcsim.variables.joint import Joint
+
 _VECTORIZED_SECONDS, _ONE_AT_A_TIME_SECONDS = 1e-7, 1e-3
+_SLOW_SECONDS = 0.01  # A slower model gets the fewest checks that can show a fault.
+# The normal scores of the trials that are tried before a run, and how many are also run alone.
+_SCORES, _ALONE = np.array([0.25, -2.5, -1.7, -1.0, -0.4, 0.9, 1.6, 2.5]), 4
+_SLOW_SCORES, _SLOW_ALONE = np.array([0.25, -1.5, 1.5]), 2
+# A run's first block of this size is checked too, and then ever fewer of them.
+_LARGE_BLOCK, _CHECK_SPACING = 256, 16
 
 
 class PythonModel(Model):
     def __init__(self, spec: Spec, context: Context) -> None:
         super().__init__()
-        self._vectorized, self.releases_lock = spec.vectorized, spec.threads
+        self.releases_lock = spec.threads
         usual = _VECTORIZED_SECONDS if spec.vectorized else _ONE_AT_A_TIME_SECONDS
         self.seconds_per_trial = spec.seconds_per_trial or usual
-        # The file's text travels with the model, so that workers need no shared disk.
-        self._given, self._source, self._path = spec.function, b"", ""
+        layout, variables, files = context.layout, list(context.joint.marginals), context.files
+        responses, states = spec.returns.responses, spec.returns.limit_states
+        sources = None
         if spec.file:
-            self._source = context.files.content(spec.file)
-            self._path = str(context.files.path(spec.file).absolute())
-        layout, variables = context.layout, list(context.joint.marginals)
-        self._outputs = {name: layout.response(name) for name in spec.returns.responses}
-        self._outputs |= {name: layout.limit_state(name) for name in spec.returns.limit_states}
-        if spec.arguments is None:
-            positional, named = _bind(self._function, variables)
-        else:
-            positional, named = spec.arguments, []
-        self._positional, self._names = len(positional), [*positional, *named]
-        self._sources = layout.sources(self._names)
+            path = str(files.path(spec.file).absolute())
+            siblings = {
+                f"{place}.py": files.content(name)
+                for place, name in spec.all_siblings(files).items()
+            }
+            sources = Sources(path, files.content(spec.file), siblings, files.reading)
+        self._function = Function(spec.function, sources, [*responses, *states], spec.vectorized)
+        self._function.bind(variables, spec.arguments)
+        self._sources = layout.sources(self._function.inputs)
+        self._rows = [*map(layout.response, responses), *map(layout.limit_state, states)]
+        words = re.findall(
+            r"\w+", " ".join([*spec.responses.values(), *spec.limit_states.values()])
+        )
+        # The other responses may well count iterations or seconds.
+        self._decisive = [name in words for name in responses] + [True] * len(states)
         self.warnings = [
             f"variables.{name}: the function has no such argument. Use it or remove it."
             for name in variables
-            if name not in self._names
+            if name not in self._function.inputs
             and spec.arguments is None
             and not (spec.responses or spec.limit_states)
         ]
+        self._slow = self.seconds_per_trial >= _SLOW_SECONDS
+        self._large_blocks, self._next_check = 0, 1
+        self._findings, self._joint = files.findings, context.joint
+        # A file's text is sent to the workers, so only a callable can differ there.
+        self._wants_witness = sources is None and not self._slow
+        self._confirmed_in: tuple[str, int] | None = None
+        witness = self._findings.get("witness")
+        if witness and witness.process == this_process():
+            self._findings.pop("witness", None)  # The user may have changed something since.
+        if spec.vectorized:
+            name = spec.function if spec.file else id(spec.function)
+            key = f"tried {spec.file} {name} {self._function.outputs} {self._decisive}"
+            if not (self._slow and key in self._findings):
+                self._findings[key] = self._try_out()
+            self.warnings += self._findings[key]
 
-    @property
-    def _function(self) -> Callable[..., Any]:
-        if callable(self._given):
-            return self._given
-        members = vars(_load(self._source, self._path))
-        if not callable(members.get(self._given)):
-            hint = suggest(self._given, (name for name, each in members.items() if callable(each)))
-            raise InputError(f"the file has no function '{self._given}'. {hint}", "model.function")
-        return members[self._given]
+    def _try_out(self) -> list[str]:
+        """Check the function on a few scattered trials, and return any warnings."""
+        scores, alone = (_SLOW_SCORES, _SLOW_ALONE) if self._slow else (_SCORES, _ALONE)
+        for reach in (1.0, 0.3):  # It need not work far from the medians.
+            inputs = _scattered(self._joint, self._function.inputs, reach * scores)
+            try:
+                together = self._function(inputs)
+                self._witness(inputs, together)
+                picks = list(range(alone))
+                return check_independence(self._function, inputs, together, picks, self._decisive)
+            except MisfitError:
+                if reach < 1:
+                    raise
+            except TrialError:
+                continue  # If the run meets it too, it can name the trial.
+        return []
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._wants_witness and "witness" not in self._findings:
+            medians = _scattered(self._joint, self._function.inputs, np.zeros(1))
+            with suppress(TrialError):
+                self._witness(medians, self._function(medians))
+        return vars(self)
+
+    def _witness(self, inputs: Floats, outputs: Floats) -> None:
+        if self._wants_witness and "witness" not in self._findings:
+            names = signature(self._function)
+            self._findings["witness"] = Witness(this_process(), names, inputs, outputs)
 
     def evaluate(self, table: Floats, count: int) -> None:
+        if not count:
+            return
+        if self._wants_witness and self._confirmed_in != this_process():
+            witness = self._findings.get("witness")
+            if witness and witness.process != this_process():
+                witness.confirm(self._function, self._decisive)
+            self._confirmed_in = this_process()
         inputs = np.empty((len(self._sources), count))
         for values, source in zip(inputs, self._sources, strict=True):
             values[:] = table[source, :count] if source >= 0 else table[source, 0]
-        function, rows = self._function, list(self._outputs.values())
-        with np.errstate(all="ignore"):  # NaN is counted and reported, as in an expression.
-            if not self._vectorized:
-                for column in range(count):
-                    table[rows, column] = self._attempt(function, inputs, column, column + 1)
-            elif count:
-                table[rows, :count] = self._attempt(function, inputs, 0, count)
+        self._function.fill(inputs, table, self._rows)
+        if not self._function.vectorized:
+            self._witness(inputs[:, :1].copy(), table[self._rows, :1])
+        elif count >= _LARGE_BLOCK and not self._slow:
+            self._large_blocks += 1
+            if self._large_blocks >= self._next_check:
+                self._next_check *= _CHECK_SPACING
+                self._check_block(inputs, table[self._rows, :count])
 
-    def _attempt(self, function: Callable[..., Any], inputs: Floats, start: int, stop: int) -> Any:
-        # A copy, since the function may write to its arguments.
-        values = (
-            list(inputs[:, start:stop].copy()) if self._vectorized else inputs[:, start].tolist()
-        )
-        named = dict(zip(self._names[self._positional :], values[self._positional :], strict=True))
-        try:
-            returned = function(*values[: self._positional], **named)
-        except (Exception, SystemExit) as error:
-            if stop - start == 1:
-                pairs = zip(self._names, inputs[:, start].tolist(), strict=True)
-                shown = ", ".join(f"{name} = {x!r}" for name, x in pairs if isinstance(name, str))
-                raise TrialError(start, shown, _describe(error)) from error
-            # Halve the block until the trial at fault is alone.
-            self._attempt(function, inputs, start, (start + stop) // 2)
-            self._attempt(function, inputs, (start + stop) // 2, stop)
-            raise InputError(
-                f"works on one trial, but on several it raised {_describe(error)}. If it cannot "
-                "take arrays, set vectorized = false.",
-                "model.vectorized",
-            ) from error
-        return self._in_order(returned, (stop - start,) if self._vectorized else ())
-
-    def _in_order(self, returned: Any, shape: tuple[int, ...]) -> list[Any]:
-        names = list(self._outputs)
-        if isinstance(returned, Mapping):
-            if missing := [name for name in names if name not in returned]:
-                hint = suggest(missing[0], map(str, returned))
-                raise InputError(
-                    f"the function returned no '{missing[0]}'. {hint}", "model.returns"
-                )
-            returned = tuple(returned[name] for name in names)
-        elif not isinstance(returned, tuple):
-            returned = (returned,)
-        arrays = [np.asarray(each) for each in returned]
-        # A single number from a block is more likely a min() or sum() over the trials than meant.
-        if len(arrays) != len(names) or any(
-            a.shape != shape or a.dtype.kind not in "fiu" for a in arrays
-        ):
-            got = ", ".join(f"{a.dtype} of shape {a.shape}" for a in arrays)
-            raise InputError(
-                f"the function must return {', '.join(names)} as real numbers of shape {shape}, "
-                f"in a dict or a tuple. It returned {got}.",
-                "model.returns",
-            )
-        return arrays
+    def _check_block(self, inputs: Floats, outputs: Floats) -> None:
+        """Some mixing shows only among many trials, as with `if np.any(load > limit)`."""
+        picks = [0, inputs.shape[1] // 2, inputs.shape[1] - 1]
+        with suppress(TrialError):
+            check_independence(self._function, inputs, outputs, picks, self._decisive)
 
 
-def _bind(function: Callable[..., Any], variables: list[str]) -> tuple[list[Any], list[str]]:
-    """The variables to pass by position and by name, from the function's own argument names."""
-    try:
-        # Numba's ufuncs keep the Python function behind their dispatcher.
-        plain = getattr(getattr(function, "_dispatcher", function), "py_func", function)
-        parameters = inspect.signature(plain).parameters.values()
-    except (TypeError, ValueError):
-        message = "is needed, since the function does not show its arguments. List the variables."
-        raise InputError(message, "model.arguments") from None
-    positional: list[str] = []
-    named: list[str] = []
-    for place, each in enumerate(parameters):
-        if each.kind is each.VAR_KEYWORD:
-            named += [name for name in variables if name not in (*positional, *named)]
-        elif each.kind is each.VAR_POSITIONAL and not positional:
-            positional += variables
-        elif each.name in variables:
-            in_place = place == len(positional) and each.kind is not each.KEYWORD_ONLY
-            (positional if in_place else named).append(each.name)
-        elif each.default is each.empty and each.kind is not each.VAR_POSITIONAL:
-            message = (
-                f"its argument '{each.name}' is not in [variables]. {suggest(each.name, variables)}"
-            )
-            raise InputError(message, "model.function")
-    return positional, named
+def _scattered(joint: "Joint", names: list[float | str], scores: Floats) -> Floats:
+    """(names, n) inputs. Each variable takes the first score, then the rest in its own order.
 
-
-@functools.cache
-def _load(source: bytes, path: str) -> types.ModuleType:
-    module = types.ModuleType(f"mcsim_user_{hashlib.sha256(source).hexdigest()[:12]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    if (folder := str(Path(path).parent)) not in sys.path:
-        sys.path.append(folder)  # As for a script, the files beside it can be imported.
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot be loaded: {_describe(error)}.", "model.file") from error
-    return module
-
-
-def _describe(error: BaseException) -> str:
-    """The exception, and the innermost line of the file in which the user's code was entered."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
+    So the first trial holds no extreme, and must change if a maximum runs over the block.
+    """
+    u = np.zeros((len(joint.random), len(scores)))
+    for axis, name in enumerate(joint.random):
+        order = np.random.default_rng(zlib.crc32(name.encode()))
+        u[axis] = [scores[0], *order.permutation(scores[1:])]
+    correlated = dict(zip(joint.random, joint.mix @ u, strict=True))
+    inputs = np.empty((len(names), len(scores)))
+    for values, each in zip(inputs, names, strict=True):
+        if isinstance(each, str):
+            values[:] = joint.marginals[each].value_at(correlated.get(each, scores))
+        else:
+            values[:] = each
+    return inputs

@@ -8,7 +8,7 @@ from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.models.base import Context, Model, ModelSpec
 from mcsim.study.files import InputFiles
-from mcsim.study.schema import File, NonNegative, Table, input_between
+from mcsim.study.schema import File, FileName, NonNegative, Table, input_between
 from mcsim.variables.spec import Variable
 
 _Names = Annotated[list[str], Field(max_length=limits.EXPRESSIONS)]
@@ -34,12 +34,19 @@ class Spec(ModelSpec):
     vectorized: bool = True
     threads: bool = False
     seconds_per_trial: NonNegative | None = None
+    # Files by the place that they take beside `file`, such as "parts/helper".
+    siblings: dict[str, File] = {}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        for place in self.siblings:
+            if not all(part.isidentifier() for part in place.split("/")):
+                message = f"'{place}' is not a module's path without .py, such as 'parts/helper'."
+                raise InputError(message, "siblings")
         if callable(self.function):
-            if self.file:
-                raise InputError("has no use when function is a callable. Remove it.", "file")
+            if self.file or self.siblings:
+                key = "file" if self.file else "siblings"
+                raise InputError("has no use when function is a callable. Remove it.", key)
         elif isinstance(self.function, str) and self.function.startswith("<callable"):
             message = "was given from Python, so only mcsim.run(study, ...) can run it again."
             raise InputError(message, "function")
@@ -59,8 +66,17 @@ class Spec(ModelSpec):
 
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
         if self.file:
-            files.content(self.file)  # So that a missing file is found before any trial.
+            for name in (self.file, *self.all_siblings(files).values()):
+                files.content(name)  # So that a missing file is found before any trial.
         return {}
+
+    def all_siblings(self, files: InputFiles) -> dict[str, str]:
+        """The files listed in `siblings`, then those that `import` statements lead to."""
+        found = files.siblings(self.file) if self.file else {}
+        return self.siblings | {k: v for k, v in found.items() if k not in self.siblings}
+
+    def implied_files(self, files: InputFiles) -> dict[str, FileName]:
+        return {f"siblings.{k}": FileName(v) for k, v in self.all_siblings(files).items()}
 
     def variables_read(self, variables: list[str]) -> set[str]:
         return set(variables) if self.arguments is None else super().variables_read(variables)
