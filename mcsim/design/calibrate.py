@@ -36,6 +36,7 @@ def run_calibrate(
     if folder:
         folder.begin("calibrate", study, values)
     runner = Runner(study.with_values(values), workers, monitor, folder)
+    runner.first_order = not plan.settings.simulate  # The study's method serves only simulation.
     calibrator = _Calibrator(runner, plan)
     try:
         calibrator.run()

@@ -43,6 +43,8 @@ class Runner:
         self.study = without_settings(study)
         self.problem = engine.prepare(self.study, monitor)
         self.monitor, self.trials = monitor, 0
+        # A first-order method has little to spread inside one design.
+        self.first_order = self.study.analysis.method in FIRST_ORDER
         self.warnings = [*study.warnings, *self.problem.model.warnings]
         self._workers, self._folder = workers, folder
         self._started = time.perf_counter()
@@ -94,9 +96,8 @@ class Runner:
         """One by one with the workers inside each, until spreading whole tasks promises more."""
         jobs = self._workers.jobs
         demanded = self._workers.backend in ("processes", "dask")
-        # A first-order method has little to spread inside one design.
-        whole = self.study.analysis.method in FIRST_ORDER or len(tasks) >= _TASKS_A_WORKER * jobs
-        if demanded and whole and tasks:
+        many = len(tasks) >= _TASKS_A_WORKER * jobs
+        if tasks and ((self.first_order and self._workers.backend) or (many and demanded)):
             yield from self._spread(work, tasks, _SECONDS_WORTH_PROCESSES, threads=False)
             return
         for index, task in enumerate(tasks):
