@@ -325,7 +325,8 @@ class Spec(ModelSpec):
         lost += ["pile_load_max", "pile_load_min", "pile_head_moment"]
         if self.portal:  # Only a frame moves load between footings, and so changes bearing_ratio.
             lost += ["bearing_ratio", "differential_settlement", "sway", "stress", "stress_added"]
-        return Collapse("0.5 - collapsed", lost)
+        # Both are 1 m after a collapse, and unlike the flag they show a search the way there.
+        return Collapse("1 - max(settlement, lateral_displacement)", lost)
 
     def corrections(self) -> dict[str, str]:
         found = super().corrections()
