@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 _OUTPUT, _ERROR = 1, 2
 
@@ -30,5 +30,7 @@ def reserved_output() -> Iterator[None]:
         yield
     finally:
         sys.stdout = public
-        with suppress(OSError):  # Whatever prints a result flushes it, and explains a failure.
+        try:
             private.close()
+        except OSError as error:
+            sys.exit(f"Error: cannot write to standard output ({error.strerror}).")

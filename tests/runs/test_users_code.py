@@ -251,3 +251,12 @@ def test_a_users_cached_kernel_still_serves_their_own_script():
     script = [sys.executable, "-c", "import model; print(model.g(0.5))"]
     assert subprocess.check_output(script, text=True).strip() == "1.5"
     assert level(study, jobs=1) == 2
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="It takes a device that is always full.")
+@pytest.mark.parametrize("flag", ["--version", "--help"])
+def test_text_that_standard_output_cannot_take_is_not_lost_in_silence(flag):
+    with Path("/dev/full").open("w") as full:
+        line = [sys.executable, "-m", "mcsim", flag]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1 and done.stderr.startswith("Error: cannot write to standard")
