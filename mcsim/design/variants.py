@@ -23,11 +23,14 @@ def variants(command: str, study: CheckedStudy) -> Iterator[tuple[CheckedStudy, 
 
     Faulty ones are left out: the command itself says what is wrong with them.
     """
-    if command not in _DESIGNS or study.spec.kind == "expression":  # No files, no corrections.
+    if command not in _DESIGNS:
         return
     plain = without_settings(study)
     with suppress(InputError):
         for values in _DESIGNS[command](study):
+            numeric = all(isinstance(value, int | float) for value in values.values())
+            if numeric and study.spec.kind == "expression":  # No new file, correction or branch.
+                continue
             with suppress(InputError):
                 yield plain.with_values(values), values
 

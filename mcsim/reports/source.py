@@ -53,10 +53,10 @@ class Source:
             self.warnings += self._outdated(self.study)
 
     def _outdated(self, study: CheckedStudy) -> list[str]:
-        corrections = dict(study.spec.corrections())
+        corrections, branched = dict(study.spec.corrections()), outdated.has_branches(study)
         for design, _ in variants(self.manifest["kind"], study):
             corrections |= design.spec.corrections()
-        branched = outdated.has_branches(study)
+            branched = branched or outdated.has_branches(design)
         doubts = outdated.branch_warnings(self.manifest, branched, study.spec.kind)
         if why := outdated.lacking(self.manifest, corrections):
             doubts.append(

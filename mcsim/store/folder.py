@@ -89,7 +89,7 @@ class Folder:
         as_run = study.with_values(values or {}) if study else None
         prints = [fingerprint(each) for each in (study, as_run) if each]
         analysis = as_run.analysis.model_dump(exclude_none=True) if as_run else {}
-        corrections, contents = _survey(as_run, self.designs) if as_run else ({}, {})
+        corrections, contents, branched = _survey(as_run, self.designs)
         design_files = {
             name: {
                 "copy": f"inputs/design-{number}-{PureWindowsPath(name).name}",
@@ -104,7 +104,7 @@ class Folder:
             self._check_no_shorter(analysis.get("trials"))
             parts.refuse_strays(self.path)
             if as_run:
-                self._take_up(as_run, analysis)
+                self._take_up(as_run, analysis, branched)
         else:
             self.manifest = {
                 "format": FORMAT,
@@ -144,11 +144,11 @@ class Folder:
             with uninterrupted():
                 opening()
 
-    def _take_up(self, study: CheckedStudy, analysis: dict[str, Any]) -> None:
+    def _take_up(self, study: CheckedStudy, analysis: dict[str, Any], branched: bool) -> None:
         """Decide what resuming means: handing back the result, adding to it or replacing it."""
         manifest = self.manifest
         if outdated.searches(manifest):
-            self._branches_matter = outdated.has_branches(study)
+            self._branches_matter = branched
             self._may_hide_branches = study.spec.kind == "python"
         if manifest["status"] != "complete":
             return
@@ -365,18 +365,21 @@ def _explaining_failure(folder: Path) -> Iterator[None]:
 
 
 def _survey(
-    study: CheckedStudy, designs: Iterable[Variant]
-) -> tuple[dict[str, str], dict[str, bytes]]:
-    """The corrections that touch the study or a design, and the files that its designs name."""
-    corrections = dict(study.spec.corrections())
+    study: CheckedStudy | None, designs: Iterable[Variant]
+) -> tuple[dict[str, str], dict[str, bytes], bool]:
+    """Over the study and its designs: corrections, the designs' own files, and any branches."""
+    if study is None:
+        return {}, {}, False
+    corrections, branched = dict(study.spec.corrections()), outdated.has_branches(study)
     contents = {}
     for design, values in designs:
         corrections |= design.spec.corrections()
+        branched = branched or outdated.has_branches(design)
         given = json.dumps(values)
         for name in design.input_files().values():
             if json.dumps(name) in given and design.files.has(name):
                 contents[str(name)] = design.files.content(name)
-    return corrections, contents
+    return corrections, contents, branched
 
 
 def _encode_arrays(arrays: Mapping[str, Any]) -> bytes:

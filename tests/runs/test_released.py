@@ -180,6 +180,15 @@ def test_an_old_piece_is_redone_only_if_it_has_branches(g, redone, monkeypatch, 
     assert form_sweep(expression(g), resume=True).complete and len(saved_anew) == redone
 
 
+def test_an_old_sweep_is_redone_if_only_a_design_has_branches(saved_anew):
+    arguments = expression("3 - u - v"), {"model.limit_states.g": ["3 - u", "min(3 - u, 4 - v)"]}
+    mcsim.sweep(*arguments, method="form", out="out")
+    age("out")
+    assert "far too low" in mcsim.report("out").read_text(encoding="utf-8")
+    saved_anew.clear()
+    assert mcsim.sweep(*arguments, out="out", resume=True).complete and len(saved_anew) == 2
+
+
 @pytest.mark.parametrize("finished", [True, False])
 def test_old_work_on_a_users_function_is_kept_with_a_warning(finished, monkeypatch):
     model = {"kind": "python", "function": lambda u: 3 - u}
