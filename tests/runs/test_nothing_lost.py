@@ -194,6 +194,15 @@ def test_a_damaged_part_of_a_count_is_refused(damage, kind, trials):
     assert reply.status == 2 and kind in reply.err and contents("out") == before
 
 
+def test_deleting_the_checkpoint_mends_a_damaged_count():
+    whole = mcsim.run(bar(), method="monte-carlo", trials=200_000, out="out")
+    rows = mcsim.open_result("out").trials().to_table()
+    cut_short(min(Path("out/trials").iterdir()))
+    Path("out/checkpoint.npz").unlink()
+    assert digits(mcsim.run(bar(), out="out", resume=True)) == digits(whole)
+    assert mcsim.open_result("out").trials().to_table() == rows
+
+
 @pytest.mark.parametrize("method", ["sobol", "importance", "auto"])
 @pytest.mark.parametrize("damage", [Path.unlink, cut_short])
 def test_a_damaged_part_of_a_finished_run_is_redone(method, damage):
