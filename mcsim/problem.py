@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.errors import TrialError
 from mcsim.expressions.compiler import compile_program
+from mcsim.expressions.systems import Systems
 from mcsim.models.base import Audit, Context, Watch
 from mcsim.models.layout import Layout, padded_zeros
 from mcsim.monitor import SILENT, Monitor
@@ -39,6 +40,7 @@ class Problem:
         self.variables, self.axes = list(study.variables), study.joint.random
         self.responses = study.definitions.responses
         self.limit_states = study.definitions.limit_states
+        self.systems = Systems(study.spec, study.definitions, study.joint.marginals)
         self.layout = Layout(self.variables, self.responses, self.limit_states)
         self.transform = Transform(study.joint)
         with study.named_in_errors():

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.expressions.parser import FUNCTIONS, Step
+from mcsim.expressions.parser import Step, arity
 from mcsim.models.layout import Layout
 from mcsim_kernels.opcodes import Op
 
-_ARITY = {Op.NEGATE: 1} | {op: arity for op, arity in FUNCTIONS.values() if arity}
 _LARGEST_UNROLLED_POWER = 64
 
 # A constant that has no row yet, or a row.
@@ -37,8 +36,8 @@ class _Compiler:
         stack: list[_Operand] = []
         for step in steps:
             if isinstance(step, Op):
-                arity = _ARITY.get(step, 2)
-                stack[-arity:] = [self._apply(step, stack[-arity:])]
+                count = arity(step)
+                stack[-count:] = [self._apply(step, stack[-count:])]
             else:
                 stack.append(step[0] if isinstance(step, tuple) else float(step))
         (result,) = stack

@@ -19,6 +19,7 @@ FUNCTIONS: dict[str, tuple[Op, int | None]] = {
     "where": (Op.WHERE, 3),
 }
 CONSTANTS = {"pi": math.pi}
+_ARITY = {Op.NEGATE: 1} | {op: count for op, count in FUNCTIONS.values() if count}
 
 _SUMS = {"+": Op.ADD, "-": Op.SUBTRACT}
 _PRODUCTS = {"*": Op.MULTIPLY, "/": Op.DIVIDE}
@@ -47,6 +48,11 @@ class _Token(NamedTuple):
     kind: str
     text: str
     position: int
+
+
+def arity(op: Op) -> int:
+    """The number of operands that an instruction takes from the stack."""
+    return _ARITY.get(op, 2)
 
 
 def parse(text: str) -> list[Step]:
@@ -162,17 +168,17 @@ class _Parser:
         if name.text not in FUNCTIONS:
             hint = "Did you mean 'log'?" if name.text == "ln" else suggest(name.text, FUNCTIONS)
             self._fail(name, f"'{name.text}' is not a function. {hint}")
-        op, arity = FUNCTIONS[name.text]
+        op, takes = FUNCTIONS[name.text]
         given = 0
         while given == 0 or self._next.text == ",":
             self._tokens.pop()
             self._comparison()
             given += 1
-            if arity is None and given > 1:
+            if takes is None and given > 1:
                 self._steps.append(op)
         self._expect(")", "an operator, ',' or ')'")
-        if given != (arity or max(given, 2)):
-            wanted = "1 value" if arity == 1 else f"{arity or '2 or more'} values"
+        if given != (takes or max(given, 2)):
+            wanted = "1 value" if takes == 1 else f"{takes or '2 or more'} values"
             self._fail(name, f"{name.text} takes {wanted}, not {given}.")
-        if arity:
+        if takes:
             self._steps.append(op)

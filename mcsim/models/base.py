@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,6 +111,9 @@ class Model(ABC):
 
 class ModelSpec(Table):
     """The `[model]` table. Checking one must not import Numba: `build` does that."""
+
+    # Whether its outputs may come from a min or max that `branches` cannot show.
+    hides_branches: ClassVar[bool] = False
 
     kind: str
     responses: dict[str, str] = Field(default={}, max_length=limits.EXPRESSIONS)

@@ -27,6 +27,8 @@ class Returns(Table):
 
 
 class Spec(ModelSpec):
+    hides_branches = True
+
     function: Any
     file: File | None = None
     arguments: list[Annotated[float | str, input_between()]] | None = None

@@ -1,0 +1,33 @@
+"""Expressions worked out afterwards, from trials that have been evaluated already."""
+
+from collections.abc import Sequence
+
+from mcsim.expressions.branches import Steps
+from mcsim.expressions.compiler import compile_program
+from mcsim.expressions.parser import Step
+from mcsim.models.layout import Layout
+from mcsim_kernels.interpreter import run_program
+from mcsim_kernels.lanes import Floats
+
+
+class Formulas:
+    """Maps (trial rows, n) trials to (expressions, n) values. It calls no model."""
+
+    def __init__(self, expressions: Sequence[Steps]) -> None:
+        steps = (step for expression in expressions for step in expression)
+        self.rows_read = sorted({step[0] for step in steps if isinstance(step, tuple)})
+        places = {row: place for place, row in enumerate(self.rows_read)}
+        results = [str(k) for k in range(len(expressions))]
+        self._layout = Layout([str(row) for row in self.rows_read], results, [])
+        renumbered: dict[int, Sequence[Step | tuple[int]]] = {
+            row: [(places[step[0]],) if isinstance(step, tuple) else step for step in expression]
+            for row, expression in enumerate(expressions, len(places))
+        }
+        self._program = compile_program(renumbered, self._layout)
+
+    def __call__(self, trials: Floats) -> Floats:
+        count, first = trials.shape[1], len(self.rows_read)
+        table = self._layout.new_table(count)
+        table[:first, :count] = trials[self.rows_read]
+        run_program(self._program, table, count)
+        return table[first : self._layout.trial_rows, :count]
