@@ -26,6 +26,7 @@ from mcsim.study.analysis import Analysis
 from mcsim.study.schema import validate
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
+from mcsim_kernels.lanes import Floats
 
 
 def prepare(study: CheckedStudy, monitor: Monitor = SILENT) -> Problem:
@@ -48,8 +49,12 @@ def analyse(
     monitor: Monitor = SILENT,
     folder: Folder | None = None,
     problem: Problem | None = None,
+    leads: Mapping[str, Floats] | None = None,
 ) -> Result:
-    """Run the study's `[analysis]`. A folder gets its trials and tables, but is left unfinished."""
+    """Run the study's `[analysis]`. A folder gets its trials and tables, but is left unfinished.
+
+    `leads` are known failures, as in `Job`.
+    """
     problem = problem or prepare(study, monitor)
     analysis, name = study.analysis, method_name(study.analysis)
     method, sink = METHODS[name], Sink()
@@ -63,7 +68,7 @@ def analyse(
     started = time.perf_counter()
     # BLAS's own threads would oversubscribe the cores, and could change the order of a sum.
     with blas.limit(limits=1):
-        outcome = estimate(Job(problem, analysis, workers, monitor, sink))
+        outcome = estimate(Job(problem, analysis, workers, monitor, sink, leads or {}))
     seconds = time.perf_counter() - started + outcome.earlier_seconds
     result = Result(
         method=name,

@@ -3,21 +3,26 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from mcsim import engine
 from mcsim.crosschecks.results import Crosscheck, Verdict
 from mcsim.crosschecks.verdict import explain, judge
 from mcsim.errors import InputError
+from mcsim.methods.form import CHECK_IT
 from mcsim.methods.separately import combine
 from mcsim.monitor import Monitor
-from mcsim.results import estimate_from_dict
+from mcsim.problem import Problem
+from mcsim.results import Estimate, estimate_from_dict
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, write_records
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
+from mcsim_kernels.lanes import Floats
 
 _APPROXIMATIONS = ("form", "sorm", "fosm")
+_JUST_ACROSS = 1.001
 
 
 def run_crosscheck(
@@ -51,7 +56,8 @@ def run_crosscheck(
         if "form" in e.details
     }
     flat |= {name: combine(problem, name, flat) for name in problem.model.combined}
-    simulated = engine.analyse(study, workers, monitor, folder, problem)
+    leads = {name: _design_points(problem, each) for name, each in flat.items() if each.alpha}
+    simulated = engine.analyse(study, workers, monitor, folder, problem, leads)
 
     verdicts = {}
     for name, simulation in simulated.limit_states.items():
@@ -69,6 +75,8 @@ def run_crosscheck(
             explanation=explanation,
             given=given,
         )
+    of_form = (text.replace(f" {CHECK_IT}", "") for text in curved.warnings)
+    warnings = dict.fromkeys([*simulated.warnings, *of_form])
     result = Crosscheck(
         limit_states=verdicts,
         factor=factor,
@@ -76,13 +84,20 @@ def run_crosscheck(
         trials=simulated.trials,
         seconds=curved.seconds + simulated.seconds,
         seed=simulated.seed,
-        warnings=simulated.warnings + engine.ignored_settings(study.analysis, flags),
+        warnings=[*warnings, *engine.ignored_settings(study.analysis, flags)],
         complete=simulated.complete,
         folder=simulated.folder,
     )
     if folder:
         write_records(folder, "summary", [_record(name, each) for name, each in verdicts.items()])
     return engine.conclude(result, folder, result.complete)
+
+
+def _design_points(problem: Problem, form: Estimate) -> Floats:
+    """FORM's design points as (axes, n) normal values, moved just across the limit surface."""
+    points = [form.to_dict(), *form.details["other_design_points"]]
+    rows = [[-each["beta"] * each["alpha"][axis] for each in points] for axis in problem.axes]
+    return _JUST_ACROSS * np.array(rows)
 
 
 def _record(name: str, each: Verdict) -> dict[str, Any]:

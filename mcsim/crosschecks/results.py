@@ -14,6 +14,13 @@ from mcsim.results import (
     show_probability,
 )
 
+_ON_GIVEN = {
+    "agrees": "agrees with the simulation",
+    "form-unsafe": "is unsafe: its pf is too low",
+    "form-conservative": "is conservative: its pf is too high",
+    "inconclusive": "cannot be judged by this simulation",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
@@ -47,6 +54,15 @@ class Crosscheck(Displayable):
     def to_dict(self) -> dict[str, Any]:
         return json_ready(vars(self))
 
+    def _findings_on_given(self) -> list[str]:
+        """A sentence on each beta that the user gave."""
+        return [
+            f"The given beta of {each.given['beta']:g} for {name} "
+            f"{_ON_GIVEN[each.given['verdict']]}."
+            for name, each in self.limit_states.items()
+            if each.given
+        ]
+
     def _tables(self) -> list[TextTable]:
         rows, notes = [], []
         for name, each in self.limit_states.items():
@@ -57,6 +73,7 @@ class Crosscheck(Displayable):
                 given = [show(each.given["beta"]), show_probability(each.given["pf"]), "-"]
                 rows.append([f"{name} (given)", *given, *simulated, each.given["verdict"]])
             notes += [f"{name}: {each.explanation}"] * (each.verdict != "agrees")
+        notes[:0] = self._findings_on_given()
         title = f"FORM against {self.method} ({self.trials:,} trials)"
         title += f", to a factor of {self.factor:g}"
         columns = [

@@ -5,12 +5,24 @@ from typing import Any
 from mcsim.results import Estimate, show_probability
 
 _NOTICEABLE = 1.1
+_LARGE_SHARE = 0.2
 
 
 def judge(pf: float | None, simulation: Estimate, factor: float) -> str:
-    """A verdict needs the simulation's whole interval on one side of each bound."""
+    """The verdict on a pf. A simulation that warns of itself cannot give one."""
     if pf is None:
         return "form-failed"
+    verdict = _by_interval(pf, simulation, factor)
+    if simulation.details.get("trusted") is False:
+        return "inconclusive"
+    # A branch that the simulation missed could only raise its pf.
+    if simulation.details.get("hidden_branches") and verdict != "form-unsafe":
+        return "inconclusive"
+    return verdict
+
+
+def _by_interval(pf: float, simulation: Estimate, factor: float) -> str:
+    """A verdict needs the simulation's whole interval on one side of each bound."""
     low, high = simulation.ci95 or (0.0, 1.0)
     if low > pf * factor:
         return "form-unsafe"
@@ -27,8 +39,7 @@ def explain(
     if verdict == "agrees":
         return f"FORM is within a factor of {factor:g} of the simulation."
     if verdict == "inconclusive":
-        lead = "The simulation's interval cannot tell: raise --trials, or lower --target-cov."
-        return " ".join([lead, *_other_points(form)])
+        return " ".join([_why_inconclusive(form.pf, simulation, factor), *_other_points(form)])
     if not (form.pf and simulation.pf):
         lead = f"FORM gives {form.pf:.3g}, and simulation {simulation.pf:.3g}."
     elif verdict == "form-unsafe":
@@ -36,6 +47,27 @@ def explain(
     else:
         lead = f"FORM's pf is {form.pf / simulation.pf:.3g} times too high."
     return " ".join([lead, *_causes(verdict == "form-unsafe", form, sorm, simulation)])
+
+
+def _why_inconclusive(pf: float, simulation: Estimate, factor: float) -> str:
+    if simulation.details.get("trusted") is False:
+        return (
+            "The simulation cannot vouch for its own pf, so it cannot judge FORM: see its warning."
+        )
+    by_interval = _by_interval(pf, simulation, factor)
+    if by_interval == "inconclusive":
+        return "The simulation's interval cannot tell: raise --trials, or lower --target-cov."
+    relation = "agrees with" if by_interval == "agrees" else "is higher than"
+    return f"FORM's pf {relation} the simulation's, but both may have missed a hidden branch of g."
+
+
+def _flagged_trials(simulation: Estimate) -> list[str]:
+    return [
+        f"Trials flagged as '{name}' make up {share:.0%} of the simulated pf, and FORM's tangent "
+        "plane does not describe them."
+        for name, share in simulation.details.get("causes", {}).items()
+        if share >= _LARGE_SHARE
+    ]
 
 
 def _causes(unsafe: bool, form: Estimate, sorm: Estimate, simulation: Estimate) -> list[str]:
@@ -46,7 +78,9 @@ def _causes(unsafe: bool, form: Estimate, sorm: Estimate, simulation: Estimate) 
     causes = _other_points(form) if unsafe == (form.pf < 0.5) else []
     if form.pf > 0.5 > (simulation.pf or 0.0):
         causes.append("The medians fail although most trials do not, which FORM cannot describe.")
-    if sorm.details.get("kink"):
+    if unsafe and (flagged := _flagged_trials(simulation)):
+        causes += flagged
+    elif sorm.details.get("kink"):
         causes.append("The design point is on a kink, where no one tangent plane fits the surface.")
     elif sorm.pf is None:
         causes.append("The limit surface curls around the origin, too strongly even for SORM.")
@@ -75,9 +109,9 @@ def _other_points(form: Estimate) -> list[str]:
     ]
     if not others:
         return []
-    count = (
-        "is a second design point" if len(others) == 1 else f"are {len(others)} more design points"
-    )
+    count = f"are at least {len(others)} more design points"  # The search may have stopped short.
+    if len(others) == 1:
+        count = "is a second design point"
     places = "; ".join(_place(each) for each in others[:3])
     return [f"There {count}, which FORM leaves out: {places}."]
 

@@ -13,8 +13,9 @@ import numpy as np
 from mcsim.design.sobol_indices import jackknife
 from mcsim.methods import form
 from mcsim.methods.job import Job
+from mcsim.methods.learning import learn
 from mcsim.methods.margin import Margin
-from mcsim.methods.proposal import Proposal, learn, sample
+from mcsim.methods.proposal import Proposal, sample
 from mcsim_kernels.lanes import Floats
 
 _LEAST_BATCHES = 16

@@ -5,7 +5,7 @@ the scale of g, and they report success on plateaus.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -27,6 +27,7 @@ class Point(NamedTuple):
     normal: Floats  # The unit vector along which G rises.
     slope: float
     corner: bool = False
+    owner: Any = None  # The mode of a system on whose surface it was found, and `slope` measured.
 
     @property
     def distance(self) -> float:
@@ -34,13 +35,16 @@ class Point(NamedTuple):
 
 
 def gradient(function: Function, u: Floats) -> Floats:
-    """By central differences, or one-sided ones next to an undefined value."""
+    """By central differences, or one-sided ones next to an undefined value.
+
+    A function with several rows of values has a row of slopes for each.
+    """
     steps = _DIFFERENCE * np.eye(len(u))
     values = function(np.hstack([u[:, None] + steps, u[:, None] - steps]))
-    ahead, behind = values.reshape(2, -1)
+    ahead, behind = values[..., : len(u)], values[..., len(u) :]
     slopes = (ahead - behind) / (2 * _DIFFERENCE)
     if not np.isfinite(slopes).all():
-        here = _value(function, u)
+        here = function(u[:, None])
         one_sided = np.where(np.isfinite(ahead), ahead - here, here - behind) / _DIFFERENCE
         slopes = np.where(np.isfinite(slopes), slopes, one_sided)
     return slopes
@@ -93,7 +97,7 @@ def descend(function: Function, start: Floats) -> Point | None:
         return None
     if _settled(point, value, _NEARLY_ON_SURFACE, _NEARLY_NORMAL):
         # Astride a jump the slope looks so steep that any value seems near the surface.
-        return None if _smooth_crossing(function, point.u) is None else point
+        return None if smooth_crossing(function, point.u) is None else point
     return _corner(function, point)
 
 
@@ -161,13 +165,13 @@ def _corner(function: Function, point: Point) -> Point | None:
             return None
         last, u = u, -residual[:-1] / residual[-1]
         if norm(u - last) < 10 * _NEARLY_ON_SURFACE * norm(u):
-            crossing = _smooth_crossing(function, u)
+            crossing = smooth_crossing(function, u)
             if crossing is not None:
                 return Point(crossing, -u / norm(u), point.slope, corner=True)
     return None
 
 
-def _smooth_crossing(function: Function, u: Floats) -> Floats | None:
+def smooth_crossing(function: Function, u: Floats) -> Floats | None:
     """Where the ray through u meets G = 0 close to u; None if it does not, or only jumps past."""
     shares = np.array([0.998, 1.002])
     values = function(np.outer(u, shares))

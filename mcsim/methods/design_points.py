@@ -1,14 +1,16 @@
 """Finds all the design points of a limit state that matter, not only the one downhill."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from mcsim.methods.descent import FARTHEST, Point, descend, gradient
+from mcsim.methods.intersection import descend_to_intersection
 from mcsim.methods.margin import Margin, OutOfBudget
+from mcsim.methods.modes import Mode
 from mcsim.variables.streams import Streams
 from mcsim_kernels.lanes import Floats
 
@@ -35,23 +37,45 @@ class Search:
     def sign(self) -> float:
         return 1.0 if self.origin_value > 0 else -1.0
 
+    def add(self, point: Point) -> bool:
+        """Whether the point is new. Of two that are all but the same, the nearer is kept."""
+        reach = _SAME_POINT * max(point.distance, 1.0)
+        for index, known in enumerate(self.points):
+            if norm(point.u - known.u) < reach:
+                if point.distance < known.distance * (1 - 1e-5):
+                    self.points[index] = point
+                return False
+        self.points.append(point)
+        return True
 
-def search(margin: Margin) -> Search:
+    def add_crossings(self, points: Floats) -> None:
+        if self.crossings is not None:
+            points = np.hstack([self.crossings, points])
+        if points.size:
+            self.crossings = points[:, np.argsort(norm(points, axis=0), kind="stable")]
+
+    def tidied(self) -> "Search":
+        """With only the points that matter, nearest first."""
+        nearest = min((point.distance for point in self.points), default=0.0)
+        relevant = (point for point in self.points if point.distance < nearest + _IRRELEVANT)
+        return replace(self, points=sorted(relevant, key=lambda point: round(point.distance, 5)))
+
+
+def search(margin: Margin, starts: Floats | None = None, known: Search | None = None) -> Search:
     """Descend from the origin, and from each crossing of a cloud that no point found explains.
 
-    If the margin's budget runs out, what was found by then is returned.
+    `starts` are further points across the surface, and `known` is a search to go on from. If the
+    margin's budget runs out, what was found by then is returned.
     """
-    found = Search(np.nan)
+    found = known or Search(np.nan)
+    incomplete = found.cut_short
     with suppress(OutOfBudget), np.errstate(all="ignore"):
         found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
         if margin.size and not np.isnan(found.origin_value):
             found.cut_short = True
-            _Searcher(margin, found).run()
-            found.cut_short = len(found.points) >= _MOST_POINTS
-    nearest = min((point.distance for point in found.points), default=0.0)
-    relevant = (point for point in found.points if point.distance < nearest + _IRRELEVANT)
-    found.points = sorted(relevant, key=lambda point: round(point.distance, 5))
-    return found
+            _Searcher(margin, found).run(starts)
+            found.cut_short = incomplete or len(found.points) >= _MOST_POINTS
+    return found.tidied()
 
 
 class _Searcher:
@@ -73,14 +97,23 @@ class _Searcher:
         self._drawn += count
         return self._streams.normals(self._drawn - count, count)
 
-    def run(self) -> None:
+    def _descend(self, start: Floats) -> Point | None:
+        margin = self._margin
+        if isinstance(margin, Mode) and margin.is_parallel and self._found.sign > 0:
+            return descend_to_intersection(margin.constraints, start)
+        return descend(self._function, start)
+
+    def run(self, given: Floats | None) -> None:
         origin = np.zeros(self._margin.size)
         if self._found.origin_value == 0:
             slopes = gradient(self._function, origin)
             if 0 < norm(slopes) < np.inf:
                 self._found.points.append(Point(origin, slopes / norm(slopes), float(norm(slopes))))
             return
-        self._start_from(origin)
+        if not self._found.points:
+            self._start_from(origin)
+        if given is not None:
+            self._follow(self._to_surface(given))
         starts = self._explore()
         while self._follow(starts) >= _MANY_POINTS:  # Then there may be more than one cloud shows.
             cloud = self._cloud(self._found.spread)
@@ -133,8 +166,9 @@ class _Searcher:
         points = np.hstack(across)
         if not points.size:
             return np.array(lowest).T
-        self._found.crossings = self._to_surface(points)
-        return self._found.crossings
+        crossings = self._to_surface(points)
+        self._found.add_crossings(crossings)
+        return crossings
 
     def _to_surface(self, points: Floats) -> Floats:
         """Points across the surface, drawn in along their rays until just across; nearest first."""
@@ -153,28 +187,15 @@ class _Searcher:
 
     def _start_from(self, start: Floats) -> bool:
         """Whether it led to a new design point that stands alone, and is not one of a whole rim."""
-        point = descend(self._function, start)
-        if point is None or self._is_known(point):
+        point = self._descend(start)
+        if point is None or not self._found.add(point):
             return False
-        self._found.points.append(point)
         if self._margin.size == 1:
             return True
         # Symmetry can hold a descent on a saddle. From a nudge it slides off.
         nudge = self._normals(1)[:, 0]
-        other = descend(self._function, point.u + 0.2 * nudge / norm(nudge))
+        other = self._descend(point.u + 0.2 * nudge / norm(nudge))
         if other and other.distance < point.distance * (1 - 1e-5):
             self._found.points.pop()
-            if self._is_known(other):
-                return False
-            self._found.points.append(other)
-            return True
+            return self._found.add(other)
         return bool(other and norm(other.u - point.u) < 0.02)
-
-    def _is_known(self, point: Point) -> bool:
-        reach = _SAME_POINT * max(point.distance, 1.0)
-        for index, known in enumerate(self._found.points):
-            if norm(point.u - known.u) < reach:
-                if point.distance < known.distance * (1 - 1e-5):
-                    self._found.points[index] = point
-                return True
-        return False

@@ -5,18 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
+from mcsim.methods.curvature import Surface
 from mcsim.methods.descent import Point
-from mcsim.methods.design_points import Search, search
+from mcsim.methods.design_points import Search
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.separately import Finding, separately
+from mcsim.methods.system_points import search_system
 from mcsim.results import Estimate
 from mcsim.store.rows import Rows
 from mcsim_kernels.lanes import Floats
 
-_CURVATURE_STEP = 0.005
+CHECK_IT = "Check it with `mcsim crosscheck`."
 _MOST_LISTED = 10
 _WORTH_A_WARNING = 0.1  # Of the nearest point's probability.
 
@@ -32,7 +34,7 @@ def second_order(job: Job) -> Outcome:
 def find(job: Job, name: str, curved: bool) -> Finding:
     """FORM's result; or, if `curved`, SORM's, with FORM's under its key "form"."""
     margin = Margin(job, name)
-    found = search(margin)
+    found = search_system(margin)
     if not found.points:
         reason = _why_none(margin, found)
         failed = Estimate(details={"converged": False, "note": f"FORM failed: {reason}."})
@@ -44,15 +46,16 @@ def find(job: Job, name: str, curved: bool) -> Finding:
         _describe(margin, found.sign, point, trial)
         for point, trial in zip(points, trials.T, strict=True)
     )
-    details = {"converged": True, "kink": points[0].corner, "other_design_points": others}
+    surface = Surface(margin, found.sign, points[0])
+    details = {"converged": True, "kink": surface.has_corner, "other_design_points": others}
     if others:
         details["note"] = "further design points at beta " + ", ".join(
             f"{o['beta']:.3f}" for o in others
         )
     estimate = Estimate(**nearest, details=details)
-    warnings = [f"{name}: {text}" for text in _doubts(margin, found, trials[:, 0])]
+    warnings = [f"{name}: {text}" for text in _doubts(margin, found, surface, trials[:, 0])]
     if curved:
-        estimate = _with_form(_breitung(margin, found, estimate), estimate)
+        estimate = _with_form(_breitung(surface, found, estimate), estimate)
         if estimate.pf is None:
             warnings.append(f"{name}: {estimate.details['note']}")
     rows = Rows(np.arange(len(points)), trials[: job.problem.layout.visible_rows])
@@ -82,6 +85,8 @@ def _why_none(margin: Margin, found: Search) -> str:
         return "g is undefined (NaN) at the variables' medians"
     if not margin.size:
         return "g depends on no random variable"
+    if found.origin_value == 0:
+        return "g is 0 at the variables' medians, but has no slope there. Use --method auto"
     if found.crossings is None:
         state = "safe" if found.sign > 0 else "failed"
         return f"it found no point with g = 0, and every point that it tried was {state}"
@@ -92,15 +97,26 @@ def _why_none(margin: Margin, found: Search) -> str:
     )
 
 
-def _doubts(margin: Margin, found: Search, trial: Floats) -> list[str]:
+def _doubts(margin: Margin, found: Search, surface: Surface, trial: Floats) -> list[str]:
     nearest, doubts = found.points[0], []
     shares = [
         special.log_ndtr(-p.distance) - special.log_ndtr(-nearest.distance) for p in found.points
     ]
     if (rivals := sum(share > math.log(_WORTH_A_WARNING) for share in shares)) > 1:
         doubts.append(
-            f"there are {rivals} design points that matter, and pf counts only the nearest. "
-            "Check it with `mcsim crosscheck`."
+            f"there are at least {rivals} design points that matter, and pf counts only the "
+            f"nearest. {CHECK_IT}"
+        )
+    if surface.has_corner:
+        doubts.append(
+            "the design point is a corner, where several branches meet. No tangent plane fits "
+            f"there, so pf may be many times too {'high' if found.sign > 0 else 'low'}. {CHECK_IT}"
+        )
+    if margin.problem.systems.of(margin.name).hidden and (idle := _idle(margin, found)):
+        doubts.append(
+            f"unconfirmed: {', '.join(idle[:5])}{', ...' if len(idle) > 5 else ''} had no effect "
+            "at any design point, so g may have a branch that the search did not find. "
+            f"{CHECK_IT}"
         )
     if found.crossings is not None:
         distance = np.linalg.norm(found.crossings[:, 0])
@@ -115,10 +131,16 @@ def _doubts(margin: Margin, found: Search, trial: Floats) -> list[str]:
     return doubts
 
 
-def _breitung(margin: Margin, found: Search, first: Estimate) -> Estimate:
+def _idle(margin: Margin, found: Search) -> list[str]:
+    """The variables that g reads, but on which it depends at none of the design points."""
+    acting = np.any([point.normal != 0 for point in found.points], axis=0)
+    return [margin.problem.axes[margin.axes[k]] for k in np.flatnonzero(~acting)]
+
+
+def _breitung(surface: Surface, found: Search, first: Estimate) -> Estimate:
     """P = Phi(-b) / prod sqrt(1 + b kappa), for the side of the surface away from the origin."""
     point = found.points[0]
-    curvatures = None if point.corner else _curvatures(margin, found.sign, point)
+    curvatures = surface.curvatures()
     details = first.details | {"formula": "Breitung", "curvatures": curvatures}
     if curvatures is None:
         reason = "the limit surface has a kink at the design point"
@@ -133,28 +155,3 @@ def _breitung(margin: Margin, found: Search, first: Estimate) -> Estimate:
         return replace(first, pf=pf, beta=beta, details=details)
     details["note"] = f"SORM has no answer, because {reason}. FORM's beta is {first.beta:.4g}."
     return replace(first, pf=None, beta=None, details=details)
-
-
-def _curvatures(margin: Margin, sign: float, point: Point) -> list[float] | None:
-    """The principal curvatures, positive away from the origin. None at a kink."""
-    tangents = linalg.null_space(point.normal[None, :])
-    centre = sign * margin.searchable(point.u[:, None])[0]
-
-    def bending(directions: Floats, step: float = _CURVATURE_STEP) -> Floats:
-        ends = point.u[:, None] + step * np.hstack([directions, -directions])
-        values = sign * margin.searchable(ends).reshape(2, -1)
-        return (values.sum(axis=0) - 2 * centre) / (step**2 * point.slope)
-
-    if not tangents.size:
-        return []
-    with np.errstate(all="ignore"):
-        diagonal = bending(tangents)
-        # Across a kink a second difference grows as its step shrinks.
-        excess = abs(diagonal) - 1.5 * abs(bending(tangents, 2 * _CURVATURE_STEP))
-        hessian = np.diag(diagonal)
-        for k in range(1, len(diagonal)):
-            pairs = bending(tangents[:, :k] + tangents[:, [k]])
-            hessian[k, :k] = (pairs - diagonal[:k] - diagonal[k]) / 2
-    if not np.isfinite(hessian).all() or excess.max() * max(point.distance, 1.0) > 0.05:
-        return None
-    return np.linalg.eigvalsh(hessian).tolist()

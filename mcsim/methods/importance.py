@@ -7,9 +7,10 @@ import numpy as np
 
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
+from mcsim.methods.learning import learn
 from mcsim.methods.margin import Margin
 from mcsim.methods.probability import counted, exact_interval, reliability_index
-from mcsim.methods.proposal import PLAIN_SHARE, Batch, Proposal, learn, sample
+from mcsim.methods.proposal import PLAIN_SHARE, Batch, Proposal, sample
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.methods.weighted import WeightedTrials
 from mcsim.results import Estimate
@@ -37,7 +38,9 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
         result.details.update(
             effective_sample_size=sums.effective_size, design_points=proposal.design_points
         )
-        return kept.finding(result, _doubts(sums, result, target_cov), sums.trusted)
+        trusted = sums.trusted and not (proposal.regions_left or proposal.modes_left)
+        plain = sums.count * (1.0 if proposal.is_plain else PLAIN_SHARE)
+        return kept.finding(result, _doubts(sums, result, target_cov), trusted, plain)
 
     job.monitor.advance(margin.evaluations)
     batches = job.spread(_run, (job.alone(), name, proposal), tasks, total, heavy_results=True)
@@ -88,7 +91,7 @@ class _Sums:
 
     def estimate(self, failures: int) -> Estimate:
         failing = self.proposal.sign > 0
-        if len(self.proposal.mixture) == 1:
+        if self.proposal.is_plain:
             return counted(self.hits if failing else self.count - self.hits, self.count)
         share = min(math.exp(self.proposal.log_scale) * self.total / self.count, 1.0)
         if share > 0 and self.squares:
@@ -120,6 +123,11 @@ def _doubts(sums: _Sums, result: Estimate, target_cov: float | None) -> list[str
             f"the search stopped at {sums.proposal.design_points} failure regions, and there may "
             "be more, so pf may be too low. Raise --trials, or compare with --method subset."
         ]
+    if sums.proposal.modes_left:
+        return [
+            f"{sums.proposal.modes_left} of its failure modes could not be sampled well within the "
+            "budget, so pf may be too low. Raise --trials, or compare with --method subset."
+        ]
     if target_cov and (result.cov or 0) > target_cov:
-        return [f"the budget ran out at a cov of {result.cov:.2g}. Raise --trials."]
+        return [f"the budget ran out at a cov of {result.cov:.3g}. Raise --trials."]
     return []

@@ -1,6 +1,6 @@
 """What a method is given, and what it hands back."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -29,6 +29,8 @@ class Job:
     workers: Workers = field(default_factory=Workers)
     monitor: Monitor = SILENT
     sink: Sink = field(default_factory=Sink)
+    # By limit state: (axes, n) normal values at or near which it is known to fail.
+    leads: Mapping[str, Floats] = field(default_factory=dict)
 
     def affordable(self, seconds: float, most: int) -> int:
         """`most` trials, or the round number that one core would do in about `seconds`."""

@@ -12,6 +12,7 @@ from mcsim_kernels.lanes import Floats
 CHAIN_LENGTH = 10  # So each level is about a tenth as likely as the last.
 MOST_LEVELS = 50
 _BEST_ACCEPTANCE = 0.44
+_SETTLING_ROUNDS = 5
 
 
 class Climb(NamedTuple):
@@ -20,17 +21,26 @@ class Climb(NamedTuple):
     lineages: float  # The effective number of first-level trials from which the failures descend.
     levels: int
     reached: float  # The last level's probability.
-    ending: str  # "failure", "plateau", "budget" or "depth"
+    ending: str  # "failure", "plateau", "budget", "depth" or "negligible"
     evaluations: int
     failing_points: Floats  # (margin's size, n)
     trials: Floats  # (trial rows, n): each level's trials but those that seeded the next
     weights: Floats  # The share of all probability for which each stands.
+    unreached: float = 0.0  # Of a system: a bound on the modes in which no failure was reached.
 
 
-def climb(margin: Margin, size: int, budget: float, purpose: str, sign: float = 1.0) -> Climb:
+def climb(
+    margin: Margin,
+    size: int,
+    budget: float,
+    purpose: str,
+    sign: float = 1.0,
+    negligible: float = 0.0,
+) -> Climb:
     """Climb towards sign * g <= 0 with `size` trials a level, within `budget` evaluations.
 
     Wherever it stops, the last level's probability times its share of failures estimates pf.
+    It gives up at a level whose probability is `negligible`.
     """
     chains = _Chains(margin, margin.streams(purpose), sign)
     spent, axes = margin.evaluations, len(margin.problem.axes)
@@ -46,6 +56,7 @@ def climb(margin: Margin, size: int, budget: float, purpose: str, sign: float = 
         length = max(round(size / max(seeds, 1)), 2)
         endings = {
             "failure": threshold <= 0,
+            "negligible": reached < negligible,
             "plateau": not seeds,
             "budget": margin.evaluations - spent + seeds * (length - 1) > budget,
             "depth": level == MOST_LEVELS,
@@ -60,30 +71,48 @@ def climb(margin: Margin, size: int, budget: float, purpose: str, sign: float = 
         ancestors = np.tile(ancestors[inside], length)
 
     failed = g <= 0
+    counts = margin.shares(state[axes:, failed])
+    weights[-1][failed] *= counts
     # Trials of one ancestor are correlated within chains and across levels; ancestors are not.
-    shares = np.bincount(ancestors[failed], minlength=1) / max(int(failed.sum()), 1)
+    shares = np.bincount(ancestors[failed], counts, minlength=1) / (counts.sum() or 1.0)
     concentration = float(shares @ shares)
     return Climb(
-        pf=reached * float(failed.mean()),
+        pf=reached * float(counts.sum()) / len(g),
         relative_variance=max(concentration - 1 / size, 0.0),
         lineages=1 / concentration if concentration else 0.0,
         levels=level + 1,
         reached=reached,
         ending=ending,
         evaluations=margin.evaluations - spent,
-        failing_points=state[margin.axes][:, failed],
+        failing_points=state[margin.axes][:, failed][:, counts > 0],
         trials=np.hstack(trials),
         weights=np.concatenate(weights),
     )
 
 
 def _next_threshold(g: Floats) -> float:
-    """The tenth-lowest share's bound, moved under any plateau that holds most of the trials."""
-    rank = max(len(g) // CHAIN_LENGTH, 1) - 1
-    threshold = float(np.partition(g, rank)[rank])
-    if threshold > 0 and np.count_nonzero(g <= threshold) > len(g) / 2:
-        return float(np.nextafter(threshold, 0.0))
-    return threshold
+    """Just under the first value that is not among the lowest tenth.
+
+    The last one among them would overstate each level's probability by one over their number.
+    """
+    rank = min(max(len(g) // CHAIN_LENGTH, 1), len(g) - 1)
+    bound = float(np.partition(g, rank)[rank])
+    # The lowest trials may be copies of one, or lie on a plateau that leaves room to go on.
+    if bound <= 0 or (bound == g.min() and np.count_nonzero(g == bound) <= len(g) / 2):
+        return bound
+    return float(np.nextafter(bound, 0.0))
+
+
+def wander(margin: Margin, points: Floats, count: int, sign: float = 1.0) -> Floats:
+    """About `count` points of the region sign * g <= 0, by chains from (size, n) points in it."""
+    chains = _Chains(margin, margin.streams("wander"), sign)
+    copies = max(count // CHAIN_LENGTH // points.shape[1], 1)
+    u = margin.embed(points)
+    state = np.tile(np.vstack([u, margin.trials(u)]), copies)
+    starts = state.shape[1]
+    for _ in range(_SETTLING_ROUNDS):
+        state = chains.grow(state[:, -starts:], 0.0, CHAIN_LENGTH, alike=True)
+    return state[margin.axes]
 
 
 class _Chains:
@@ -102,14 +131,15 @@ class _Chains:
         return self._streams.normals(self._drawn - count, count)
 
     def heights(self, state: Floats) -> Floats:
-        g = state[self._axes + self._margin.row]
+        g = self._margin.values(state[self._axes :])
         return self._sign * np.where(np.isnan(g), -np.inf, g)
 
-    def grow(self, seeds: Floats, threshold: float, length: int) -> Floats:
+    def grow(self, seeds: Floats, threshold: float, length: int, alike: bool = False) -> Floats:
+        """If the seeds may be `alike`, their scatter says nothing of the region's shape."""
         own, states = self._margin.axes, [seeds]
-        scatter = (
-            seeds[own].std(axis=1, keepdims=True) if seeds.shape[1] > 4 else np.ones((len(own), 1))
-        )
+        scatter = np.ones((len(own), 1))
+        if seeds.shape[1] > 4 and not alike:
+            scatter = seeds[own].std(axis=1, keepdims=True)
         # Steps fitted to the seeds' chance scatter would bias pf, so only clear narrowing counts.
         usual = np.median(scatter) if len(own) > 2 else scatter
         scatter = np.where(scatter < 0.5 * usual, scatter, usual).clip(1e-9, 1.0)

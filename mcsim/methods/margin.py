@@ -1,6 +1,8 @@
 """One limit state as a function of standard normal values."""
 
 import math
+import operator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -25,18 +27,28 @@ class Margin:
         self.problem = problem = job.problem
         self.row = problem.layout.limit_state(name)
         self.evaluations = 0
-        joint = problem.joint
-        behind = [
-            joint.axis[v] for v in problem.definitions.variables_behind(self.row) if v in joint.axis
-        ]
-        # In the order of their names, so that the order of the study's lines changes nothing.
+        self.axes = self.axes_behind([self.row])
+
+    def axes_behind(self, rows: Iterable[int]) -> list[int]:
+        """In the order of their names, so that the order of the study's lines changes nothing."""
+        joint, definitions = self.problem.joint, self.problem.definitions
+        names = set().union(*(definitions.variables_behind(row) for row in rows))
+        behind = [joint.axis[name] for name in names if name in joint.axis]
         used = np.flatnonzero(joint.mix[behind].any(axis=0)).tolist()
-        self.axes = sorted(used, key=problem.axes.__getitem__)
-        self.size = len(self.axes)
+        return sorted(used, key=self.problem.axes.__getitem__)
+
+    @property
+    def size(self) -> int:
+        return len(self.axes)
 
     @property
     def left(self) -> float:
         return self.budget - self.evaluations
+
+    def spend(self, count: int) -> None:
+        if count > self.left:
+            raise OutOfBudget
+        self.evaluations += count
 
     def streams(self, purpose: str) -> Streams:
         """Random numbers of this limit state's own, for all the problem's axes."""
@@ -51,9 +63,7 @@ class Margin:
     def trials(self, u: Floats, row: int | None = None) -> Floats:
         """The trials, or one row of them, at points of the problem's space."""
         count = u.shape[1]
-        if count > self.left:
-            raise OutOfBudget
-        self.evaluations += count
+        self.spend(count)
         pieces = min(count, self.job.workers.jobs)
         if pieces < 2 or count * self.problem.seconds_per_trial < _LEAST_SECONDS_TO_SPLIT:
             return self.problem.at_normal(u, row)
@@ -62,17 +72,30 @@ class Margin:
             list(self.job.spread(Problem.at_normal, self.problem, tasks, count)), axis=-1
         )
 
+    def values(self, trials: Floats) -> Floats:
+        """g in each of the trials."""
+        return trials[self.row]
+
+    def shares(self, trials: Floats) -> Floats:
+        """How much of each of these failing trials counts towards this margin's pf."""
+        return np.ones(trials.shape[1])
+
     def searchable(self, points: Floats) -> Floats:
-        """g at (size, n) points, in the form that the model offers to searches.
+        """g at (size, n) points, in the form that the model offers to searches."""
+        row = self.problem.model.search_rows.get(self.name, self.row)
+        return self.where_defined(operator.itemgetter(row), 1, points)[0]
+
+    def where_defined(self, read: Callable[[Floats], Floats], rows: int, points: Floats) -> Floats:
+        """The (rows, n) values that `read` takes from the trials at (size, n) points.
 
         A search strays where a user's function need not work, so there an exception is NaN.
         """
-        row = self.problem.model.search_rows.get(self.name, self.row)
         try:
-            return self.trials(self.embed(points), row)
+            return read(self.trials(self.embed(points))).reshape(rows, -1)
         except TrialError:
             if not points.any():
                 raise
         if points.shape[1] == 1:
-            return np.array([np.nan])
-        return np.concatenate([self.searchable(half) for half in np.array_split(points, 2, axis=1)])
+            return np.full((rows, 1), np.nan)
+        halves = np.array_split(points, 2, axis=1)
+        return np.hstack([self.where_defined(read, rows, half) for half in halves])

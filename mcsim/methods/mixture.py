@@ -5,7 +5,6 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 from scipy.cluster import vq
 
 from mcsim_kernels.lanes import Floats
@@ -70,9 +69,9 @@ def log_weights(mixture: Mixture, points: Floats) -> Floats:
 
 
 def draw(mixture: Mixture, normals: Floats, selectors: Floats) -> Floats:
-    """Independent points, from (size, n) and (n,) standard normal values."""
+    """Independent points, from (size, n) standard normal values and (n,) uniform ones."""
     bounds = np.cumsum([each.share for each in mixture])[:-1]
-    chosen, points = np.searchsorted(bounds, special.ndtr(selectors)), np.empty_like(normals)
+    chosen, points = np.searchsorted(bounds, selectors), np.empty_like(normals)
     for index, each in enumerate(mixture):
         columns = np.flatnonzero(chosen == index)
         points[:, columns] = each.place(normals[:, columns])

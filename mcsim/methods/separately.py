@@ -11,6 +11,7 @@ import numpy as np
 
 from mcsim.methods.chunk import nearest_to_failure
 from mcsim.methods.job import STOPS, Job, Outcome
+from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import reliability_index
 from mcsim.problem import Problem
 from mcsim.results import Estimate, ResponseSummary, estimate_from_dict
@@ -66,6 +67,7 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
             raise
         outcome.stopped_by = stop
         return outcome
+    order_systems(problem, outcome)
     for name in combined:
         outcome.limit_states[name] = combine(problem, name, outcome.limit_states)
     outcome.limit_states = {name: outcome.limit_states[name] for name in problem.limit_states}
@@ -126,6 +128,8 @@ def recall_or_find(job: Job, name: str, find: Callable[[Job, str], Finding]) -> 
     if job.sink.keep > FIRST_TRIALS:  # Its rows went straight to their files, which are gone.
         return find(job, name)
     key = f"{name} {job.analysis.model_dump_json()}"
+    if job.problem.systems.has_branches(name):  # The first release did not search each branch.
+        key += " by branches"
     if saved := job.sink.recall(key):
         fields = json.loads(str(saved["fields"]))
         fields["estimate"] = estimate_from_dict(fields["estimate"])

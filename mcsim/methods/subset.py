@@ -8,20 +8,22 @@ from scipy import special
 
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.levels import CHAIN_LENGTH, MOST_LEVELS, Climb, climb
+from mcsim.methods.levels import MOST_LEVELS, Climb, climb
 from mcsim.methods.margin import Margin
+from mcsim.methods.mode_climbs import climb_mode
+from mcsim.methods.modes import Modes
 from mcsim.methods.probability import counted, exact_interval, reliability_index
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
+from mcsim.methods.subset_plan import Plan, plan_climbs
 from mcsim.methods.weighted import WeightedTrials
 from mcsim.results import Estimate
 from mcsim_kernels.lanes import Floats
 
-_PILOT_SIZE = 500
-_LEVEL_SIZE = 10_000
-_CLIMB_VALUES = 2**23
+_UNREACHED_SHARE = 0.3
 _FEW_LINEAGES = 10
 _WHY_NONE = {
     "plateau": "g is flat, so the chains have nothing to climb",
+    "negligible": "the chains passed all likely values of pf",
     "budget": "the budget ran out",
     "depth": f"{MOST_LEVELS} levels did not reach it",
 }
@@ -33,18 +35,19 @@ def estimate(job: Job) -> Outcome:
 
 def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
     margin = Margin(job, name, budget)
-    size, repeats = _plan(margin)
-    each_budget = margin.left // repeats
+    plan = plan_climbs(margin)
     sample = WeightedTrials(margin)
     climbs: list[Climb] = []
 
     def conclude() -> Finding:
-        pooled = _pool(climbs, size, sample.failed)
-        trusted = pooled.details.get("effective_sample_size", pooled.failures or 0) >= _FEW_LINEAGES
-        return sample.finding(pooled, _doubts(pooled, climbs, trusted, target_cov), trusted)
+        pooled = _pool(climbs, plan, sample.failed)
+        sound = pooled.details.get("effective_sample_size", pooled.failures or 0) >= _FEW_LINEAGES
+        gaps = _gaps(plan, pooled, climbs)
+        warnings = gaps + _doubts(pooled, climbs, sound, target_cov)
+        return sample.finding(pooled, warnings, sound and not gaps, plan.size * len(climbs))
 
-    tasks = ((name, size, each_budget, repeat) for repeat in range(repeats))
-    runs = job.spread(_run, job.alone(), tasks, int(margin.left), heavy_results=True)
+    tasks = ((repeat,) for repeat in range(plan.repeats))
+    runs = job.spread(_run, (job.alone(), name, plan), tasks, int(margin.left), heavy_results=True)
     with so_far_if_stopped(lambda: conclude() if climbs else None), closing(runs):
         for run, trials, weights in runs:
             with uninterrupted():
@@ -52,41 +55,79 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
                 margin.evaluations += run.evaluations
                 climbs.append(run)
             job.monitor.advance(run.evaluations)
-            if target_cov and (_pool(climbs, size, sample.failed).cov or 1.0) <= target_cov:
+            if target_cov and (_pool(climbs, plan, sample.failed).cov or 1.0) <= target_cov:
                 break
     return conclude()
 
 
-def _run(job: Job, name: str, size: int, budget: int, repeat: int) -> tuple[Climb, Floats, Floats]:
+def _run(shared: tuple[Job, str, Plan], repeat: int) -> tuple[Climb, Floats, Floats]:
     """A climb without its arrays; then its trials, and weights whose mean over them is 1."""
-    run, nothing = climb(Margin(job, name), size, budget, f"subset {repeat}"), np.empty(0)
+    job, name, plan = shared
+    margin, purpose, nothing = Margin(job, name), f"subset {repeat}", np.empty(0)
+    if plan.scales is None:
+        run = climb(margin, plan.size, plan.efforts[0].budget, purpose)
+    else:
+        run = _climb_each_mode(Modes(margin, scales=plan.scales), plan, purpose)
     # Shuffled, so that the first rows, which are the ones stored, come from every level.
     order = np.random.default_rng(0).permutation(len(run.weights))
     bare = run._replace(trials=nothing, weights=nothing, failing_points=nothing)
     return bare, run.trials[:, order], run.weights[order] * len(order)
 
 
-def _plan(margin: Margin) -> tuple[int, int]:
-    """The size of a level and the number of climbs, from a pilot that counts the levels."""
-    pilot_size = int(min(_PILOT_SIZE, margin.budget // 100))
-    levels = 4.0 if margin.budget >= 40 * CHAIN_LENGTH else 1.0
-    if pilot_size >= 2 * CHAIN_LENGTH:
-        pilot = climb(margin, pilot_size, margin.budget // 3, "subset pilot")
-        levels = pilot.levels * (1.0 if pilot.ending == "failure" else 1.5)
-        if pilot.pf > 0.2:
-            levels = 1.0
-        else:  # The pilot is rough, and a climb that runs short is imprecise.
-            levels += 0.5
-    rows = len(margin.problem.axes) + margin.problem.layout.trial_rows
-    largest = min(_LEVEL_SIZE, max(_CLIMB_VALUES / (rows * levels), 1000))
-    repeats = math.ceil(margin.left / levels / largest)
-    return max(int(margin.left / levels / repeats), 1), repeats
+def _climb_each_mode(modes: Modes, plan: Plan, purpose: str) -> Climb:
+    """The sum of the modes' climbs, in which a failure is shared among the modes that it has."""
+    runs, trials, weights = [], [], []
+    for effort in plan.efforts:
+        mode = modes.mode(effort.mode, math.inf)
+        run = climb_mode(modes, effort.mode, effort.size, effort.budget, purpose, plan.negligible)
+        safe, own = modes.whole.values(run.trials) > 0, ~(mode.values(run.trials) > 0)
+        # Every climb's safe trials stand for all safety. Another mode's failures are its own.
+        kept = (safe | own) & (run.weights > 0)
+        trials.append(run.trials[:, kept])
+        weights.append(np.where(safe, run.weights / len(plan.efforts), run.weights)[kept])
+        runs.append(run._replace(trials=np.empty(0)))
+    pf, lead = sum(run.pf for run in runs), max(runs, key=lambda run: (run.pf, run.reached))
+    shares = np.array([run.pf for run in runs]) / (pf or 1.0)
+    return lead._replace(
+        pf=pf,
+        relative_variance=float(shares**2 @ [run.relative_variance for run in runs]),
+        lineages=_lineages(shares, runs) if pf else 0.0,
+        evaluations=sum(run.evaluations for run in runs),
+        trials=np.hstack(trials),
+        weights=np.concatenate(weights),
+        unreached=sum(
+            run.reached * exact_interval(0, effort.size)[1]
+            for run, effort in zip(runs, plan.efforts, strict=True)
+            if not run.pf and run.ending != "failure" and effort.mode < len(modes.cut_sets)
+        ),
+    )
 
 
-def _pool(climbs: list[Climb], size: int, failures: int) -> Estimate:
+def _lineages(shares: Floats, runs: list[Climb]) -> float:
+    """The effective number of ancestors of a sum, in which the runs have these shares."""
+    return 1 / sum(s**2 / run.lineages for s, run in zip(shares, runs, strict=True) if s)
+
+
+def _gaps(plan: Plan, pooled: Estimate, climbs: list[Climb]) -> list[str]:
+    if plan.modes_left_out:
+        return [
+            f"the budget is too small to follow its {plan.modes_left_out} failure modes one by "
+            "one, so pf may be too low. Raise --trials."
+        ]
+    unreached = min(run.unreached for run in climbs)
+    if pooled.pf and unreached > _UNREACHED_SHARE * pooled.pf:
+        return [
+            "the chains reached no failure in one of its modes, which may have a probability of "
+            f"up to {unreached:.1e}. Raise --trials, or use --method auto."
+        ]
+    return []
+
+
+def _pool(climbs: list[Climb], plan: Plan, failures: int) -> Estimate:
+    size = plan.size
     details = {"levels": max(run.levels for run in climbs), "repeats": len(climbs)}
     pf = float(np.mean([run.pf for run in climbs]))
-    if details["levels"] == 1:
+    if details["levels"] == 1 and plan.scales is None:
         plain = counted(failures, size * len(climbs))
         plain.details.update(details)
         return plain
@@ -97,7 +138,7 @@ def _pool(climbs: list[Climb], size: int, failures: int) -> Estimate:
     variance = float(shares**2 @ [run.relative_variance for run in climbs])
     if len(climbs) >= 8:  # Climbs that differ more than their lineages explain have the last word.
         variance = max(variance, float(shares.var(ddof=1)) * len(climbs))
-    lineages = 1 / sum(s**2 / run.lineages for s, run in zip(shares, climbs, strict=True) if s)
+    lineages = _lineages(shares, climbs)
     # The estimate is a product, and so nearer to lognormal than to normal.
     reach = math.exp(special.stdtrit(max(lineages / 2, 2), 0.975) * math.sqrt(math.log1p(variance)))
     return Estimate(
@@ -125,5 +166,5 @@ def _doubts(
             "pf nor its interval can be trusted. Raise --trials."
         ]
     if target_cov and (pooled.cov or 0) > target_cov:
-        return [f"the budget ran out at a cov of {pooled.cov:.2g}. Raise --trials."]
+        return [f"the budget ran out at a cov of {pooled.cov:.3g}. Raise --trials."]
     return []

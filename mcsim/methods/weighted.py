@@ -9,7 +9,12 @@ from mcsim.store.rows import Rows, join_rows
 from mcsim.store.sink import FAILURES_PER_LIMIT_STATE, FIRST_TRIALS
 from mcsim_kernels.lanes import Floats
 
-_WORTH_A_WARNING = 0.01  # Of pf.
+_WORTH_A_WARNING, _UNDEFINED_WORTH_A_WARNING = 0.01, 1e-4  # Of pf.
+FEW_FAILURES = 10
+HIDDEN_BRANCHES = (
+    "g may hold a min or max that mcsim cannot take apart, as in a Python function, and a branch "
+    "that the searches missed would raise pf."
+)
 
 
 class WeightedTrials:
@@ -52,23 +57,37 @@ class WeightedTrials:
         self.count += len(g)
         self.failed += int(np.count_nonzero(failed))
 
-    def finding(self, estimate: Estimate, warnings: list[str], trusted: bool) -> Finding:
+    def finding(
+        self, estimate: Estimate, warnings: list[str], trusted: bool, plain_trials: float
+    ) -> Finding:
+        """`plain_trials` of those behind the estimate came from the variables' own distribution."""
         margin, watches = self._margin, self._problem.watches
         shares = self._flagged_weight / (self._failing_weight or 1.0)
+        causes = [
+            (w, float(s)) for w, s in zip(watches, shares, strict=False) if s >= _WORTH_A_WARNING
+        ]
         warnings = warnings + [
             f"in trials that make up {share:.0%} of its pf, {watch.reason}."
-            for watch, share in zip(watches, shares, strict=False)
-            if share >= _WORTH_A_WARNING
+            for watch, share in causes
         ]
+        if causes:
+            estimate.details["causes"] = {watch.name: share for watch, share in causes}
         if self._undefined_example is not None:
             estimate.details["undefined"] = int(self._flagged[-1])
+        if self._undefined_example is not None and shares[-1] >= _UNDEFINED_WORTH_A_WARNING:
             inputs = self._problem.describe_inputs(self._undefined_example, margin.row)
             warnings.append(
                 f"{self._problem.key_of(margin.row)} is undefined (NaN) in {self._flagged[-1]:,} "
                 f"trials, such as at {inputs}. They are counted as failures, and make up "
                 f"{100 * shares[-1]:.3g}% of its pf."
             )
-        estimate.details["sample_size"] = self.count
+        estimate.details.update(sample_size=self.count, trusted=trusted)
+        rare = 0 < (estimate.pf or 0.0) * plain_trials < FEW_FAILURES
+        if rare and self._problem.systems.of(margin.name).hidden:
+            estimate.details["hidden_branches"] = True
+            warnings.append(
+                f"unconfirmed: {HIDDEN_BRANCHES} --method auto also checks by counting."
+            )
         return Finding(
             estimate,
             margin.evaluations,

@@ -35,7 +35,7 @@ _VERDICTS = {
     "form-unsafe": "FORM is unsafe for {}: its pf is too low.",
     "form-failed": "FORM has no answer for {}.",
     "form-conservative": "FORM is conservative for {}: its pf is too high.",
-    "inconclusive": "The simulation is too short to judge FORM for {}.",
+    "inconclusive": "The simulation cannot judge FORM for {}.",
     "agrees": "FORM agrees with the simulation for {}.",
 }
 
@@ -95,7 +95,7 @@ def crosscheck_report(source: Source) -> Document:
         Section("Failure probabilities", table),
         *_details(source, result.method, result.trials, simulated, form, _responses(source)),
     ]
-    answer = " ".join([*findings, governing(simulated)])
+    answer = " ".join([*result._findings_on_given(), *findings, governing(simulated)])
     return Document(answer, result.warnings, sections)
 
 

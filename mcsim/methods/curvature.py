@@ -1,0 +1,72 @@
+"""The shape of the limit surface at a design point: its corners and curvatures."""
+
+import functools
+
+import numpy as np
+from scipy import linalg
+
+from mcsim.methods.descent import Point
+from mcsim.methods.margin import Margin
+from mcsim_kernels.lanes import Floats
+
+_STEP = 0.005
+_KINK = 0.05  # An excess of curvature, times beta, that spoils SORM.
+_CORNER = 0.05  # Radians. A lesser kink costs FORM no more than ordinary curvature does.
+
+
+class Surface:
+    """Measured on the point's own mode, if it has one: another's units could swamp a step."""
+
+    def __init__(self, margin: Margin, sign: float, point: Point) -> None:
+        self._margin: Margin = point.owner or margin
+        self._sign = 1.0 if point.owner else sign
+        self._point, self._flat_axes = point, margin.size - self._margin.size
+        self._u, normal = margin.embed(np.column_stack([point.u, point.normal]))[
+            self._margin.axes
+        ].T
+        self._tangents = linalg.null_space(normal[None, :])
+
+    @functools.cached_property
+    def _centre(self) -> float:
+        return self._sign * self._margin.searchable(self._u[:, None])[0]
+
+    def _bending(self, directions: Floats, step: float = _STEP) -> Floats:
+        """Second differences along (size, n) directions, over the slope."""
+        ends = self._u[:, None] + step * np.hstack([directions, -directions])
+        with np.errstate(all="ignore"):
+            values = self._sign * self._margin.searchable(ends).reshape(2, -1)
+            return (values.sum(axis=0) - 2 * self._centre) / (step**2 * self._point.slope)
+
+    @functools.cached_property
+    def _diagonal(self) -> Floats:
+        return self._bending(self._tangents)
+
+    @functools.cached_property
+    def _excess(self) -> float:
+        """Across a kink of angle a, a second difference is a / step, so this is a / (4 step)."""
+        if not self._tangents.size:
+            return 0.0
+        with np.errstate(all="ignore"):
+            return float(
+                (abs(self._diagonal) - 1.5 * abs(self._bending(self._tangents, 2 * _STEP))).max()
+            )
+
+    @property
+    def has_corner(self) -> bool:
+        return self._point.corner or 4 * _STEP * self._excess > _CORNER
+
+    def curvatures(self) -> list[float] | None:
+        """The principal curvatures, positive away from the origin. None at a kink."""
+        if self._point.corner or self._excess * max(self._point.distance, 1.0) > _KINK:
+            return None
+        if not self._tangents.size:
+            return [0.0] * self._flat_axes
+        diagonal, tangents = self._diagonal, self._tangents
+        hessian = np.diag(diagonal)
+        for k in range(1, len(diagonal)):
+            pairs = self._bending(tangents[:, :k] + tangents[:, [k]])
+            with np.errstate(all="ignore"):
+                hessian[k, :k] = (pairs - diagonal[:k] - diagonal[k]) / 2
+        if not np.isfinite(hessian).all():
+            return None
+        return sorted([*np.linalg.eigvalsh(hessian).tolist(), *[0.0] * self._flat_axes])

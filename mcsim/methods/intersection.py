@@ -1,0 +1,68 @@
+"""The nearest point at which all the branches of a parallel system fail."""
+
+import numpy as np
+from numpy.linalg import norm
+
+from mcsim.methods.descent import FARTHEST, Function, Point, descend, gradient
+from mcsim_kernels.lanes import Floats
+
+_ACTIVE = 1e-5  # A branch whose surface is so near, relative to the distance from the origin.
+_OFF_CONE = 0.01
+_MOST_STEPS = 60
+
+
+def descend_to_intersection(constraints: Function, start: Floats) -> Point | None:
+    """min |u|^2 / 2 with every G <= 0, where `constraints` gives the G of n points as (k, n)."""
+
+    def highest(points: Floats) -> Floats:
+        return np.fmax.reduce(constraints(points), axis=0)
+
+    if np.count_nonzero(constraints(np.zeros((len(start), 1))) > 0) == 1:
+        point = descend(highest, start)
+        if point and not point.corner and len(_active_slopes(constraints, point.u)) == 1:
+            return point
+    u = _solve(constraints, start)
+    slopes = _active_slopes(constraints, u) if norm(u) < FARTHEST else np.empty(0)
+    if not len(slopes):
+        return None
+    if len(slopes) > 1 and _is_corner(slopes, u):
+        return Point(u, -u / norm(u), float(norm(slopes, axis=1).min()), corner=True)
+    return descend(highest, u)
+
+
+def _solve(constraints: Function, start: Floats) -> Floats:
+    """By SLSQP, which serves here because the branches come scaled. Its claims are not used."""
+    from scipy.optimize import minimize
+
+    def room(u: Floats) -> Floats:
+        return -np.nan_to_num(constraints(u[:, None])[:, 0], nan=1e3, posinf=1e3, neginf=-1e3)
+
+    def slopes(u: Floats) -> Floats:
+        return -np.nan_to_num(gradient(constraints, u), posinf=0.0, neginf=0.0)
+
+    return minimize(
+        lambda u: (u @ u / 2, u),
+        start,
+        jac=True,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": room, "jac": slopes},
+        options={"maxiter": _MOST_STEPS, "ftol": 1e-9},
+    ).x
+
+
+def _active_slopes(constraints: Function, u: Floats) -> Floats:
+    """The gradients of the branches whose surfaces pass through u; none if one is still safe."""
+    slopes = gradient(constraints, u)
+    gaps = constraints(u[:, None])[:, 0] / norm(slopes, axis=1) / max(float(norm(u)), 1.0)
+    return slopes[:0] if (gaps > _ACTIVE).any() else slopes[abs(gaps) <= _ACTIVE]
+
+
+def _is_corner(slopes: Floats, u: Floats) -> bool:
+    """Whether u is the nearest point behind these tangent planes, and behind no one alone."""
+    from scipy.optimize import nnls
+
+    normals = slopes / norm(slopes, axis=1, keepdims=True)
+    reach = _OFF_CONE * norm(u)
+    if norm(u[:, None] + norm(u) * normals.T, axis=0).min() < reach:
+        return False
+    return bool(nnls(-normals.T, u, maxiter=50 * len(normals))[1] < reach)
