@@ -41,7 +41,7 @@ def main():
         os.environ.pop(name, None)
     install_peers()
     check_opensees()
-    from benchmarks import accuracy, stages
+    from benchmarks import accuracy, stages, systems
     from benchmarks.harness import report
 
     modules = (importlib.import_module(f"benchmarks.{name}") for name in _SPEED)
@@ -49,7 +49,9 @@ def main():
     print()
     stages.main()
     print()
-    return accuracy.main() and fast_enough
+    accurate = accuracy.main()
+    print()
+    return systems.main() and accurate and fast_enough
 
 
 if __name__ == "__main__":
