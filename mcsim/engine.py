@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from mcsim import limits
 from mcsim.errors import InputError, McsimError, blame
+from mcsim.inputs.schema import validate
 from mcsim.methods.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import METHODS, method_name
@@ -23,7 +24,6 @@ from mcsim.store.rows import column_names
 from mcsim.store.sink import FIRST_TRIALS, FolderSink, Sink
 from mcsim.store.summary import write_summary
 from mcsim.study.analysis import Analysis
-from mcsim.study.schema import validate
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 from mcsim_kernels.lanes import Floats

@@ -8,11 +8,11 @@ import numpy as np
 
 from mcsim.errors import TrialError
 from mcsim.expressions.compiler import compile_program
-from mcsim.expressions.systems import Systems
 from mcsim.models.base import Audit, Context, Watch
-from mcsim.models.layout import Layout, padded_zeros
 from mcsim.monitor import SILENT, Monitor
 from mcsim.study.study import CheckedStudy
+from mcsim.study.systems import Systems
+from mcsim.variables.layout import Layout, padded_zeros
 from mcsim.variables.streams import Streams
 from mcsim.variables.transform import Transform
 from mcsim_kernels.interpreter import run_program

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcsim import InputError
-from mcsim.study.csv_table import read_table
+from mcsim.inputs.csv_table import read_table
 
 NAMES = ("depth", "n_value")
 

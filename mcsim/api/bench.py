@@ -7,10 +7,10 @@ from mcsim.api.studies import PathLike
 from mcsim.benchmarking.cases import CASES
 from mcsim.benchmarking.results import Benchmark, benchmark_from_dict, compared
 from mcsim.errors import InputError, blame
+from mcsim.inputs.paths import plain_copy
+from mcsim.inputs.schema import check_count, check_number, choose
 from mcsim.monitor import monitor_for
 from mcsim.store.manifest import read_manifest
-from mcsim.study.paths import plain_copy
-from mcsim.study.schema import check_count, check_number, choose
 
 
 def bench(

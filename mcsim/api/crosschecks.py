@@ -7,8 +7,8 @@ from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.crosschecks.results import Crosscheck
 from mcsim.errors import InputError, blame, suggest
-from mcsim.study.paths import plain_copy
-from mcsim.study.schema import check_number
+from mcsim.inputs.paths import plain_copy
+from mcsim.inputs.schema import check_number
 
 
 def crosscheck(

@@ -11,10 +11,10 @@ from mcsim.api.studies import PathLike, Study, checked
 from mcsim.design.calibration_results import Calibration
 from mcsim.design.results import Optimum, Sweep
 from mcsim.design.sensitivity_results import Sensitivity
-from mcsim.design.settings import DesignTables
 from mcsim.errors import InputError
-from mcsim.study.paths import plain_copy
-from mcsim.study.schema import validate
+from mcsim.inputs.paths import plain_copy
+from mcsim.inputs.schema import validate
+from mcsim.study.design_tables import DesignTables
 from mcsim.study.study import CheckedStudy
 
 Rows = PathLike | Sequence[Mapping[str, Any]]

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal
 from mcsim.api.stored import StoredResult
 from mcsim.api.studies import PathLike
 from mcsim.errors import InputError
+from mcsim.inputs.schema import choose
 from mcsim.monitor import SILENT, monitor_for
 from mcsim.reports.style import default_style
-from mcsim.study.schema import choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

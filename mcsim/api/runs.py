@@ -8,11 +8,11 @@ from mcsim import limits
 from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.errors import InputError, blame, suggest
+from mcsim.inputs.paths import plain_copy
+from mcsim.inputs.schema import check_count, check_number
 from mcsim.monitor import monitor_for
 from mcsim.reports.style import default_style
 from mcsim.results import Evaluation, Result
-from mcsim.study.paths import plain_copy
-from mcsim.study.schema import check_count, check_number
 
 
 def run(

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.errors import InputError
+from mcsim.inputs.files import InputFiles
+from mcsim.inputs.paths import plain_copy
 from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
-from mcsim.study.files import InputFiles
-from mcsim.study.paths import plain_copy
 from mcsim.study.study import CheckedStudy, read_study
 
 PathLike = str | os.PathLike[str]

@@ -7,8 +7,8 @@ from typer import Option
 
 from mcsim.api import designs as api
 from mcsim.cli import options as flag
-from mcsim.design.ranges import plain_value
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import plain_value
 
 
 def _repeated(metavar: str, help: str) -> Any:

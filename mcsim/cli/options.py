@@ -12,9 +12,9 @@ from typer import Argument, Option
 
 import mcsim
 from mcsim.errors import InputError, McsimError
+from mcsim.inputs.toml_text import parse_value
 from mcsim.results import Displayable
 from mcsim.store.manifest import MANIFEST
-from mcsim.study.toml_text import parse_value
 from mcsim.terminal import print_message, print_tables
 
 

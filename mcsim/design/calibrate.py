@@ -11,10 +11,10 @@ from mcsim.design.calibration_plan import Plan, ceiling_note, make_plan
 from mcsim.design.calibration_results import STAGES, Calibration, stored_tables
 from mcsim.design.catalogue import choose_entry
 from mcsim.design.factors import at_design_point, averages, needing_margins, subjects_at
-from mcsim.design.ranges import Values
 from mcsim.design.runner import FIRST_ORDER, Runner, Work, condense
 from mcsim.design.tables import write_tables
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import Values
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
 from mcsim.study.study import CheckedStudy

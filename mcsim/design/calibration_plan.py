@@ -7,13 +7,13 @@ from scipy import special
 from mcsim.design.catalogue import Entry, read_catalogue
 from mcsim.design.factors import check_given
 from mcsim.design.names import by_limit_state, check_names, current_value
-from mcsim.design.ranges import is_number
 from mcsim.design.runner import without_settings
-from mcsim.design.settings import CalibrationSettings
 from mcsim.design.sites import Site, read_sites
 from mcsim.design.sizing import MICROPILE_DIAMETER
 from mcsim.errors import InputError
-from mcsim.study.paths import get_path
+from mcsim.inputs.paths import get_path
+from mcsim.inputs.ranges import is_number
+from mcsim.study.design_tables import CalibrationSettings
 from mcsim.study.study import CheckedStudy
 
 

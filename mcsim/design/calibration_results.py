@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mcsim.design.ranges import describe
 from mcsim.design.results import DesignStudy, first_rows
+from mcsim.inputs.ranges import describe
 from mcsim.results import TextTable, show, without_empty_columns
 
 STAGES = {

@@ -6,11 +6,11 @@ from typing import Any
 
 from scipy import special
 
-from mcsim.design.ranges import Values
 from mcsim.design.results import Design, design_from
 from mcsim.design.runner import analyse
 from mcsim.design.warnings import warnings_without
 from mcsim.errors import McsimError
+from mcsim.inputs.ranges import Values
 from mcsim.methods import importance
 from mcsim.methods.job import Job
 from mcsim.problem import Problem

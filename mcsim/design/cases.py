@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mcsim.design.ranges import Values, grid, is_number
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import Values, grid, is_number
 from mcsim.study.study import CheckedStudy
 
 LOAD_CASE = "model.load_case"

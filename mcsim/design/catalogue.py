@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from mcsim.design.ranges import Values, is_number
 from mcsim.design.runner import reason
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import Values, is_number
 from mcsim.study.study import CheckedStudy
 
 

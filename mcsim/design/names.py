@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from mcsim.errors import InputError, suggest
-from mcsim.study.schema import walk
+from mcsim.inputs.schema import walk
 from mcsim.study.study import CheckedStudy
 
 

@@ -10,20 +10,20 @@ from mcsim import engine, limits
 from mcsim.design import cases as case_table
 from mcsim.design.candidates import COUNTING, Candidate, assess, candidate_from, too_rare_to_count
 from mcsim.design.names import by_limit_state, check_names, current_value
-from mcsim.design.ranges import Interval, Values, check_design_count, describe
 from mcsim.design.results import Optimum
 from mcsim.design.runner import FIRST_ORDER, Runner, condense, nothing_ran
 from mcsim.design.search import Search
-from mcsim.design.settings import OptimizeSettings
 from mcsim.design.sweep import wide_record
 from mcsim.design.tables import Record, write_tables
 from mcsim.design.warnings import warnings_without
 from mcsim.errors import InputError, McsimError
+from mcsim.inputs.ranges import Interval, Values, check_design_count, describe
 from mcsim.methods.job import DEFAULT_TRIALS
 from mcsim.monitor import Monitor
 from mcsim.results import result_from_dict, show
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
+from mcsim.study.design_tables import OptimizeSettings
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scipy import optimize
 
-from mcsim.design.ranges import Interval
+from mcsim.inputs.ranges import Interval
 
 _FIRST_STEP = 0.1  # Of the logarithm.
 _STEP_GROWTH = 1.8

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from mcsim.design.ranges import Values, check_design_count, plain_value
 from mcsim.errors import InputError, suggest
-from mcsim.study.csv_table import Cell, read_table
+from mcsim.inputs.csv_table import Cell, read_table
+from mcsim.inputs.ranges import Values, check_design_count, plain_value
 from mcsim.study.study import CheckedStudy
 
 NAME = "name"

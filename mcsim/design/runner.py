@@ -10,13 +10,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mcsim import engine
-from mcsim.design.settings import DesignTables
 from mcsim.errors import InputError, McsimError, WorkerError
 from mcsim.methods.job import Job
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
 from mcsim.results import Result, json_ready
 from mcsim.store.folder import Folder
+from mcsim.study.design_tables import DesignTables
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 

@@ -14,7 +14,7 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from mcsim.design.candidates import Candidate
-from mcsim.design.ranges import Interval, Values, grid, is_number
+from mcsim.inputs.ranges import Interval, Values, grid, is_number
 
 Assess = Callable[[Sequence[Values]], Iterator[Candidate]]
 

@@ -13,7 +13,6 @@ from mcsim.design.candidates import COUNTING
 from mcsim.design.names import check_names
 from mcsim.design.runner import FIRST_ORDER, Runner
 from mcsim.design.sensitivity_results import Sensitivity, stored_tables
-from mcsim.design.settings import SensitivitySettings
 from mcsim.design.sobol_indices import (
     ROUNDING_NOTE,
     Scheme,
@@ -32,6 +31,7 @@ from mcsim.methods.notices import adjustment_warnings
 from mcsim.monitor import Monitor
 from mcsim.results import json_ready
 from mcsim.store.folder import Folder
+from mcsim.study.design_tables import SensitivitySettings
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from mcsim.design.ranges import Values, is_number
 from mcsim.design.rows import Row, read_rows
 from mcsim.design.runner import reason
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import Values, is_number
 from mcsim.study.study import CheckedStudy
 from mcsim.variables.spec import Variable
 

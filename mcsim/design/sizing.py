@@ -11,11 +11,11 @@ from mcsim.crosschecks.verdict import judge
 from mcsim.design import factors as partial
 from mcsim.design.candidates import COUNTING
 from mcsim.design.names import current_value
-from mcsim.design.ranges import Interval, Values, is_number
 from mcsim.design.roots import NoRoot, find_root, wide_range
 from mcsim.design.runner import analyse, reason
 from mcsim.design.warnings import warnings_without
 from mcsim.errors import InputError, McsimError
+from mcsim.inputs.ranges import Interval, Values, is_number
 from mcsim.methods import form, importance, subset
 from mcsim.methods.descent import descend
 from mcsim.methods.job import Job

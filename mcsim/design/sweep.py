@@ -6,12 +6,12 @@ from typing import Any
 
 from mcsim import engine
 from mcsim.design.cases import LOAD_CASE, without_load_case_notice
-from mcsim.design.ranges import Values, check_design_count, describe, grid
 from mcsim.design.results import Design, Sweep, design_from
 from mcsim.design.rows import Row, read_rows
 from mcsim.design.runner import Runner, analyse, condense, nothing_ran
 from mcsim.design.tables import Record, write_tables
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import Values, check_design_count, describe, grid
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcsim.design.ranges import is_number
+from mcsim.inputs.ranges import is_number
 from mcsim.results import json_ready
 from mcsim.store.folder import Folder
 

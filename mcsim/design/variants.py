@@ -8,11 +8,11 @@ import numpy as np
 
 from mcsim.design.cases import list_cases
 from mcsim.design.catalogue import read_catalogue
-from mcsim.design.ranges import Interval, Values, grid
 from mcsim.design.runner import without_settings
 from mcsim.design.sites import read_sites
 from mcsim.design.sweep import list_designs
 from mcsim.errors import InputError
+from mcsim.inputs.ranges import Interval, Values, grid
 from mcsim.study.study import CheckedStudy
 
 _POINTS_OF_A_RANGE, _MOST_COMBINATIONS = 33, 200

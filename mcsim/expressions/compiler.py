@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.expressions.parser import Step, arity
-from mcsim.models.layout import Layout
+from mcsim.variables.layout import Layout
 from mcsim_kernels.opcodes import Op
 
 _LARGEST_UNROLLED_POWER = 64

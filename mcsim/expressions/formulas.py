@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from mcsim.expressions.branches import Steps
 from mcsim.expressions.compiler import compile_program
 from mcsim.expressions.parser import Step
-from mcsim.models.layout import Layout
+from mcsim.variables.layout import Layout
 from mcsim_kernels.interpreter import run_program
 from mcsim_kernels.lanes import Floats
 

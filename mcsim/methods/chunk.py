@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.methods.histogram import Outliers, count_outliers
-from mcsim.models.layout import aligned_zeros
 from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
+from mcsim.variables.layout import aligned_zeros
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.lanes import Floats, Integers

@@ -27,10 +27,10 @@ from mcsim.methods.notices import (
     undefined_warning,
 )
 from mcsim.methods.probability import counted
-from mcsim.models.layout import padded_zeros
 from mcsim.problem import Problem, power_of_two_below
 from mcsim.results import ResponseSummary
 from mcsim.store.rows import Rows
+from mcsim.variables.layout import padded_zeros
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.lanes import Floats, Integers
 

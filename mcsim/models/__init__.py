@@ -4,8 +4,8 @@ import importlib
 from typing import Any
 
 from mcsim.errors import InputError
+from mcsim.inputs.schema import choose
 from mcsim.models.base import ModelSpec
-from mcsim.study.schema import choose
 
 # Each names a module or package here that has `Spec`. Only the one in use is imported.
 KINDS = ("expression", "python", "pile_bridge", "embankment", "caisson", "micropile", "shaft")

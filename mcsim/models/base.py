@@ -12,10 +12,10 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.expressions.parser import parse
-from mcsim.models.layout import Layout
+from mcsim.inputs.files import InputFiles
+from mcsim.inputs.schema import FileName, Table, VariableName, walk
 from mcsim.monitor import Monitor
-from mcsim.study.files import InputFiles
-from mcsim.study.schema import FileName, Table, VariableName, walk
+from mcsim.variables.layout import Layout
 from mcsim.variables.spec import Variable
 
 if TYPE_CHECKING:

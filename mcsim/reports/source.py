@@ -12,10 +12,10 @@ from mcsim.api.stored import StoredResult
 from mcsim.api.studies import checked
 from mcsim.design.variants import variants
 from mcsim.errors import InputError, McsimError, suggest
+from mcsim.inputs.schema import validate
 from mcsim.monitor import Monitor
 from mcsim.store import outdated
 from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
-from mcsim.study.schema import validate
 from mcsim.study.study import CheckedStudy
 from mcsim.variables.marginal import Marginal, marginal_of
 from mcsim.variables.spec import Variable

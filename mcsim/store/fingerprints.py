@@ -5,7 +5,7 @@ import inspect
 import json
 from typing import Any
 
-from mcsim.study.paths import plain_copy, set_path
+from mcsim.inputs.paths import plain_copy, set_path
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
 

@@ -18,6 +18,7 @@ import numpy as np
 import tomli_w
 
 from mcsim.errors import InputError, WriteError
+from mcsim.inputs.paths import plain_copy, set_path
 from mcsim.interrupts import uninterrupted
 from mcsim.monitor import SILENT, Monitor
 from mcsim.results import Displayable, json_ready
@@ -27,7 +28,6 @@ from mcsim.store.fingerprints import describe_callables, fingerprint
 from mcsim.store.manifest import CHECKPOINT, FORMAT, MANIFEST, PIECES, STUDY, read_manifest
 from mcsim.store.outdated import BRANCHES_SEARCHED
 from mcsim.store.rows import encode_table
-from mcsim.study.paths import plain_copy, set_path
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
 

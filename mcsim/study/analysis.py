@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.study.schema import Table, count_between
+from mcsim.inputs.schema import Table, count_between
 
 Method = Literal[
     "monte-carlo",

@@ -9,17 +9,17 @@ from typing import Any
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.design.settings import DesignTables
 from mcsim.errors import InputError, suggest
-from mcsim.expressions.definitions import Definitions, check_name
+from mcsim.inputs.files import InputFiles
+from mcsim.inputs.paths import plain_copy, set_path
+from mcsim.inputs.schema import FileName, Table, VariableName, doubtful_units, validate, walk
+from mcsim.inputs.text import decode, read_bytes
+from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
 from mcsim.study.analysis import Analysis
+from mcsim.study.definitions import Definitions, check_name
+from mcsim.study.design_tables import DesignTables
 from mcsim.study.examples import bundled_paths
-from mcsim.study.files import InputFiles
-from mcsim.study.paths import plain_copy, set_path
-from mcsim.study.schema import FileName, Table, VariableName, doubtful_units, validate, walk
-from mcsim.study.text import decode, read_bytes
-from mcsim.study.toml_text import parse_toml
 from mcsim.variables.joint import Joint
 from mcsim.variables.spec import Correlation, Variable
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from mcsim.errors import InputError
-from mcsim.study.schema import Table, check_number
+from mcsim.inputs.schema import Table, check_number
 
 _Real = Annotated[float, PlainValidator(check_number)]
 _Spread = Annotated[float, PlainValidator(lambda value: check_number(value, low=0.0))]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from joblib.externals.loky.backend.utils import kill_process_tree
 
-from mcsim.study.imports import users_modules
+from mcsim.inputs.imports import users_modules
 from mcsim.workers.ordering import Task
 from mcsim.workers.parcel import Parcel, unpack
 

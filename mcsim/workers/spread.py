@@ -14,7 +14,7 @@ import joblib
 
 from mcsim import limits
 from mcsim.errors import InputError, blame
-from mcsim.study.schema import check_count, choose
+from mcsim.inputs.schema import check_count, choose
 from mcsim.workers.cluster import connect, on_cluster
 from mcsim.workers.ordering import Task
 from mcsim.workers.parcel import Parcel, Raised, call

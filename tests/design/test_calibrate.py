@@ -6,8 +6,8 @@ from scipy import stats
 
 import mcsim
 from mcsim.api.designs import calibrate
-from mcsim.design.ranges import Interval
 from mcsim.design.roots import NoRoot, find_root
+from mcsim.inputs.ranges import Interval
 from tests.design.studies import (
     bar,
     constant,

@@ -7,7 +7,7 @@ import mcsim
 from mcsim import engine
 from mcsim.api.designs import sweep
 from mcsim.design import runner
-from mcsim.design.ranges import listed_values
+from mcsim.inputs.ranges import listed_values
 from mcsim.workers import Workers
 from tests.design.studies import bar, interrupt_after
 from tests.helpers import command, digits

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from mcsim.models.layout import padded_zeros
+from mcsim.variables.layout import padded_zeros
 from mcsim_kernels import single
 from mcsim_kernels.elementary import exp2, inverse_eighth_root
 from mcsim_kernels.interpreter import run_program

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mcsim.models.layout import padded_zeros
+from mcsim.variables.layout import padded_zeros
 from mcsim_kernels import tally
 
 SHIFT, ORIGIN, UNIT = 0.25, -0.5, 2.0

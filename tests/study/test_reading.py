@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import mcsim
 from mcsim import limits
+from mcsim.inputs.paths import set_path
+from mcsim.inputs.schema import walk
 from mcsim.study.examples import bundled_paths
-from mcsim.study.paths import set_path
-from mcsim.study.schema import walk
 from tests.helpers import STANDARD, command, expression
 
 STUDY = """format = 1

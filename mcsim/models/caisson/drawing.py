@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mcsim.inputs.borings import Log
 from mcsim.models.base import Floats
-from mcsim.models.caisson.borings import Log
 from mcsim.models.caisson.ground import Layer
 from mcsim.models.caisson.spec import Spec
-from mcsim.models.layout import Layout
+from mcsim.variables.layout import Layout
 
 _LAYER_COLOURS = ("#efe0b0", "#cdbba7", "#dcd6c8", "#c3c9b4")
 _SYMBOLS = {"n_value": "N", "cohesion": "c", "friction_angle": "φ", "modulus": "E"}

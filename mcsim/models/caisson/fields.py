@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.models.caisson.borings import Log, effective_sample, fit_autoregression
+from mcsim.inputs.borings import Log, effective_sample, fit_autoregression
 from mcsim.models.caisson.ground import Layer, RandomField
 from mcsim.variables.spec import Variable
 

@@ -6,7 +6,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.study.schema import (
+from mcsim.inputs.schema import (
     File,
     NonNegative,
     NonNegativeInput,

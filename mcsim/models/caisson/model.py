@@ -10,7 +10,7 @@ from mcsim.models.base import Context, Floats, Model, Watch
 from mcsim.models.caisson.geometry import layer_geometry, shape_of
 from mcsim.models.caisson.ground import STEEPEST_FRICTION, Layer
 from mcsim.models.caisson.spec import Spec
-from mcsim.models.layout import Layout
+from mcsim.variables.layout import Layout
 from mcsim_kernels import caisson as kernel
 from mcsim_kernels.pipeline import CaissonCall
 

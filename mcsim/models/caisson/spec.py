@@ -8,12 +8,9 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from mcsim.errors import InputError, suggest
-from mcsim.models.base import Collapse, Context, Model, ModelSpec
-from mcsim.models.caisson.borings import Log, read_log
-from mcsim.models.caisson.fields import LayerFields
-from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
-from mcsim.study.files import InputFiles
-from mcsim.study.schema import (
+from mcsim.inputs.borings import Log, read_log
+from mcsim.inputs.files import InputFiles
+from mcsim.inputs.schema import (
     SOME_LAYERS,
     Input,
     NonNegative,
@@ -23,6 +20,9 @@ from mcsim.study.schema import (
     Usual,
     check_number,
 )
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
+from mcsim.models.caisson.fields import LayerFields
+from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
 from mcsim.variables.spec import Variable
 
 MOST_BORINGS = 200

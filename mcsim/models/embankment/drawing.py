@@ -12,7 +12,7 @@ from mcsim.models.base import Floats
 from mcsim.models.embankment.geometry import Geometry
 from mcsim.models.embankment.shapes import height
 from mcsim.models.embankment.spec import RESPONSES, Spec
-from mcsim.models.layout import Layout
+from mcsim.variables.layout import Layout
 
 _SOILS = ("#ead9a6", "#c9b08a", "#b9c7a0", "#e3b98f", "#b8aea6", "#d8c3cf", "#a9bfc2", "#f0e8cf")
 _WATER, _SHEET, _LOAD, _CRITICAL, _FAILED = "#1f77c4", "#1b6b3a", "#5b3f8c", "#c0392b", "#333333"

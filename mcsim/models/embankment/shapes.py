@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import PlainValidator
 
 from mcsim.errors import InputError, blame
+from mcsim.inputs.schema import check_number
 from mcsim.models.base import Floats
-from mcsim.study.schema import check_number
 
 MOST_POINTS = 200
 FARTHEST = 1e8  # m. National grids fit, and a double still resolves far less than a micrometre.

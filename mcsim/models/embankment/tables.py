@@ -6,6 +6,16 @@ from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError
+from mcsim.inputs.schema import (
+    SOME_LAYERS,
+    Input,
+    NonNegative,
+    NonNegativeInput,
+    Table,
+    Usual,
+    count_between,
+    input_between,
+)
 from mcsim.models.embankment.shapes import (
     Coordinate,
     Length,
@@ -15,16 +25,6 @@ from mcsim.models.embankment.shapes import (
     Range,
     Size,
     Stretch,
-)
-from mcsim.study.schema import (
-    SOME_LAYERS,
-    Input,
-    NonNegative,
-    NonNegativeInput,
-    Table,
-    Usual,
-    count_between,
-    input_between,
 )
 
 STEEPEST_FRICTION = 85.0

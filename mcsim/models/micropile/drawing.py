@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mcsim.models.base import Floats
-from mcsim.models.layout import Layout
 from mcsim.models.micropile.spec import DISPLACEMENT_CAP, Spec
+from mcsim.variables.layout import Layout
 
 _MOST_DRAWN = 10
 _SPACING = 4.0  # diameters

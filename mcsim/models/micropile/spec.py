@@ -6,8 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import PlainValidator, model_validator
 
 from mcsim.errors import InputError, blame
-from mcsim.models.base import Collapse, Context, Model, ModelSpec
-from mcsim.study.schema import (
+from mcsim.inputs.schema import (
     Input,
     NonNegativeInput,
     Positive,
@@ -16,6 +15,7 @@ from mcsim.study.schema import (
     count_between,
     input_between,
 )
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
 
 MOST_PILES = 1_000
 DISPLACEMENT_CAP = 1.0  # m

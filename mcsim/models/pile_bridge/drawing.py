@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mcsim.models.base import Floats
-from mcsim.models.layout import Layout
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import Spec
+from mcsim.variables.layout import Layout
 
 # Two shades of each, so that like layers that touch can be told apart.
 _SOIL_COLOURS = {"sand": ("#f5e9c4", "#efdfac"), "clay": ("#e9dfd3", "#ddd0c0")}

@@ -8,9 +8,9 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.models.base import Context, Floats, Model, Watch
-from mcsim.models.layout import Layout
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import GREATEST_TIP_BLOWS, Costs, Spec
+from mcsim.variables.layout import Layout
 from mcsim_kernels import pile_bridge as kernel
 from mcsim_kernels.lanes import WIDTH
 from mcsim_kernels.pile_bridge import FROM_FORMULA, GRAVITY

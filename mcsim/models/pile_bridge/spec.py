@@ -7,8 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.models.base import Collapse, Context, Model, ModelSpec
-from mcsim.study.schema import (
+from mcsim.inputs.schema import (
     SOME_LAYERS,
     Input,
     NonNegative,
@@ -21,6 +20,7 @@ from mcsim.study.schema import (
     check_input,
     check_number,
 )
+from mcsim.models.base import Collapse, Context, Model, ModelSpec
 
 STEEL_MODULUS = 2.06e8
 GREATEST_TIP_BLOWS = 40.0

@@ -21,7 +21,7 @@ from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
 
-from mcsim.study.imports import PRIVATE_PREFIX, users_modules
+from mcsim.inputs.imports import PRIVATE_PREFIX, users_modules
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError
+from mcsim.inputs.files import InputFiles
+from mcsim.inputs.schema import File, FileName, NonNegative, Table, input_between
 from mcsim.models.base import Context, Model, ModelSpec
-from mcsim.study.files import InputFiles
-from mcsim.study.schema import File, FileName, NonNegative, Table, input_between
 from mcsim.variables.spec import Variable
 
 _Names = Annotated[list[str], Field(max_length=limits.EXPRESSIONS)]

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from mcsim.models.base import Floats
-from mcsim.models.layout import Layout
 from mcsim.models.shaft.ground import Layer
 from mcsim.models.shaft.spec import Spec, snap
 from mcsim.models.shaft.structure import Strut
+from mcsim.variables.layout import Layout
 from mcsim_kernels import shaft_ground
 from mcsim_kernels.lanes import Integers
 from mcsim_kernels.shaft import Plan

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mcsim.models.base import Floats
-from mcsim.models.layout import Layout
 from mcsim.models.shaft.ground import Layer
 from mcsim.models.shaft.spec import Spec
+from mcsim.variables.layout import Layout
 
 _SOIL_COLOURS = {"sand": "#efe0b0", "clay": "#cdbba7"}
 _WATER, _STEEL = "#1f5fa8", "#a03020"

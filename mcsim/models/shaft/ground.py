@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
-from mcsim.study.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
+from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
 
 MOST_STAGES = 200
 DEPTHS = Usual(0.0, 200.0, "m")

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.models.layout import Layout
 from mcsim.models.shaft.discretise import source_of
 from mcsim.models.shaft.spec import WALL_MODES, Spec
 from mcsim.models.shaft.structure import Section, Strut, Zone
+from mcsim.variables.layout import Layout
 from mcsim_kernels import shaft_members as kernel
 from mcsim_kernels.shaft_mesh import ABSENT
 

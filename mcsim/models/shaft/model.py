@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcsim.models.base import Context, Floats, Model, Watch
-from mcsim.models.layout import aligned_zeros
 from mcsim.models.shaft.discretise import ground_of, mesh_of, plan_of
 from mcsim.models.shaft.members import checks_of, unchecked_members
 from mcsim.models.shaft.spec import Spec
+from mcsim.variables.layout import aligned_zeros
 from mcsim_kernels import shaft as kernel
 from mcsim_kernels.lanes import WIDTH
 from mcsim_kernels.shaft_ground import EMBEDMENT_CAP, SOIL_ROWS

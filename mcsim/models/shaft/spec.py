@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from mcsim.errors import InputError, suggest
+from mcsim.inputs.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.shaft.ground import Excavation, Layer, Water
 from mcsim.models.shaft.structure import Bracing, Factors, Section, Strut, Wall, Zone
-from mcsim.study.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
 
 MOST_LEVELS = 100
 MOST_SECTIONS = 1_000

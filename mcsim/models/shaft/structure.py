@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Self, TypeVar
 from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
+from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
 from mcsim.models.shaft.ground import DEPTHS, FACTORS
-from mcsim.study.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
 
 MOST_ZONES = 100
 LONGEST_WALL = 500.0  # m, or about 2,000 nodes

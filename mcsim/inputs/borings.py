@@ -7,10 +7,10 @@ import numpy as np
 
 from mcsim import limits
 from mcsim.errors import InputError
+from mcsim.inputs.csv_table import Cell, read_table
+from mcsim.inputs.files import InputFiles
 from mcsim.models.base import Floats
 from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring
-from mcsim.study.csv_table import Cell, read_table
-from mcsim.study.files import InputFiles
 
 _COLUMNS = ("depth", "n_value")
 _FEWEST_PAIRS = 5

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from mcsim.expressions.branches import Node, Steps, number, split
 from mcsim.expressions.cut_sets import System, system_of
-from mcsim.expressions.definitions import Definitions
 from mcsim.expressions.parser import parse
 from mcsim.models.base import ModelSpec
+from mcsim.study.definitions import Definitions
 from mcsim.variables.marginal import Marginal
 
 _CLEAR_OF_ZERO = 2.5  # Standard deviations. A wrong guess at a sign only slows a search.

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from mcsim import limits
-from mcsim.design import ranges
 from mcsim.errors import InputError, blame
-from mcsim.study.schema import File, FileName, Number, Table, check_number, count_between
+from mcsim.inputs import ranges
+from mcsim.inputs.schema import File, FileName, Number, Table, check_number, count_between
 
 LARGEST_BETA = 30.0
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.study.toml_text import parse_value
+from mcsim.inputs.toml_text import parse_value
 
 # A design: the value of each study key that differs from the study's own, by dotted path.
 Values = dict[str, Any]

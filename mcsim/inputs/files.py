@@ -5,8 +5,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from mcsim.errors import InputError
-from mcsim.study.imports import read_siblings
-from mcsim.study.text import decode, read_bytes
+from mcsim.inputs.imports import read_siblings
+from mcsim.inputs.text import decode, read_bytes
 
 
 class InputFiles:

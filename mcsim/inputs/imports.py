@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 
 from mcsim.errors import InputError
-from mcsim.study.text import read_bytes
+from mcsim.inputs.text import read_bytes
 
 _OURS = ("mcsim", "mcsim_kernels")
 PRIVATE_PREFIX = "mcsim_user_"  # Of the packages in which models' files are loaded.

@@ -1,0 +1,1 @@
+"""Reads and checks what users write: TOML, CSV, paths and ranges."""
