@@ -10,11 +10,11 @@ from mcsim.api.reports import figures, report
 from mcsim.api.runs import evaluate, run
 from mcsim.api.stored import StoredResult, open_result
 from mcsim.api.studies import Study, load_study
-from mcsim.benchmarking.results import Benchmark
-from mcsim.crosschecks.results import Crosscheck, Verdict
-from mcsim.design.calibration_results import Calibration
-from mcsim.design.results import Design, Optimum, Sweep
-from mcsim.design.sensitivity_results import Sensitivity
+from mcsim.commands.bench.benchmark import Benchmark
+from mcsim.commands.calibrate.calibration import Calibration
+from mcsim.commands.common.design_study import Design, Optimum, Sweep
+from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
+from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Estimate, Evaluation, Interrupted, ResponseSummary, Result
 from mcsim.study.examples import examples

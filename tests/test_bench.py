@@ -12,10 +12,10 @@ from scipy import integrate, special, stats
 import mcsim
 from mcsim import engine
 from mcsim.api.bench import bench
-from mcsim.benchmarking import machine
-from mcsim.benchmarking.cases import CASES
-from mcsim.benchmarking.command import worker_counts
-from mcsim.benchmarking.results import Benchmark, compared
+from mcsim.commands.bench import machine
+from mcsim.commands.bench.benchmark import Benchmark, compared
+from mcsim.commands.bench.cases import CASES
+from mcsim.commands.bench.command import worker_counts
 from mcsim.models import KINDS
 from tests.helpers import command, problem_of
 from tests.reference import shaft

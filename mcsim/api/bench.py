@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from mcsim.api.stored import StoredResult
 from mcsim.api.studies import PathLike
-from mcsim.benchmarking.cases import CASES
-from mcsim.benchmarking.results import Benchmark, benchmark_from_dict, compared
+from mcsim.commands.bench.benchmark import Benchmark, benchmark_from_dict, compared
+from mcsim.commands.bench.cases import CASES
 from mcsim.errors import InputError, blame
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_count, check_number, choose
@@ -40,7 +40,7 @@ def bench(
     most = choose_workers(jobs).jobs
     earlier = None if baseline is None else _stored(baseline)
     with claim(out) as folder, monitor_for(progress) as monitor:
-        from mcsim.benchmarking.command import run_bench
+        from mcsim.commands.bench.command import run_bench
 
         return run_bench(names, most, seconds, repeats, earlier, monitor, folder)
 

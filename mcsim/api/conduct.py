@@ -5,10 +5,10 @@ from dataclasses import fields
 from typing import Any
 
 from mcsim.api.studies import PathLike
-from mcsim.crosschecks.results import Crosscheck, Verdict
-from mcsim.design.calibration_results import Calibration
-from mcsim.design.results import Design, Optimum, Sweep
-from mcsim.design.sensitivity_results import Sensitivity
+from mcsim.commands.calibrate.calibration import Calibration
+from mcsim.commands.common.design_study import Design, Optimum, Sweep
+from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
+from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.errors import InputError
 from mcsim.monitor import monitor_for
 from mcsim.results import ResponseSummary, estimate_from_dict, result_from_dict

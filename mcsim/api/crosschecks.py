@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
-from mcsim.crosschecks.results import Crosscheck
+from mcsim.commands.crosscheck.verdicts import Crosscheck
 from mcsim.errors import InputError, blame, suggest
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_number
@@ -45,7 +45,7 @@ def crosscheck(
     flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
 
     def work(*means: Any) -> Crosscheck:
-        from mcsim.crosschecks.command import run_crosscheck
+        from mcsim.commands.crosscheck.command import run_crosscheck
 
         return run_crosscheck(subject, flags, given, factor, *means)
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
-from mcsim.design.calibration_results import Calibration
-from mcsim.design.results import Optimum, Sweep
-from mcsim.design.sensitivity_results import Sensitivity
+from mcsim.commands.calibrate.calibration import Calibration
+from mcsim.commands.common.design_study import Optimum, Sweep
+from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.errors import InputError
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import validate
@@ -226,7 +226,7 @@ def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedS
 
 def _work(command: str, study: CheckedStudy, flags: Mapping[str, Any]) -> Callable[..., Any]:
     def work(workers: Any, monitor: Any, folder: Any) -> Any:
-        from mcsim.design.variants import variants
+        from mcsim.api.variants import variants
 
         given = plain_copy(flags)
         if folder:

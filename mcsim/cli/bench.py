@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from mcsim.api import bench as api
-from mcsim.benchmarking.results import Benchmark
 from mcsim.cli import options as flag
+from mcsim.commands.bench.benchmark import Benchmark
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Interrupted
 

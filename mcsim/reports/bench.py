@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcsim.benchmarking import results
+from mcsim.commands.bench import benchmark as results
 from mcsim.reports import canvas
 from mcsim.reports.document import Document, Plot, Section
 from mcsim.reports.source import Source

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcsim.design.calibration_results import STAGES, Calibration
+from mcsim.commands.calibrate.calibration import STAGES, Calibration
 from mcsim.reports import canvas
 from mcsim.reports.document import Document, Plot, Section
 from mcsim.reports.plots.designs import numbers

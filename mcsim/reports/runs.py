@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from mcsim.crosschecks.results import Crosscheck, Verdict
+from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.reports.document import Document, Plot, Section
 from mcsim.reports.plots.convergence import convergence_plot
 from mcsim.reports.plots.distributions import margins_plot, response_plots

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.design.sensitivity_results import Sensitivity
+from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.reports import canvas
 from mcsim.reports.document import Document, Plot, Section
 from mcsim.reports.plots.designs import numbers

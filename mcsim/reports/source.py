@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mcsim.api.stored import StoredResult
 from mcsim.api.studies import checked
-from mcsim.design.variants import variants
+from mcsim.api.variants import variants
 from mcsim.errors import InputError, McsimError, suggest
 from mcsim.inputs.schema import validate
 from mcsim.monitor import Monitor

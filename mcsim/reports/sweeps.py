@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mcsim.design.results import Design, Sweep
+from mcsim.commands.common.design_study import Design, Sweep
 from mcsim.reports.document import Document, Section
 from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves_plot, numbers
 from mcsim.reports.source import Source

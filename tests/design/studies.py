@@ -3,7 +3,7 @@
 import math
 
 import mcsim
-from mcsim.design.runner import Runner
+from mcsim.commands.common.runner import Runner
 from tests.helpers import expression_data, variable
 
 

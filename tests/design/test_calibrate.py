@@ -6,7 +6,7 @@ from scipy import stats
 
 import mcsim
 from mcsim.api.designs import calibrate
-from mcsim.design.roots import NoRoot, find_root
+from mcsim.commands.calibrate.roots import NoRoot, find_root
 from mcsim.inputs.ranges import Interval
 from tests.design.studies import (
     bar,

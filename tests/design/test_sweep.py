@@ -6,7 +6,7 @@ import pytest
 import mcsim
 from mcsim import engine
 from mcsim.api.designs import sweep
-from mcsim.design import runner
+from mcsim.commands.common import runner
 from mcsim.inputs.ranges import listed_values
 from mcsim.workers import Workers
 from tests.design.studies import bar, interrupt_after

@@ -7,7 +7,7 @@ import mcsim
 from mcsim.api.bench import bench
 from mcsim.api.designs import calibrate, optimize, sensitivity, sweep
 from mcsim.api.reports import figures
-from mcsim.design.runner import Runner
+from mcsim.commands.common.runner import Runner
 from mcsim.monitor import SILENT
 from mcsim.reports.compose import compose
 from tests.helpers import expression, variable

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import mcsim
-from mcsim.design.runner import Runner
+from mcsim.commands.common.runner import Runner
 from mcsim.methods import monte_carlo
 from mcsim.models.python.spec import Spec
 from mcsim.monitor import Monitor

@@ -8,9 +8,9 @@ from typing import Any
 from numba.core import event
 
 from mcsim import engine
-from mcsim.benchmarking.cases import CASES, Case
-from mcsim.benchmarking.machine import describe_machine, other_load
-from mcsim.benchmarking.results import Benchmark, busy_load, compared
+from mcsim.commands.bench.benchmark import Benchmark, busy_load, compared
+from mcsim.commands.bench.cases import CASES, Case
+from mcsim.commands.bench.machine import describe_machine, other_load
 from mcsim.monitor import Monitor
 from mcsim.results import Result
 from mcsim.store.folder import Folder, fingerprint

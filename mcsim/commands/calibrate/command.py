@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mcsim import engine
-from mcsim.design import sizing
-from mcsim.design.calibration_plan import Plan, ceiling_note, make_plan
-from mcsim.design.calibration_results import STAGES, Calibration, stored_tables
-from mcsim.design.catalogue import choose_entry
-from mcsim.design.factors import at_design_point, averages, needing_margins, subjects_at
-from mcsim.design.runner import FIRST_ORDER, Runner, Work, condense
-from mcsim.design.tables import write_tables
+from mcsim.commands.calibrate import sizing
+from mcsim.commands.calibrate.calibration import STAGES, Calibration, stored_tables
+from mcsim.commands.calibrate.catalogue import choose_entry
+from mcsim.commands.calibrate.factors import at_design_point, averages, needing_margins, subjects_at
+from mcsim.commands.calibrate.plan import Plan, ceiling_note, make_plan
+from mcsim.commands.common.runner import FIRST_ORDER, Runner, Work, condense
+from mcsim.commands.common.tables import write_tables
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values
 from mcsim.monitor import Monitor

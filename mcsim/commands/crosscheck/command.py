@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from mcsim import engine
-from mcsim.crosschecks.results import Crosscheck, Verdict
-from mcsim.crosschecks.verdict import explain, judge
+from mcsim.commands.crosscheck.judge import explain, judge
+from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.errors import InputError
 from mcsim.methods.form import CHECK_IT
 from mcsim.methods.separately import combine

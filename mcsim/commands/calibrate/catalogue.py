@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from mcsim.design.runner import reason
+from mcsim.commands.common.runner import reason
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values, is_number
 from mcsim.study.study import CheckedStudy

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from mcsim.design.catalogue import Entry, read_catalogue
-from mcsim.design.factors import check_given
-from mcsim.design.names import by_limit_state, check_names, current_value
-from mcsim.design.runner import without_settings
-from mcsim.design.sites import Site, read_sites
-from mcsim.design.sizing import MICROPILE_DIAMETER
+from mcsim.commands.calibrate.catalogue import Entry, read_catalogue
+from mcsim.commands.calibrate.factors import check_given
+from mcsim.commands.calibrate.sites import Site, read_sites
+from mcsim.commands.calibrate.sizing import MICROPILE_DIAMETER
+from mcsim.commands.common.names import by_limit_state, check_names, current_value
+from mcsim.commands.common.runner import without_settings
 from mcsim.errors import InputError
 from mcsim.inputs.paths import get_path
 from mcsim.inputs.ranges import is_number

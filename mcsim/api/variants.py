@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from mcsim.design.cases import list_cases
-from mcsim.design.catalogue import read_catalogue
-from mcsim.design.runner import without_settings
-from mcsim.design.sites import read_sites
-from mcsim.design.sweep import list_designs
+from mcsim.commands.calibrate.catalogue import read_catalogue
+from mcsim.commands.calibrate.sites import read_sites
+from mcsim.commands.common.runner import without_settings
+from mcsim.commands.optimize.cases import list_cases
+from mcsim.commands.sweep.command import list_designs
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Interval, Values, grid
 from mcsim.study.study import CheckedStudy

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.design.sobol_indices import jackknife
+from mcsim.commands.sensitivity.sobol_indices import jackknife
 from mcsim.methods import form
 from mcsim.methods.job import Job
 from mcsim.methods.learning import learn

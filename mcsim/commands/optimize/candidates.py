@@ -6,9 +6,9 @@ from typing import Any
 
 from scipy import special
 
-from mcsim.design.results import Design, design_from
-from mcsim.design.runner import analyse
-from mcsim.design.warnings import warnings_without
+from mcsim.commands.common.design_study import Design, design_from
+from mcsim.commands.common.runner import analyse
+from mcsim.commands.common.warnings import warnings_without
 from mcsim.errors import McsimError
 from mcsim.inputs.ranges import Values
 from mcsim.methods import importance

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mcsim.design.results import DesignStudy, first_rows
+from mcsim.commands.common.design_study import DesignStudy, first_rows
 from mcsim.results import TextTable, without_empty_columns
 
 _NEGLIGIBLE = 0.0005

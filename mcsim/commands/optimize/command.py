@@ -7,15 +7,21 @@ from typing import Any
 from scipy import special
 
 from mcsim import engine, limits
-from mcsim.design import cases as case_table
-from mcsim.design.candidates import COUNTING, Candidate, assess, candidate_from, too_rare_to_count
-from mcsim.design.names import by_limit_state, check_names, current_value
-from mcsim.design.results import Optimum
-from mcsim.design.runner import FIRST_ORDER, Runner, condense, nothing_ran
-from mcsim.design.search import Search
-from mcsim.design.sweep import wide_record
-from mcsim.design.tables import Record, write_tables
-from mcsim.design.warnings import warnings_without
+from mcsim.commands.common.design_study import Optimum
+from mcsim.commands.common.names import by_limit_state, check_names, current_value
+from mcsim.commands.common.runner import FIRST_ORDER, Runner, condense, nothing_ran
+from mcsim.commands.common.tables import Record, write_tables
+from mcsim.commands.common.warnings import warnings_without
+from mcsim.commands.optimize import cases as case_table
+from mcsim.commands.optimize.candidates import (
+    COUNTING,
+    Candidate,
+    assess,
+    candidate_from,
+    too_rare_to_count,
+)
+from mcsim.commands.optimize.search import Search
+from mcsim.commands.sweep.command import wide_record
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import Interval, Values, check_design_count, describe
 from mcsim.methods.job import DEFAULT_TRIALS

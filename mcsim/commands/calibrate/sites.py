@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from mcsim.design.rows import Row, read_rows
-from mcsim.design.runner import reason
+from mcsim.commands.common.rows import Row, read_rows
+from mcsim.commands.common.runner import reason
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values, is_number
 from mcsim.study.study import CheckedStudy

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mcsim.design.results import DesignStudy, first_rows
+from mcsim.commands.common.design_study import DesignStudy, first_rows
 from mcsim.inputs.ranges import describe
 from mcsim.results import TextTable, show, without_empty_columns
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
-from mcsim.design.candidates import Candidate
+from mcsim.commands.optimize.candidates import Candidate
 from mcsim.inputs.ranges import Interval, Values, grid, is_number
 
 Assess = Callable[[Sequence[Values]], Iterator[Candidate]]

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.crosschecks.verdict import judge
-from mcsim.design import factors as partial
-from mcsim.design.candidates import COUNTING
-from mcsim.design.names import current_value
-from mcsim.design.roots import NoRoot, find_root, wide_range
-from mcsim.design.runner import analyse, reason
-from mcsim.design.warnings import warnings_without
+from mcsim.commands.calibrate import factors as partial
+from mcsim.commands.calibrate.roots import NoRoot, find_root, wide_range
+from mcsim.commands.common.names import current_value
+from mcsim.commands.common.runner import analyse, reason
+from mcsim.commands.common.warnings import warnings_without
+from mcsim.commands.crosscheck.judge import judge
+from mcsim.commands.optimize.candidates import COUNTING
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import Interval, Values, is_number
 from mcsim.methods import form, importance, subset

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcsim import engine
-from mcsim.design.cases import LOAD_CASE, without_load_case_notice
-from mcsim.design.results import Design, Sweep, design_from
-from mcsim.design.rows import Row, read_rows
-from mcsim.design.runner import Runner, analyse, condense, nothing_ran
-from mcsim.design.tables import Record, write_tables
+from mcsim.commands.common.design_study import Design, Sweep, design_from
+from mcsim.commands.common.rows import Row, read_rows
+from mcsim.commands.common.runner import Runner, analyse, condense, nothing_ran
+from mcsim.commands.common.tables import Record, write_tables
+from mcsim.commands.optimize.cases import LOAD_CASE, without_load_case_notice
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values, check_design_count, describe, grid
 from mcsim.monitor import Monitor

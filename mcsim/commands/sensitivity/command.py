@@ -8,12 +8,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcsim import engine
-from mcsim.design import failure_shares
-from mcsim.design.candidates import COUNTING
-from mcsim.design.names import check_names
-from mcsim.design.runner import FIRST_ORDER, Runner
-from mcsim.design.sensitivity_results import Sensitivity, stored_tables
-from mcsim.design.sobol_indices import (
+from mcsim.commands.common.names import check_names
+from mcsim.commands.common.runner import FIRST_ORDER, Runner
+from mcsim.commands.common.tables import write_tables
+from mcsim.commands.optimize.candidates import COUNTING
+from mcsim.commands.sensitivity import failure_shares
+from mcsim.commands.sensitivity.indices import Sensitivity, stored_tables
+from mcsim.commands.sensitivity.sobol_indices import (
     ROUNDING_NOTE,
     Scheme,
     correlated,
@@ -23,7 +24,6 @@ from mcsim.design.sobol_indices import (
     run_repeat,
     watch_counts,
 )
-from mcsim.design.tables import write_tables
 from mcsim.errors import InputError
 from mcsim.methods.heavy_tails import heavy_tail_warnings
 from mcsim.methods.job import Job

@@ -1,0 +1,1 @@
+"""`mcsim calibrate`: partial factors for a target reliability."""

@@ -1,0 +1,1 @@
+"""`mcsim crosscheck`: FORM beside simulation."""

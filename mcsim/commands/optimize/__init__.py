@@ -1,0 +1,1 @@
+"""`mcsim optimize`: the design with the least mean of a response."""

@@ -1,0 +1,1 @@
+"""`mcsim sensitivity`: which variables matter."""

@@ -1,0 +1,1 @@
+"""`mcsim sweep`: every design of a grid or a list."""

@@ -1,1 +1,0 @@
-"""FORM and SORM beside simulation."""

@@ -1,1 +1,0 @@
-"""Design studies: sweeps, optimisation, calibration and sensitivity."""
