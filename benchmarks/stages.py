@@ -12,9 +12,9 @@ import mcsim
 from benchmarks.problems import PROBLEMS
 from mcsim.api.studies import checked
 from mcsim.engine import prepare
-from mcsim.methods.chunk import Workspace
+from mcsim.methods.counting.chunk import Workspace
+from mcsim.methods.counting.tally import Tally, chunk_groups, chunk_size
 from mcsim.methods.job import Job
-from mcsim.methods.tally import Tally, chunk_groups, chunk_size
 from mcsim.variables.streams import Streams
 from mcsim.workers import Workers
 from mcsim_kernels.interpreter import run_program

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from mcsim import limits
 from mcsim.errors import InputError, McsimError, blame
 from mcsim.inputs.schema import validate
-from mcsim.methods.chunk import warm_up
+from mcsim.methods.counting.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import METHODS, method_name
 from mcsim.monitor import SILENT, Monitor

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.methods.chunk import nearest_to_failure
+from mcsim.methods.counting.chunk import nearest_to_failure
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import reliability_index

@@ -7,10 +7,10 @@ from scipy import stats
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.methods.chunk import run_chunks
+from mcsim.methods.counting.chunk import run_chunks
+from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import Job
 from mcsim.methods.probability import exact_interval
-from mcsim.methods.tally import Tally
 from mcsim.variables.streams import Streams
 from tests.helpers import STANDARD, by_name, digits, expression, problem_of, variable
 

@@ -7,9 +7,9 @@ import pytest
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.methods.chunk import run_chunks
+from mcsim.methods.counting.chunk import run_chunks
+from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import Job
-from mcsim.methods.tally import Tally
 from mcsim.store.rows import Keeping
 from mcsim.variables.streams import Streams
 from tests.helpers import STANDARD, expression, problem_of, variable

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mcsim
 from benchmarks.problems import PROBLEMS
-from mcsim.methods import stratified
+from mcsim.methods.counting import stratified
 from tests.helpers import STANDARD, command, digits, expression, variable
 
 SAMPLING = ["monte-carlo", "sobol", "latin-hypercube", "importance", "subset"]

@@ -8,10 +8,10 @@ from scipy import special
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.methods.chunk import Workspace
+from mcsim.methods.counting.chunk import Workspace
+from mcsim.methods.counting.tally import Tally, chunk_groups
 from mcsim.methods.job import Job
 from mcsim.methods.probability import exact_interval
-from mcsim.methods.tally import Tally, chunk_groups
 from mcsim.variables.streams import Streams
 from tests.helpers import by_name, digits, expression, problem_of, variable
 

@@ -8,7 +8,7 @@ import pytest
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.methods import form
+from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
 from mcsim.models.embankment.pilots import ACCURACY
 from tests.helpers import by_name, problem_of, variable

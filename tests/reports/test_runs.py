@@ -12,7 +12,7 @@ from scipy import special
 
 import mcsim
 from mcsim.api.reports import figures
-from mcsim.methods.tally import Tally
+from mcsim.methods.counting.tally import Tally
 from mcsim.reports.wording import probability
 from tests.helpers import STANDARD, command, expression, variable
 from tests.reports.reading import drawn_texts, line, page_of

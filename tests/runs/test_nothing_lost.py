@@ -9,7 +9,7 @@ import pytest
 
 import mcsim
 from mcsim.commands.common.runner import Runner
-from mcsim.methods import monte_carlo
+from mcsim.methods.counting import monte_carlo
 from mcsim.models.python.spec import Spec
 from mcsim.monitor import Monitor
 from tests.design.studies import bar, interrupt_after

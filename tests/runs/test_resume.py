@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import mcsim
-from mcsim.methods import importance, monte_carlo, tally
+from mcsim.methods.counting import monte_carlo, tally
+from mcsim.methods.rare_events import importance
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
 from tests.helpers import command, digits, expression
@@ -131,7 +132,8 @@ def test_an_interrupted_rare_event_run_tells_its_estimate_so_far(monkeypatch, me
 EAGER = """
 import signal
 from mcsim.cli.main import main
-from mcsim.methods import monte_carlo, tally
+from mcsim.methods.counting import monte_carlo
+from mcsim.methods.counting import tally
 monte_carlo._SECONDS_BETWEEN_SAVES = 0.02
 tally._CHUNK_VALUES = 2**21
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.

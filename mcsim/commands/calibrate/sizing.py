@@ -16,10 +16,11 @@ from mcsim.commands.crosscheck.judge import judge
 from mcsim.commands.optimize.candidates import COUNTING
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import Interval, Values, is_number
-from mcsim.methods import form, importance, subset
-from mcsim.methods.descent import descend
+from mcsim.methods.first_order import form
+from mcsim.methods.first_order.descent import descend
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
+from mcsim.methods.rare_events import importance, subset
 from mcsim.methods.separately import Finding
 from mcsim.models.micropile.spec import MOST_PILES
 from mcsim.problem import Problem

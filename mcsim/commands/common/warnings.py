@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
+from mcsim.methods.counting.monte_carlo import few_failures_warning
 from mcsim.methods.job import Outcome
-from mcsim.methods.monte_carlo import few_failures_warning
 from mcsim.results import Result
 
 

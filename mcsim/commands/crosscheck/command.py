@@ -10,7 +10,7 @@ from mcsim import engine
 from mcsim.commands.crosscheck.judge import explain, judge
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.errors import InputError
-from mcsim.methods.form import CHECK_IT
+from mcsim.methods.first_order.form import CHECK_IT
 from mcsim.methods.separately import combine
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem

@@ -11,8 +11,8 @@ from mcsim.commands.common.runner import analyse
 from mcsim.commands.common.warnings import warnings_without
 from mcsim.errors import McsimError
 from mcsim.inputs.ranges import Values
-from mcsim.methods import importance
 from mcsim.methods.job import Job
+from mcsim.methods.rare_events import importance
 from mcsim.problem import Problem
 from mcsim.results import Estimate, Result
 from mcsim.study.study import CheckedStudy

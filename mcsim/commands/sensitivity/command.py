@@ -25,9 +25,9 @@ from mcsim.commands.sensitivity.sobol_indices import (
     watch_counts,
 )
 from mcsim.errors import InputError
-from mcsim.methods.heavy_tails import heavy_tail_warnings
+from mcsim.methods.counting.heavy_tails import heavy_tail_warnings
+from mcsim.methods.counting.notices import adjustment_warnings
 from mcsim.methods.job import Job
-from mcsim.methods.notices import adjustment_warnings
 from mcsim.monitor import Monitor
 from mcsim.results import json_ready
 from mcsim.store.folder import Folder

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from mcsim.commands.sensitivity.sobol_indices import jackknife
-from mcsim.methods import form
+from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
-from mcsim.methods.learning import learn
 from mcsim.methods.margin import Margin
-from mcsim.methods.proposal import Proposal, sample
+from mcsim.methods.rare_events.learning import learn
+from mcsim.methods.rare_events.proposal import Proposal, sample
 from mcsim_kernels.lanes import Floats
 
 _LEAST_BATCHES = 16

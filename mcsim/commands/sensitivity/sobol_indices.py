@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, special
 from scipy.stats import qmc
 
-from mcsim.methods.heavy_tails import MOST_EXTREMES, Extremes, extreme_count
+from mcsim.methods.counting.heavy_tails import MOST_EXTREMES, Extremes, extreme_count
 from mcsim.problem import Problem, power_of_two_below
 from mcsim.variables.streams import generator
 from mcsim_kernels.lanes import Floats, Integers

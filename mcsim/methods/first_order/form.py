@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mcsim.methods.curvature import Surface
-from mcsim.methods.descent import Point
-from mcsim.methods.design_points import Search
+from mcsim.methods.first_order.curvature import Surface
+from mcsim.methods.first_order.descent import Point
+from mcsim.methods.first_order.design_points import Search
+from mcsim.methods.first_order.system_points import search_system
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.separately import Finding, separately
-from mcsim.methods.system_points import search_system
 from mcsim.results import Estimate
 from mcsim.store.rows import Rows
 from mcsim_kernels.lanes import Floats

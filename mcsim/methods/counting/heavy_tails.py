@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.methods.histogram import Bins
+from mcsim.methods.counting.histogram import Bins
 
 MOST_EXTREMES = 5
 _TRIALS_PER_EXTREME = 2000

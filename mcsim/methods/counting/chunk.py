@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.methods.histogram import Outliers, count_outliers
+from mcsim.methods.counting.histogram import Outliers, count_outliers
 from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
 from mcsim.variables.layout import aligned_zeros

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from mcsim.methods.descent import FARTHEST, Point, descend, gradient
-from mcsim.methods.intersection import descend_to_intersection
+from mcsim.methods.first_order.descent import FARTHEST, Point, descend, gradient
+from mcsim.methods.first_order.intersection import descend_to_intersection
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Mode
 from mcsim.variables.streams import Streams

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from mcsim.methods import mixture as mixtures
 from mcsim.methods.margin import Margin
-from mcsim.methods.mixture import Mixture
+from mcsim.methods.rare_events import mixture as mixtures
+from mcsim.methods.rare_events.mixture import Mixture
 from mcsim.variables.streams import Streams
 from mcsim_kernels.lanes import Floats
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.methods.chunk import (
+from mcsim.methods.counting.chunk import (
     Chunk,
     Sampling,
     Source,
@@ -17,15 +17,15 @@ from mcsim.methods.chunk import (
     run_chunks,
     tally_plan,
 )
-from mcsim.methods.heavy_tails import heavy_tail_warnings, largest_in_bins
-from mcsim.methods.histogram import Bins, Outliers, Scale
-from mcsim.methods.job import Job, Outcome
-from mcsim.methods.notices import (
+from mcsim.methods.counting.heavy_tails import heavy_tail_warnings, largest_in_bins
+from mcsim.methods.counting.histogram import Bins, Outliers, Scale
+from mcsim.methods.counting.notices import (
     adjustment_warnings,
     cause_shares,
     cause_warnings,
     undefined_warning,
 )
+from mcsim.methods.job import Job, Outcome
 from mcsim.methods.probability import counted
 from mcsim.problem import Problem, power_of_two_below
 from mcsim.results import ResponseSummary

@@ -9,10 +9,10 @@ from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.interrupts import uninterrupted
-from mcsim.methods.chunk import Sampling, run_chunks
+from mcsim.methods.counting.chunk import Sampling, run_chunks
+from mcsim.methods.counting.tally import Tally, chunk_groups, chunk_size
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.probability import counting_cov
-from mcsim.methods.tally import Tally, chunk_groups, chunk_size
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import Streams
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcsim.methods import mixture as mixtures
-from mcsim.methods.design_points import Search, search
-from mcsim.methods.levels import CHAIN_LENGTH, climb, wander
+from mcsim.methods.first_order.design_points import Search, search
 from mcsim.methods.margin import Margin, OutOfBudget
-from mcsim.methods.mixture import Mixture, ball, blend
 from mcsim.methods.modes import Modes
-from mcsim.methods.proposal import PLAIN_SHARE, Factor, Part, Proposal, sample
+from mcsim.methods.rare_events import mixture as mixtures
+from mcsim.methods.rare_events.levels import CHAIN_LENGTH, climb, wander
+from mcsim.methods.rare_events.mixture import Mixture, ball, blend
+from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Factor, Part, Proposal, sample
 from mcsim_kernels.lanes import Floats
 
 _WIDE_SHARE = 0.04

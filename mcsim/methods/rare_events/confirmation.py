@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsim.methods import importance, subset
 from mcsim.methods.job import Job
+from mcsim.methods.rare_events import importance, subset
+from mcsim.methods.rare_events.weighted import FEW_FAILURES, HIDDEN_BRANCHES
 from mcsim.methods.separately import Finding
-from mcsim.methods.weighted import FEW_FAILURES, HIDDEN_BRANCHES
 from mcsim.results import Estimate, show_probability
 from mcsim_kernels.lanes import Floats
 

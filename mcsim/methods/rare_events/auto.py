@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsim.methods.confirmation import confirmed_estimate
-from mcsim.methods.counted_failures import counted_failures
+from mcsim.methods.counting.monte_carlo import Counter, imprecise
+from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import STOPS, Job, Outcome
-from mcsim.methods.monte_carlo import Counter, imprecise
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import exact_interval
+from mcsim.methods.rare_events.confirmation import confirmed_estimate
+from mcsim.methods.rare_events.counted_failures import counted_failures
 from mcsim.methods.separately import Finding, absorb, add_expected_responses, recall_or_find
-from mcsim.methods.tally import Tally
 from mcsim.monitor import SILENT
 from mcsim.store.rows import column_names, join_rows
 from mcsim.store.sink import Sink

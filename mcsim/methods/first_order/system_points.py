@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcsim.methods.descent import Point, smooth_crossing
-from mcsim.methods.design_points import Search, search
+from mcsim.methods.first_order.descent import Point, smooth_crossing
+from mcsim.methods.first_order.design_points import Search, search
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Mode, Modes
 from mcsim_kernels.lanes import Floats

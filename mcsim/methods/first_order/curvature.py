@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import linalg
 
-from mcsim.methods.descent import Point
+from mcsim.methods.first_order.descent import Point
 from mcsim.methods.margin import Margin
 from mcsim_kernels.lanes import Floats
 

@@ -13,10 +13,10 @@ from scipy import special
 from scipy.stats import qmc
 
 from mcsim.interrupts import uninterrupted
-from mcsim.methods.chunk import Chunk, Sampling, run_chunks
+from mcsim.methods.counting.chunk import Chunk, Sampling, run_chunks
+from mcsim.methods.counting.monte_carlo import LATE_FAULTS, few_failures_warning
+from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.monte_carlo import LATE_FAULTS, few_failures_warning
-from mcsim.methods.tally import Tally
 from mcsim.problem import power_of_two_below
 from mcsim.results import Estimate
 from mcsim.store.sink import FIRST_TRIALS

@@ -8,14 +8,14 @@ from scipy import special
 
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.levels import MOST_LEVELS, Climb, climb
 from mcsim.methods.margin import Margin
-from mcsim.methods.mode_climbs import climb_mode
 from mcsim.methods.modes import Modes
 from mcsim.methods.probability import counted, exact_interval, reliability_index
+from mcsim.methods.rare_events.levels import MOST_LEVELS, Climb, climb
+from mcsim.methods.rare_events.mode_levels import climb_mode
+from mcsim.methods.rare_events.subset_plan import Plan, plan_climbs
+from mcsim.methods.rare_events.weighted import WeightedTrials
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
-from mcsim.methods.subset_plan import Plan, plan_climbs
-from mcsim.methods.weighted import WeightedTrials
 from mcsim.results import Estimate
 from mcsim_kernels.lanes import Floats
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcsim.methods.levels import Climb, climb
 from mcsim.methods.modes import Modes
+from mcsim.methods.rare_events.levels import Climb, climb
 
 
 def climb_mode(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.methods.levels import CHAIN_LENGTH, Climb, climb
 from mcsim.methods.margin import Margin
-from mcsim.methods.mode_climbs import climb_mode
 from mcsim.methods.modes import Modes
+from mcsim.methods.rare_events.levels import CHAIN_LENGTH, Climb, climb
+from mcsim.methods.rare_events.mode_levels import climb_mode
 from mcsim_kernels.lanes import Floats
 
 _PILOT_SIZE = 500

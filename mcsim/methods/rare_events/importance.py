@@ -7,12 +7,12 @@ import numpy as np
 
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.learning import learn
 from mcsim.methods.margin import Margin
 from mcsim.methods.probability import counted, exact_interval, reliability_index
-from mcsim.methods.proposal import PLAIN_SHARE, Batch, Proposal, sample
+from mcsim.methods.rare_events.learning import learn
+from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Batch, Proposal, sample
+from mcsim.methods.rare_events.weighted import WeightedTrials
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
-from mcsim.methods.weighted import WeightedTrials
 from mcsim.results import Estimate
 
 _BATCH_VALUES = 2**19

@@ -1,0 +1,1 @@
+"""Methods that count failures among trials of equal weight."""

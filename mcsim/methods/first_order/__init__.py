@@ -1,0 +1,1 @@
+"""FORM, SORM and FOSM, and the search for design points."""

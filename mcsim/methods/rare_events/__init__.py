@@ -1,0 +1,1 @@
+"""Importance sampling, subset simulation, and `auto`, which checks one by the other."""
