@@ -9,7 +9,7 @@ import numpy as np
 import mcsim
 from benchmarks.harness import Comparison, Engine, report, seconds_per_trial, show_time
 from mcsim.api.studies import checked
-from mcsim.models.embankment.forms import linear_form
+from mcsim.models.embankment.slip.forms import linear_form
 from mcsim.problem import Problem
 from mcsim_kernels.embankment.records import ARC_ROWS
 

@@ -7,7 +7,7 @@ import sys
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.models.embankment.pilots import ACCURACY
+from mcsim.models.embankment.search.pilots import ACCURACY
 from mcsim.problem import Problem
 from tests.reference.embankment_sections import draws, errors, generated
 

@@ -10,7 +10,7 @@ import mcsim
 from mcsim.api.studies import checked
 from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
-from mcsim.models.embankment.pilots import ACCURACY
+from mcsim.models.embankment.search.pilots import ACCURACY
 from tests.helpers import by_name, problem_of, variable
 from tests.models.studies import RANDOM, assert_same, trials_of
 from tests.reference.embankment_sections import moved

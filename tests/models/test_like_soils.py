@@ -9,7 +9,7 @@ import pytest
 import mcsim
 from mcsim.api.studies import checked
 from mcsim.commands.calibrate.factors import factored_margin
-from mcsim.models.embankment.pilots import ACCURACY
+from mcsim.models.embankment.search.pilots import ACCURACY
 from tests.helpers import variable
 from tests.models.studies import RANDOM, assert_same, corrections, trials_of
 from tests.reference.embankment_sections import generated

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from mcsim.models.base import Floats
-from mcsim.models.embankment.geometry import Geometry
-from mcsim.models.embankment.shapes import height
+from mcsim.models.embankment.section.geometry import Geometry
+from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.spec import RESPONSES, Spec
 from mcsim.variables.layout import Layout
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcsim.models.base import Audit, Context, Floats, Model
-from mcsim.models.embankment.circle import arcs_of_circle
-from mcsim.models.embankment.doubts import bounds_met, misplaced_parts
-from mcsim.models.embankment.forms import GEOMETRY, Box
-from mcsim.models.embankment.pilots import ACCURACY, Learner, excess
-from mcsim.models.embankment.scanner import Scanner, Setting
-from mcsim.models.embankment.scores import Scores
-from mcsim.models.embankment.searcher import Searcher
-from mcsim.models.embankment.section import build_section
-from mcsim.models.embankment.seeds import padded
+from mcsim.models.embankment.search.pilots import ACCURACY, Learner, excess
+from mcsim.models.embankment.search.scanner import Scanner, Setting
+from mcsim.models.embankment.search.scores import Scores
+from mcsim.models.embankment.search.searcher import Searcher
+from mcsim.models.embankment.search.seeds import padded
+from mcsim.models.embankment.section.prepared import build_section
+from mcsim.models.embankment.section.tables import MOST_EFFORT
+from mcsim.models.embankment.section.warnings import bounds_met, misplaced_parts
+from mcsim.models.embankment.slip.circle import arcs_of_circle
+from mcsim.models.embankment.slip.forms import GEOMETRY, Box
 from mcsim.models.embankment.spec import RESPONSES, Spec
-from mcsim.models.embankment.tables import MOST_EFFORT
 from mcsim_kernels.embankment.pool import SEARCH
 from mcsim_kernels.embankment.records import ARC_ROWS, FS, MOMENT
 

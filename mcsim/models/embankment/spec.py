@@ -9,11 +9,11 @@ from mcsim import limits
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.schema import NonNegativeInput, Positive, Usual, walk
 from mcsim.models.base import Context, Model, ModelSpec
-from mcsim.models.embankment import tables
-from mcsim.models.embankment.circle import arcs_of_circle
-from mcsim.models.embankment.geometry import Geometry, Load, Sheet
-from mcsim.models.embankment.shapes import LEAST_STEP, height
-from mcsim.models.embankment.standard_fill import standard_fill
+from mcsim.models.embankment.section import tables
+from mcsim.models.embankment.section.geometry import Geometry, Load, Sheet
+from mcsim.models.embankment.section.shapes import LEAST_STEP, height
+from mcsim.models.embankment.section.standard_fill import standard_fill
+from mcsim.models.embankment.slip.circle import arcs_of_circle
 
 RESPONSES = (
     "fs",

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.models.base import Floats
-from mcsim.models.embankment.expansion import Expansion, Terms
-from mcsim.models.embankment.section import work_for_cutting
-from mcsim.models.embankment.seeds import padded
+from mcsim.models.embankment.search.seeds import padded
+from mcsim.models.embankment.section.prepared import work_for_cutting
+from mcsim.models.embankment.slip.expansion import Expansion, Terms
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.pool import CROSSING, LINEAR_ARC, TERM, Linear, Sliced
 from mcsim_kernels.embankment.records import COS, LENGTH, OWNER, PIECE_ROWS, Section

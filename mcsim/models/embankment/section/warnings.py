@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcsim.models.base import Context, Floats
-from mcsim.models.embankment.section import in_ground
-from mcsim.models.embankment.shapes import height
+from mcsim.models.embankment.section.prepared import in_ground
+from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment.records import LARGEST_FS
 

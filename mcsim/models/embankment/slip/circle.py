@@ -7,8 +7,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.models.base import Floats
-from mcsim.models.embankment.geometry import Geometry
-from mcsim.models.embankment.shapes import LEAST_STEP, edges_of, height
+from mcsim.models.embankment.section.geometry import Geometry
+from mcsim.models.embankment.section.shapes import LEAST_STEP, edges_of, height
 
 _TOUCHING_BASE = 1e-4  # m. Lets a circle be typed in from rounded output.
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.models.base import Floats
-from mcsim.models.embankment.geometry import Geometry, Sheet
-from mcsim.models.embankment.shapes import crossings, edges_of, height
+from mcsim.models.embankment.section.geometry import Geometry, Sheet
+from mcsim.models.embankment.section.shapes import crossings, edges_of, height
 from mcsim_kernels.embankment.records import CELL, STRIP, Records
 
 MOST_EDGES = 2_000

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import special
 
 from mcsim.models.base import Floats
-from mcsim.models.embankment.scanner import Scanner, Setting, Shell
-from mcsim.models.embankment.scores import FARTHEST, Scores
-from mcsim.models.embankment.searcher import Found, Searcher
+from mcsim.models.embankment.search.scanner import Scanner, Setting, Shell
+from mcsim.models.embankment.search.scores import FARTHEST, Scores
+from mcsim.models.embankment.search.searcher import Found, Searcher
 from mcsim.monitor import Monitor
 from mcsim_kernels.embankment.records import ENTRY, EXIT, FS, SAG
 from mcsim_kernels.lanes import WIDTH, Integers

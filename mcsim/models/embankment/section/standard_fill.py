@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.models.embankment.geometry import Geometry, Load, Sheet
-from mcsim.models.embankment.shapes import LEAST_STEP
-from mcsim.models.embankment.tables import MOST_SHEETS, Berm, Embankment
+from mcsim.models.embankment.section.geometry import Geometry, Load, Sheet
+from mcsim.models.embankment.section.shapes import LEAST_STEP
+from mcsim.models.embankment.section.tables import MOST_SHEETS, Berm, Embankment
 
 _SAME_LEVEL = 1e-3  # m
 

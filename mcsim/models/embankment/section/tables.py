@@ -16,7 +16,7 @@ from mcsim.inputs.schema import (
     count_between,
     input_between,
 )
-from mcsim.models.embankment.shapes import (
+from mcsim.models.embankment.section.shapes import (
     Coordinate,
     Length,
     Line,

@@ -8,8 +8,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.models.base import Floats
-from mcsim.models.embankment.geometry import Geometry
-from mcsim.models.embankment.shapes import edges_of, height
+from mcsim.models.embankment.section.geometry import Geometry
+from mcsim.models.embankment.section.shapes import edges_of, height
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.records import ENTRY, EXIT, SAG, SHAPE, Bounds, Records, Section
 from mcsim_kernels.embankment.search import complete_arcs

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.models.base import Floats
-from mcsim.models.embankment.shapes import encloses, height
-from mcsim.models.embankment.tables import Material
+from mcsim.models.embankment.section.shapes import encloses, height
+from mcsim.models.embankment.section.tables import Material
 
 _DECIMALS = 8  # Coordinates are rounded, so that a shift leaves no trace in the last bits.
 

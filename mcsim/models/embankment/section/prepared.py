@@ -3,11 +3,11 @@
 import numpy as np
 
 from mcsim.models.base import Context, Floats
-from mcsim.models.embankment.cells import spans_of, strips_and_cells
-from mcsim.models.embankment.geometry import Geometry
-from mcsim.models.embankment.shapes import height
+from mcsim.models.embankment.section.cells import spans_of, strips_and_cells
+from mcsim.models.embankment.section.geometry import Geometry
+from mcsim.models.embankment.section.shapes import height
+from mcsim.models.embankment.section.tables import STEEPEST_FRICTION
 from mcsim.models.embankment.spec import Spec
-from mcsim.models.embankment.tables import STEEPEST_FRICTION
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.records import Section, Work
 from mcsim_kernels.lanes import WIDTH

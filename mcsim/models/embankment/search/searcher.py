@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.models.base import Floats
-from mcsim.models.embankment.geometry import Geometry
-from mcsim.models.embankment.section import work_for_cutting
-from mcsim.models.embankment.seeds import bounds_of, seed_arcs
+from mcsim.models.embankment.search.seeds import bounds_of, seed_arcs
+from mcsim.models.embankment.section.geometry import Geometry
+from mcsim.models.embankment.section.prepared import work_for_cutting
 from mcsim_kernels.embankment.records import ARC_ROWS, FS, Records, Section
 from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, search
 from mcsim_kernels.lanes import WIDTH

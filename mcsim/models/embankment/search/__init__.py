@@ -1,0 +1,1 @@
+"""The search for each trial's critical slip surface."""

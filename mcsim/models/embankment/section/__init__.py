@@ -1,0 +1,1 @@
+"""The cross-section: its ground, soils, water, sheets and loads."""

@@ -1,0 +1,1 @@
+"""Slip surfaces, and the equations of their factors of safety."""
