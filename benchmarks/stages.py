@@ -18,7 +18,7 @@ from mcsim.methods.job import Job
 from mcsim.variables.streams import Streams
 from mcsim.workers import Workers
 from mcsim_kernels.interpreter import run_program
-from mcsim_kernels.lanes import WIDTH, splat, sum_lanes
+from mcsim_kernels.simd.lanes import WIDTH, splat, sum_lanes
 
 STUDIES = {"RP8": PROBLEMS["RP8"].study(), "RP14": PROBLEMS["RP14"].study()} | {
     name: mcsim.load_study(name)

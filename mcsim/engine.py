@@ -26,7 +26,7 @@ from mcsim.store.summary import write_summary
 from mcsim.study.analysis import Analysis
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 
 def prepare(study: CheckedStudy, monitor: Monitor = SILENT) -> Problem:

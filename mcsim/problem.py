@@ -16,8 +16,8 @@ from mcsim.variables.layout import Layout, padded_zeros
 from mcsim.variables.streams import Streams
 from mcsim.variables.transform import Transform
 from mcsim_kernels.interpreter import run_program
-from mcsim_kernels.lanes import Floats
 from mcsim_kernels.opcodes import TILE
+from mcsim_kernels.simd.lanes import Floats
 
 # Doubles in a block. Small ones stay in the L2 cache; large ones need fewer calls from Python.
 _CACHED_VALUES, _BLOCK_VALUES = 2**16, 2**19

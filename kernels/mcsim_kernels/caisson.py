@@ -6,9 +6,9 @@ Suzuki, "Reliability-based design of caisson foundation for transmission line to
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import expm1_moderate, log_positive, sincos, tan
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.elementary import expm1_moderate, log_positive, sincos, tan
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Floats,
     Integers,

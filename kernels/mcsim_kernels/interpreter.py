@@ -2,9 +2,10 @@
 
 import math
 
-from mcsim_kernels.elementary import atan, exp, log, power, sincos
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import (
+from mcsim_kernels.opcodes import TILE, Op
+from mcsim_kernels.simd.elementary import atan, exp, log, power, sincos
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Floats,
     Integers,
@@ -17,7 +18,6 @@ from mcsim_kernels.lanes import (
     store,
     where,
 )
-from mcsim_kernels.opcodes import TILE, Op
 
 
 @inline

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import exp2
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.elementary import exp2
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Floats,
     Integers,

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import inverse_eighth_root
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.elementary import inverse_eighth_root
+from mcsim_kernels.simd.lanes import (
     Floats,
     Integers,
     Lanes,
@@ -15,7 +15,7 @@ from mcsim_kernels.lanes import (
     sqrt,
     where,
 )
-from mcsim_kernels.narrow_lanes import HAS_AVX512, WIDTH, read, splat, store
+from mcsim_kernels.simd.narrow_lanes import HAS_AVX512, WIDTH, read, splat, store
 
 
 class Group(NamedTuple):

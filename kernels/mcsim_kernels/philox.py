@@ -6,9 +6,9 @@ Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3".
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim_kernels.elementary import angle_of_bits, begin_log, finish_log, sincos_turned
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.elementary import angle_of_bits, begin_log, finish_log, sincos_turned
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Bits,
     Floats,
@@ -24,7 +24,7 @@ from mcsim_kernels.lanes import (
     store,
     where,
 )
-from mcsim_kernels.words import Words, make_constant, make_join, multiply_wide, splat_words
+from mcsim_kernels.simd.words import Words, make_constant, make_join, multiply_wide, splat_words
 
 # Normals come in groups: a lane holds two counters, and a counter gives two trials.
 _GROUP_VECTORS = 4

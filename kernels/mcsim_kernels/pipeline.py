@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from mcsim_kernels.caisson import evaluate_caisson
 from mcsim_kernels.interpreter import run_program
 from mcsim_kernels.jit import kernel
-from mcsim_kernels.lanes import Floats, Integers
 from mcsim_kernels.marginals import Mapping, to_physical
 from mcsim_kernels.micropile import evaluate_group
 from mcsim_kernels.philox import fill_stream
+from mcsim_kernels.simd.lanes import Floats, Integers
 from mcsim_kernels.tally import Catch, Plan, Sums, catch_failures, count_block
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import mcsim_kernels.narrow_lanes as narrow
+import mcsim_kernels.simd.narrow_lanes as narrow
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Bits,
     Floats,

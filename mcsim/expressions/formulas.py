@@ -7,7 +7,7 @@ from mcsim.expressions.compiler import compile_program
 from mcsim.expressions.parser import Step
 from mcsim.variables.layout import Layout
 from mcsim_kernels.interpreter import run_program
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 
 class Formulas:

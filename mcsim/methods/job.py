@@ -12,7 +12,7 @@ from mcsim.store.rows import Keeping
 from mcsim.store.sink import Sink
 from mcsim.study.analysis import Analysis
 from mcsim.workers import Workers
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 R = TypeVar("R")
 

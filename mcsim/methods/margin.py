@@ -10,7 +10,7 @@ from mcsim.errors import TrialError
 from mcsim.methods.job import Job
 from mcsim.problem import Problem
 from mcsim.variables.streams import Streams
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _LEAST_SECONDS_TO_SPLIT = 0.03
 

@@ -30,7 +30,7 @@ class Layout:
         self._constants: dict[str, int] = {}
 
     def source(self, value: float | str) -> int:
-        """The row from which `mcsim_kernels.lanes.read` gets a number or a variable."""
+        """The row from which `mcsim_kernels.simd.lanes.read` gets a number or a variable."""
         if isinstance(value, str):
             self.variables_used.add(value)
             return self._variables[value]

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 from mcsim.variables.layout import padded_zeros
-from mcsim_kernels import single
-from mcsim_kernels.elementary import exp2, inverse_eighth_root
 from mcsim_kernels.interpreter import run_program
-from mcsim_kernels.lanes import WIDTH, load, store, to_double, to_single
 from mcsim_kernels.opcodes import Op
+from mcsim_kernels.simd import single
+from mcsim_kernels.simd.elementary import exp2, inverse_eighth_root
+from mcsim_kernels.simd.lanes import WIDTH, load, store, to_double, to_single
 
 RANDOM = np.random.default_rng(1)
 EDGES = [0.0, -0.0, 1.0, -1.0, 5e-324, 2e-308, 1e-300, 1.7e308, -1.7e308, np.inf, -np.inf, np.nan]

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from mcsim.variables.streams import Streams
-from mcsim_kernels.lanes import lane
 from mcsim_kernels.philox import GROUP, fill_normals, philox
-from mcsim_kernels.words import splat_words
+from mcsim_kernels.simd.lanes import lane
+from mcsim_kernels.simd.words import splat_words
 
 
 @numba.njit

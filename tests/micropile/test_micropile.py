@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import mcsim
-from mcsim_kernels.lanes import lane, splat
 from mcsim_kernels.micropile import powers_by_products, powers_by_roots
+from mcsim_kernels.simd.lanes import lane, splat
 from tests.helpers import command, problem_of, variable, wild_trials
 from tests.reference.micropile import analyse
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim_kernels.shaft import UNSOLVED
+from mcsim_kernels.shaft.stages import UNSOLVED
 from tests.helpers import by_name, problem_of, variable, wild_trials
 from tests.reference.shaft import analyse
 from tests.shaft.studies import random_shaft

@@ -18,7 +18,7 @@ from mcsim_kernels.embankment.records import (
 from mcsim_kernels.embankment.slices import Arc, direction_of
 from mcsim_kernels.embankment.soil import column, grip_row, strength, surcharge_row
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     Floats,
     Lanes,
     any_lane,

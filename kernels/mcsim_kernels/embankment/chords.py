@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mcsim_kernels.embankment.records import TOUCHING, Bounds, Records
 from mcsim_kernels.embankment.slices import Arc
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     Lanes,
     Mask,
     any_lane,

@@ -8,7 +8,7 @@ from mcsim_kernels.embankment.records import Records, Section, Work, record
 from mcsim_kernels.embankment.slices import Arc
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Floats,
     Integers,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 Records: TypeAlias = Any  # A structured array, whose fields a kernel reads as attributes.
 

@@ -27,7 +27,7 @@ from mcsim_kernels.embankment.records import (
 from mcsim_kernels.embankment.slices import Arc, cut, load_arc
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     WIDTH,
     Floats,
     Lanes,

@@ -15,7 +15,7 @@ from mcsim_kernels.embankment.records import (
     Section,
 )
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     Floats,
     Lanes,
     any_lane,

@@ -2,10 +2,10 @@
 
 import math
 
-from mcsim_kernels.elementary import sincos
 from mcsim_kernels.embankment.records import Records, Section
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.elementary import sincos
+from mcsim_kernels.simd.lanes import (
     Floats,
     Lanes,
     clip,

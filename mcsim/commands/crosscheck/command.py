@@ -19,7 +19,7 @@ from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, write_records
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _APPROXIMATIONS = ("form", "sorm", "fosm")
 _JUST_ACROSS = 1.001

@@ -16,7 +16,7 @@ from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events.learning import learn
 from mcsim.methods.rare_events.proposal import Proposal, sample
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _LEAST_BATCHES = 16
 _BATCH_VALUES = 2**20

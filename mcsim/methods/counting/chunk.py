@@ -12,9 +12,9 @@ from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
 from mcsim.variables.layout import aligned_zeros
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
-from mcsim_kernels.lanes import Floats, Integers
 from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.pipeline import run_blocks
+from mcsim_kernels.simd.lanes import Floats, Integers
 
 NEAREST_KEPT = 12
 _SPARE_OUTLIERS = 2**15  # Room for each response, beyond a block's worth.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim_kernels import tally as kernel
-from mcsim_kernels.lanes import Floats, Integers
+from mcsim_kernels.simd.lanes import Floats, Integers
 
 
 def _unit_edges() -> Floats:

@@ -21,7 +21,7 @@ from mcsim.problem import power_of_two_below
 from mcsim.results import Estimate
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import generator
-from mcsim_kernels.lanes import Floats, Integers
+from mcsim_kernels.simd.lanes import Floats, Integers
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _LEAST_REPEATS = 32

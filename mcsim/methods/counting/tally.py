@@ -32,7 +32,7 @@ from mcsim.results import ResponseSummary
 from mcsim.store.rows import Rows
 from mcsim.variables.layout import padded_zeros
 from mcsim_kernels import tally as kernel
-from mcsim_kernels.lanes import Floats, Integers
+from mcsim_kernels.simd.lanes import Floats, Integers
 
 _PILOT_TRIALS = 1024
 _ORDINARY_AUDITED = 4

@@ -16,7 +16,7 @@ from mcsim.methods.margin import Margin
 from mcsim.methods.separately import Finding, separately
 from mcsim.results import Estimate
 from mcsim.store.rows import Rows
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 CHECK_IT = "Check it with `mcsim crosscheck`."
 _MOST_LISTED = 10

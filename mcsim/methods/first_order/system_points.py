@@ -8,7 +8,7 @@ from mcsim.methods.first_order.descent import Point, smooth_crossing
 from mcsim.methods.first_order.design_points import Search, search
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Mode, Modes
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _JUST_INSIDE = 0.998
 

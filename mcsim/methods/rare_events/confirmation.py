@@ -11,7 +11,7 @@ from mcsim.methods.rare_events import importance, subset
 from mcsim.methods.rare_events.weighted import FEW_FAILURES, HIDDEN_BRANCHES
 from mcsim.methods.separately import Finding
 from mcsim.results import Estimate, show_probability
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _COUNTING = "monte-carlo"
 _CONFIRMING_COV, _WITNESS_COV = 0.1, 0.35

@@ -19,7 +19,7 @@ from mcsim.methods.rare_events import mixture as mixtures
 from mcsim.methods.rare_events.levels import CHAIN_LENGTH, climb, wander
 from mcsim.methods.rare_events.mixture import Mixture, ball, blend
 from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Factor, Part, Proposal, sample
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _WIDE_SHARE = 0.04
 _ROUNDS = 3

@@ -17,7 +17,7 @@ from mcsim.methods.rare_events.subset_plan import Plan, plan_climbs
 from mcsim.methods.rare_events.weighted import WeightedTrials
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.results import Estimate
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _UNREACHED_SHARE = 0.3
 _FEW_LINEAGES = 10

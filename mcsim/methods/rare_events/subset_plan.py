@@ -9,7 +9,7 @@ from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Modes
 from mcsim.methods.rare_events.levels import CHAIN_LENGTH, Climb, climb
 from mcsim.methods.rare_events.mode_levels import climb_mode
-from mcsim_kernels.lanes import Floats
+from mcsim_kernels.simd.lanes import Floats
 
 _PILOT_SIZE = 500
 _LEVEL_SIZE, _MODE_LEVEL_SIZE = 10_000, 200

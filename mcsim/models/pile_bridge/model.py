@@ -11,11 +11,11 @@ from mcsim.models.base import Context, Floats, Model, Watch
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import GREATEST_TIP_BLOWS, Costs, Spec
 from mcsim.variables.layout import Layout
-from mcsim_kernels import pile_bridge as kernel
-from mcsim_kernels.lanes import WIDTH
-from mcsim_kernels.pile_bridge import FROM_FORMULA, GRAVITY
-from mcsim_kernels.pile_equilibrium import Group
+from mcsim_kernels.pile_bridge import trial as kernel
+from mcsim_kernels.pile_bridge.equilibrium import Group
+from mcsim_kernels.pile_bridge.trial import FROM_FORMULA, GRAVITY
 from mcsim_kernels.pinned import Pinned
+from mcsim_kernels.simd.lanes import WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

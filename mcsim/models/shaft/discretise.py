@@ -10,10 +10,10 @@ from mcsim.models.shaft.ground import Layer
 from mcsim.models.shaft.spec import Spec, snap
 from mcsim.models.shaft.structure import Strut
 from mcsim.variables.layout import Layout
-from mcsim_kernels import shaft_ground
-from mcsim_kernels.lanes import Integers
-from mcsim_kernels.shaft import Plan
-from mcsim_kernels.shaft_mesh import ABSENT, Mesh
+from mcsim_kernels.shaft import ground as shaft_ground
+from mcsim_kernels.shaft.mesh import ABSENT, Mesh
+from mcsim_kernels.shaft.stages import Plan
+from mcsim_kernels.simd.lanes import Integers
 
 LONGEST_ELEMENT = 0.25  # m
 _FEWEST_ELEMENTS = 40

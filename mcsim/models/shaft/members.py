@@ -9,8 +9,8 @@ from mcsim.models.shaft.discretise import source_of
 from mcsim.models.shaft.spec import WALL_MODES, Spec
 from mcsim.models.shaft.structure import Section, Strut, Zone
 from mcsim.variables.layout import Layout
-from mcsim_kernels import shaft_members as kernel
-from mcsim_kernels.shaft_mesh import ABSENT
+from mcsim_kernels.shaft import members as kernel
+from mcsim_kernels.shaft.mesh import ABSENT
 
 
 class _Check(NamedTuple):

@@ -12,11 +12,11 @@ from mcsim.models.shaft.discretise import ground_of, mesh_of, plan_of
 from mcsim.models.shaft.members import checks_of, unchecked_members
 from mcsim.models.shaft.spec import Spec
 from mcsim.variables.layout import aligned_zeros
-from mcsim_kernels import shaft as kernel
-from mcsim_kernels.lanes import WIDTH
-from mcsim_kernels.shaft_ground import EMBEDMENT_CAP, SOIL_ROWS
-from mcsim_kernels.shaft_members import LEAST_CAPACITY, LEAST_DEPTH, check_members
-from mcsim_kernels.shaft_mesh import LEAST_STIFFNESS, WORK_ROWS
+from mcsim_kernels.shaft import stages as kernel
+from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, SOIL_ROWS
+from mcsim_kernels.shaft.members import LEAST_CAPACITY, LEAST_DEPTH, check_members
+from mcsim_kernels.shaft.mesh import LEAST_STIFFNESS, WORK_ROWS
+from mcsim_kernels.simd.lanes import WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

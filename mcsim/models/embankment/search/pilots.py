@@ -17,7 +17,7 @@ from mcsim.models.embankment.search.scores import FARTHEST, Scores
 from mcsim.models.embankment.search.searcher import Found, Searcher
 from mcsim.monitor import Monitor
 from mcsim_kernels.embankment.records import ENTRY, EXIT, FS, SAG
-from mcsim_kernels.lanes import WIDTH, Integers
+from mcsim_kernels.simd.lanes import WIDTH, Integers
 
 ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
 _WORTH_KEEPING = 0.0004  # An arc that gains this much on the library joins it.

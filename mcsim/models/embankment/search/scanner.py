@@ -12,7 +12,7 @@ from mcsim.models.embankment.section.prepared import new_work, trial_rows
 from mcsim.models.embankment.slip.forms import GEOMETRY, Box, linear_form, sliced_form
 from mcsim_kernels.embankment.pool import AXIS, KNOT, SHELL, Pool, scan
 from mcsim_kernels.embankment.records import PIECE_ROWS, Section
-from mcsim_kernels.lanes import Integers
+from mcsim_kernels.simd.lanes import Integers
 
 
 class Setting(NamedTuple):

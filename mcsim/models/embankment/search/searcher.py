@@ -10,7 +10,7 @@ from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting
 from mcsim_kernels.embankment.records import ARC_ROWS, FS, Records, Section
 from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, search
-from mcsim_kernels.lanes import WIDTH
+from mcsim_kernels.simd.lanes import WIDTH
 
 # (spacing, stride, starts, steps): see STAGE.
 _FROM_SCRATCH = [(0.25, 0.05, 96, 36), (0.03, 0.03, 32, 72), (0.002, 0.01, 16, 96)]

@@ -13,7 +13,7 @@ from mcsim.models.embankment.section.shapes import edges_of, height
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.records import ENTRY, EXIT, SAG, SHAPE, Bounds, Records, Section
 from mcsim_kernels.embankment.search import complete_arcs
-from mcsim_kernels.lanes import WIDTH
+from mcsim_kernels.simd.lanes import WIDTH
 
 _SHAPES = (0.0, 0.12, 0.3, 0.6, 1.0)
 _EVEN_NODES = 20

@@ -10,7 +10,7 @@ from mcsim.models.embankment.section.tables import STEEPEST_FRICTION
 from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.records import Section, Work
-from mcsim_kernels.lanes import WIDTH
+from mcsim_kernels.simd.lanes import WIDTH
 
 AT_THE_FACE = 2e-3  # m: a sheet's end this near the ground is on it.
 _HUGE = 1e30  # Inputs are held under it, so that no product of them overflows.

@@ -13,7 +13,7 @@ from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.pool import CROSSING, LINEAR_ARC, TERM, Linear, Sliced
 from mcsim_kernels.embankment.records import COS, LENGTH, OWNER, PIECE_ROWS, Section
 from mcsim_kernels.embankment.slices import cut_arcs
-from mcsim_kernels.lanes import WIDTH
+from mcsim_kernels.simd.lanes import WIDTH
 
 GEOMETRY = slice(records.CENTRE_X, records.EXIT_X + 1)
 

@@ -3,23 +3,10 @@
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.lanes import (
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    any_lane,
-    clip,
-    lane,
-    maximum,
-    minimum,
-    where,
-)
-from mcsim_kernels.narrow_lanes import WIDTH, lane_numbers, load, splat, splat_mask, store
-from mcsim_kernels.shaft_beam import Stage, settle
-from mcsim_kernels.shaft_descent import descend
-from mcsim_kernels.shaft_ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
-from mcsim_kernels.shaft_mesh import (
+from mcsim_kernels.shaft.beam import Stage, settle
+from mcsim_kernels.shaft.descent import descend
+from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
+from mcsim_kernels.shaft.mesh import (
     GREATEST_SPRING,
     LEAST_STIFFNESS,
     LOAD_ABOVE,
@@ -36,6 +23,19 @@ from mcsim_kernels.shaft_mesh import (
     of,
     put,
 )
+from mcsim_kernels.simd.lanes import (
+    Floats,
+    Integers,
+    Lanes,
+    Mask,
+    any_lane,
+    clip,
+    lane,
+    maximum,
+    minimum,
+    where,
+)
+from mcsim_kernels.simd.narrow_lanes import WIDTH, lane_numbers, load, splat, splat_mask, store
 
 # The order of the responses; the strut loads follow the first four.
 _INNER, _OUTER, _SHEAR, _DISPLACEMENT = range(4)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lanes import Floats, Integers, Lanes, clip
-from mcsim_kernels.narrow_lanes import WIDTH, load, read, store
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, clip
+from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, store
 
 ABSENT = 2**62  # In place of the source of an input that was not given.
 LEAST_STIFFNESS = 100.0

@@ -9,9 +9,7 @@ repeats only that part of the work.
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, fma, where
-from mcsim_kernels.narrow_lanes import splat, splat_mask
-from mcsim_kernels.shaft_mesh import (
+from mcsim_kernels.shaft.mesh import (
     CONDENSED,
     LOAD_ABOVE,
     LOAD_BELOW,
@@ -27,6 +25,8 @@ from mcsim_kernels.shaft_mesh import (
     of,
     put,
 )
+from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, any_lane, fma, where
+from mcsim_kernels.simd.narrow_lanes import splat, splat_mask
 
 _SOIL_ROUNDS, _STRUT_ROUNDS = 25, 10
 _SINGULAR = 1e-11

@@ -6,10 +6,10 @@ from typing import Any
 
 from numba.extending import overload
 
-import mcsim_kernels.elementary as elementary
+import mcsim_kernels.simd.elementary as elementary
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lane_types import SINGLE
-from mcsim_kernels.lanes import Lanes, polynomial, single_as_bits, single_from_bits
+from mcsim_kernels.simd.lane_types import SINGLE
+from mcsim_kernels.simd.lanes import Lanes, polynomial, single_as_bits, single_from_bits
 
 _ONE_BITS = 0x3F800000
 _ROUNDER = 1.5 * 2.0**23

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lane_types import REAL, WORD, Vector, widen
+from mcsim_kernels.simd.lane_types import REAL, WORD, Vector, widen
 
 
 def address(context: Any, builder: Any, kind: Any, array: Any, indices: Any, target: Any) -> Any:

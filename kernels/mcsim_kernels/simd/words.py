@@ -6,9 +6,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from mcsim_kernels.lane_makers import make_splat
-from mcsim_kernels.lane_types import HALF_WORD, WORD, Vector, shuffle, widen
-from mcsim_kernels.lanes import WIDTH
+from mcsim_kernels.simd.lane_makers import make_splat
+from mcsim_kernels.simd.lane_types import HALF_WORD, WORD, Vector, shuffle, widen
+from mcsim_kernels.simd.lanes import WIDTH
 
 Words: TypeAlias = Any
 

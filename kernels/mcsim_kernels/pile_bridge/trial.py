@@ -4,9 +4,7 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.lanes import Floats, Integers, Lanes, Mask, Stack, maximum, minimum, sqrt, where
-from mcsim_kernels.narrow_lanes import WIDTH, load, read, splat, stack, store
-from mcsim_kernels.pile_equilibrium import (
+from mcsim_kernels.pile_bridge.equilibrium import (
     COLLAPSE_DISPLACEMENT,
     Group,
     lateral_springs,
@@ -14,6 +12,18 @@ from mcsim_kernels.pile_equilibrium import (
     softened,
     solve,
 )
+from mcsim_kernels.simd.lanes import (
+    Floats,
+    Integers,
+    Lanes,
+    Mask,
+    Stack,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, splat, stack, store
 
 GRAVITY = 9.80665
 FROM_FORMULA = 2**62  # In place of a source, for an input that the study leaves out.

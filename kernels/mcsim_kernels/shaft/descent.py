@@ -4,9 +4,7 @@ A stage minimises a convex energy, so Newton steps with a line search always con
 """
 
 from mcsim_kernels.jit import subroutine
-from mcsim_kernels.lanes import Floats, Lanes, Mask, any_lane, clip, where
-from mcsim_kernels.narrow_lanes import splat
-from mcsim_kernels.shaft_beam import (
+from mcsim_kernels.shaft.beam import (
     Line,
     Stage,
     condense_lower,
@@ -17,7 +15,9 @@ from mcsim_kernels.shaft_beam import (
     soil_line,
     solve_at_floor,
 )
-from mcsim_kernels.shaft_mesh import SPARE, Mesh, Y, get, put
+from mcsim_kernels.shaft.mesh import SPARE, Mesh, Y, get, put
+from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, any_lane, clip, where
+from mcsim_kernels.simd.narrow_lanes import splat
 
 # The present iterate, the nodal forces that bend the bare wall into it, and the same for the full
 # step. _ANSWER keeps the lanes that are solved.

@@ -20,7 +20,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lane_makers import (
+from mcsim_kernels.simd.lane_makers import (
     address,
     is_table,
     make_lane_numbers,
@@ -30,7 +30,7 @@ from mcsim_kernels.lane_makers import (
     make_stack,
     make_store,
 )
-from mcsim_kernels.lane_types import (
+from mcsim_kernels.simd.lane_types import (
     FLAG,
     HALF_WORD,
     REAL,

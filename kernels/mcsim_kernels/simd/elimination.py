@@ -1,7 +1,7 @@
 """Linear systems of up to six unknowns, one in each lane."""
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lanes import Stack
+from mcsim_kernels.simd.lanes import Stack
 
 
 @inline

@@ -3,11 +3,8 @@
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import sincos
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.lanes import Floats, Integers, Lanes, Mask, clip, maximum, minimum, sqrt, where
-from mcsim_kernels.narrow_lanes import splat, splat_mask
-from mcsim_kernels.shaft_mesh import (
+from mcsim_kernels.shaft.mesh import (
     ABSENT,
     GREATEST_SPRING,
     LEAST_STIFFNESS,
@@ -23,6 +20,19 @@ from mcsim_kernels.shaft_mesh import (
     of,
     put,
 )
+from mcsim_kernels.simd.elementary import sincos
+from mcsim_kernels.simd.lanes import (
+    Floats,
+    Integers,
+    Lanes,
+    Mask,
+    clip,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from mcsim_kernels.simd.narrow_lanes import splat, splat_mask
 
 # A layer's inputs: the columns of `Ground.sources`, and the first rows of the scratch `soil`.
 WEIGHT, BLOWS, FRICTION, COHESION, GRADIENT, MODULUS, KA, K0, KP, ACTIVE, WATER = range(11)

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.elementary import exp, log_positive
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.lanes import Floats, Integers, Lanes, maximum, minimum, sqrt, where
-from mcsim_kernels.narrow_lanes import WIDTH, load, splat, store
-from mcsim_kernels.shaft_mesh import ABSENT, at_least
+from mcsim_kernels.shaft.mesh import ABSENT, at_least
+from mcsim_kernels.simd.elementary import exp, log_positive
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, maximum, minimum, sqrt, where
+from mcsim_kernels.simd.narrow_lanes import WIDTH, load, splat, store
 
 LEAST_CAPACITY, LEAST_STRENGTH, LEAST_DEPTH = 0.001, 1.0, 0.01
 

@@ -6,9 +6,9 @@ A footing moves by (u, w, theta): right, down and clockwise. Footing f is unknow
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.elimination import eliminate
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.elimination import eliminate
+from mcsim_kernels.simd.lanes import (
     Floats,
     Lanes,
     Mask,
@@ -23,8 +23,8 @@ from mcsim_kernels.lanes import (
     to_single,
     where,
 )
-from mcsim_kernels.narrow_lanes import single_stack, splat, splat_mask, stack
-from mcsim_kernels.single import expm1_moderate, inverse_eighth_root
+from mcsim_kernels.simd.narrow_lanes import single_stack, splat, splat_mask, stack
+from mcsim_kernels.simd.single import expm1_moderate, inverse_eighth_root
 
 COLLAPSE_DISPLACEMENT = 1.0
 _REFERENCE_DISPLACEMENT = 0.01  # At which the lateral subgrade reaction is stated.

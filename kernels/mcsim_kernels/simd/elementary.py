@@ -3,7 +3,7 @@
 import math
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.lanes import (
+from mcsim_kernels.simd.lanes import (
     Bits,
     Lanes,
     all_lanes,

@@ -4,7 +4,8 @@ Import these in place of their namesakes in `lanes`, whose other operations take
 depends on the processor, so it must not affect a result, or the size of an array sent to a worker.
 """
 
-from mcsim_kernels.lane_makers import (
+from mcsim_kernels.numba_internals import target_processor
+from mcsim_kernels.simd.lane_makers import (
     make_lane_numbers,
     make_load,
     make_read,
@@ -12,8 +13,7 @@ from mcsim_kernels.lane_makers import (
     make_stack,
     make_store,
 )
-from mcsim_kernels.lane_types import FLAG, REAL, SINGLE
-from mcsim_kernels.numba_internals import target_processor
+from mcsim_kernels.simd.lane_types import FLAG, REAL, SINGLE
 
 HAS_AVX512 = "+avx512f" in target_processor()[1]
 WIDTH = 16 if HAS_AVX512 else 8

@@ -1,0 +1,1 @@
+"""A bridge pier on nonlinear pile foundations."""
