@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any
 
 import mcsim
-from benchmarks import validation_published as published
-from benchmarks.validation_page import MISSED, commands, mark, output_of, probability, table
+from benchmarks.validation import published
+from benchmarks.validation.page import MISSED, commands, mark, output_of, probability, table
 
 HEIGHTS = "--vary model.embankment.height=3,4.5,6,9"
 RANKS = {

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from benchmarks import validation_published as published
-from benchmarks.validation_page import (
+from benchmarks.validation import published
+from benchmarks.validation.page import (
     FITTED,
     MISSED,
     commands,
