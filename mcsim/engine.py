@@ -11,11 +11,12 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from mcsim import limits
-from mcsim.errors import InputError, McsimError, blame
+from mcsim.arrays import Floats
+from mcsim.errors import InputError, McsimError, error_key
 from mcsim.inputs.schema import validate
 from mcsim.methods.counting.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.registry import METHODS, method_name
+from mcsim.methods.registry import load_method
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
 from mcsim.results import Interrupted, Result
@@ -23,10 +24,10 @@ from mcsim.store.folder import Folder
 from mcsim.store.rows import column_names
 from mcsim.store.sink import FIRST_TRIALS, FolderSink, Sink
 from mcsim.store.summary import write_summary
-from mcsim.study.analysis import Analysis
+from mcsim.study.analysis import Analysis, method_name
+from mcsim.study.methods import METHODS, WEIGHTED
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
-from mcsim_kernels.simd.lanes import Floats
 
 
 def prepare(study: CheckedStudy, monitor: Monitor = SILENT) -> Problem:
@@ -57,14 +58,14 @@ def analyse(
     """
     problem = problem or prepare(study, monitor)
     analysis, name = study.analysis, method_name(study.analysis)
-    method, sink = METHODS[name], Sink()
+    sink = Sink()
     if folder:
         columns = column_names(
-            problem.variables, problem.responses, problem.limit_states, method.weighted
+            problem.variables, problem.responses, problem.limit_states, name in WEIGHTED
         )
         keep = limits.TRIALS if analysis.keep == "all" else FIRST_TRIALS
         sink = FolderSink(folder, columns, len(problem.limit_states), keep, monitor)
-    estimate, blas = method.load(), _blas_libraries(name)
+    estimate, blas = load_method(name), _blas_libraries(name)
     started = time.perf_counter()
     # BLAS's own threads would oversubscribe the cores, and could change the order of a sum.
     with blas.limit(limits=1):
@@ -144,7 +145,7 @@ def analysis_values(
     """
     settings = {key: value for key, value in flags.items() if value is not None}
     for key, value in settings.items():
-        with blame(f"--{key.replace('_', '-')}"):
+        with error_key(f"--{key.replace('_', '-')}"):
             validate(Analysis, {key: value})
     if folder and folder.resumed:
         stored = folder.latest_analysis

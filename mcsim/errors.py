@@ -36,7 +36,7 @@ class WriteError(McsimError):
         folder, reason = self.args
         return (
             f"cannot write to {folder} ({reason}). The work saved so far is whole: "
-            f'mend this, then run the same command with --out "{folder}" --resume.'
+            f'fix this, then run the same command with --out "{folder}" --resume.'
         )
 
 
@@ -56,7 +56,7 @@ class TrialError(McsimError):
         where = "at" if self.trial is None else f"in trial {self.trial}, at"
         return (
             f"the model's function {self.cause} {where} {self.inputs}. "
-            "Mend it, or have it return NaN there, which counts as a failure."
+            "Fix it, or have it return NaN there, which counts as a failure."
         )
 
 
@@ -70,8 +70,8 @@ class MisfitError(InputError, TrialError):
 
 
 @contextmanager
-def blame(key: str) -> Iterator[None]:
-    """Lay any InputError raised inside at the door of this key or flag."""
+def error_key(key: str) -> Iterator[None]:
+    """Name this key or flag in any InputError raised inside."""
     try:
         yield
     except InputError as error:

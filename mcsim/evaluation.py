@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from mcsim.arrays import Floats
 from mcsim.problem import Problem
 from mcsim.results import Evaluation
 from mcsim.study.study import CheckedStudy
-from mcsim_kernels.simd.lanes import Floats
 
 
 def point(problem: Problem, at: Mapping[str, float], seed: int, trial: int | None) -> Floats:

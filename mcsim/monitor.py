@@ -1,7 +1,5 @@
 """How a long analysis tells its caller what it is doing."""
 
-from contextlib import AbstractContextManager, nullcontext
-
 
 class Monitor:
     """Hears of an analysis's progress. This base class stays silent."""
@@ -17,12 +15,3 @@ class Monitor:
 
 
 SILENT = Monitor()
-
-
-def monitor_for(progress: bool) -> AbstractContextManager[Monitor]:
-    """A progress bar on standard error, or silence."""
-    if not progress:
-        return nullcontext(SILENT)
-    from mcsim.terminal import progress_bar
-
-    return progress_bar()

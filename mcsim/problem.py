@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import TrialError
 from mcsim.expressions.compiler import compile_program
 from mcsim.models.base import Audit, Context, Watch
@@ -17,7 +18,6 @@ from mcsim.variables.streams import Streams
 from mcsim.variables.transform import Transform
 from mcsim_kernels.interpreter import run_program
 from mcsim_kernels.opcodes import TILE
-from mcsim_kernels.simd.lanes import Floats
 
 # Doubles in a block. Small ones stay in the L2 cache; large ones need fewer calls from Python.
 _CACHED_VALUES, _BLOCK_VALUES = 2**16, 2**19

@@ -1,4 +1,4 @@
-"""Writes docs/validation.md: `python -m benchmarks.validation.__main__`. It takes a few minutes."""
+"""Writes docs/validation.md: `python -m benchmarks.validation`. It takes a few minutes."""
 
 import sys
 import textwrap
@@ -8,11 +8,11 @@ from benchmarks.validation.earthworks import embankments, shafts
 from benchmarks.validation.foundations import caisson, micropile, pile_bridge
 from benchmarks.validation.page import FITTED, MISSED, PREDICTED, table
 
-PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
+PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 SECTIONS = (pile_bridge, caisson, embankments, micropile, shafts)
 INTRODUCTION = [
     "# The papers' results beside ours",
-    "`python -m benchmarks.validation.__main__` runs the commands below and writes this page. Every paper "
+    "`python -m benchmarks.validation` runs the commands below and writes this page. Every paper "
     "leaves out inputs, so **agreement here shows that a model is plausible, not that it is "
     "validated**, and nothing has been compared with a measured structure. The mechanics are "
     "checked against closed forms and other programs in the tests; see each model's page.",

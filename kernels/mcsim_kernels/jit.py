@@ -25,7 +25,7 @@ _IMPORT = re.compile(r"^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|.+)", re.MULTI
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls: cached on disk, and free of the interpreter lock."""
+    """Compile a function that Python calls: cached on disk, and free of the GIL."""
     # Numba names the cache after the function, and does not notice edits to imported helpers.
     function.__qualname__ += "_" + source_digest(function.__module__)
     try:

@@ -8,7 +8,7 @@ from mcsim_kernels.numba_internals import entry_point
 
 
 class Pinned:
-    """Skips Numba's look at every argument's type, for which it holds the interpreter lock.
+    """Skips Numba's look at every argument's type, for which it holds the GIL.
 
     That takes longer than a small block when the arguments are named tuples. Nothing checks the
     types after the first call, so each prepared study needs one of its own.

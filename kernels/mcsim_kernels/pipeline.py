@@ -1,7 +1,7 @@
 """Many blocks in one call, for the quickest models.
 
 Their blocks can then be small enough for the L2 cache. If Python called each kernel on such blocks,
-threads would queue for the interpreter lock.
+threads would queue for the GIL.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from mcsim_kernels.marginals import Mapping, to_physical
 from mcsim_kernels.micropile import evaluate_group
 from mcsim_kernels.philox import fill_stream
 from mcsim_kernels.simd.lanes import Floats, Integers
-from mcsim_kernels.tally import Catch, Plan, Sums, catch_failures, count_block
+from mcsim_kernels.tally import FailureBuffer, Plan, Sums, count_block, keep_failures
 
 
 class NoCall(NamedTuple):
@@ -57,7 +57,7 @@ def _choose_kernel(call: types.BaseNamedTuple, table: Any, count: Any) -> Any:
 @kernel
 def run_blocks(
     seed: int, streams: NDArray[np.uint64], idle: NDArray[np.bool_], mapping: Mapping,
-    call: Any, program: Integers, plan: Plan, sums: Sums, catch: Catch, u: Floats, table: Floats,
+    call: Any, program: Integers, plan: Plan, sums: Sums, catch: FailureBuffer, u: Floats, table: Floats,
     block: int, first: int, stop: int,
 ) -> int:  # fmt: skip
     """Draw, evaluate and tally trials `first` to `stop`, `block` at a time.
@@ -85,5 +85,5 @@ def run_blocks(
                     fill_stream(seed, stream, start, count, u, axis)
             if idle.any():
                 to_physical(mapping, u, count, table)
-            catch_failures(plan, table, start, count, catch)
+            keep_failures(plan, table, start, count, catch)
     return stop

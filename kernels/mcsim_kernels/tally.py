@@ -74,7 +74,7 @@ class Sums(NamedTuple):
     failures_outside: Integers  # (watches, limit states)
 
 
-class Catch(NamedTuple):
+class FailureBuffer(NamedTuple):
     """Room for the failing trials that are still wanted, and for the histograms' outliers."""
 
     wanted: Integers  # (limit states,), counted down
@@ -152,7 +152,7 @@ def _too_near(value: Lanes, origin: float, inverse_unit: float) -> Mask:
 
 @subroutine
 def _move_outliers(
-    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: Catch
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: FailureBuffer
 ) -> None:
     """Take the outliers among values just counted out of the histogram, and list their keys."""
     origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
@@ -174,7 +174,7 @@ def _move_outliers(
 
 @inline
 def _add_finite(
-    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: Catch
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: FailureBuffer
 ) -> None:
     """Add whole vectors of finite values, at most SCRATCH, to the extremes and the histogram."""
     row, histogram, scratch = plan.first_response + k, sums.histograms[k], catch.scratch
@@ -238,7 +238,7 @@ def _add_singly(
 
 @inline
 def _add_response(
-    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, catch: Catch
+    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, catch: FailureBuffer
 ) -> None:
     whole = count // WIDTH * WIDTH
     total = squares = splat(0.0)
@@ -259,7 +259,7 @@ def _add_response(
 
 
 @subroutine
-def catch_failures(plan: Plan, table: Floats, first: int, count: int, catch: Catch) -> None:
+def keep_failures(plan: Plan, table: Floats, first: int, count: int, catch: FailureBuffer) -> None:
     first_g = plan.first_response + len(plan.scales)
     for at in range(0, count, WIDTH):
         chosen = 0
@@ -314,7 +314,7 @@ def _add_failures_outside(plan: Plan, table: Floats, watch: int, count: int, sum
 
 @subroutine
 def count_block(
-    plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch
+    plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: FailureBuffer
 ) -> bool:
     """Add the block to the sums, and return whether it has failures for the catch."""
     catching = any_failed = False
@@ -347,10 +347,12 @@ def count_block(
 
 
 @kernel
-def add_block(plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: Catch) -> None:
+def add_block(
+    plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: FailureBuffer
+) -> None:
     """Add the table's first `count` columns, trials `first` onward, to the sums and the catch."""
     if count_block(plan, table, first, count, sums, catch):
-        catch_failures(plan, table, first, count, catch)
+        keep_failures(plan, table, first, count, catch)
 
 
 @kernel

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from mcsim.api.progress import monitor_for
 from mcsim.api.stored import StoredResult
 from mcsim.api.studies import PathLike
 from mcsim.commands.bench.benchmark import Benchmark, benchmark_from_dict, compared
 from mcsim.commands.bench.cases import CASES
-from mcsim.errors import InputError, blame
+from mcsim.errors import InputError, error_key
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_count, check_number, choose
-from mcsim.monitor import monitor_for
 from mcsim.store.manifest import read_manifest
 
 
@@ -28,18 +28,18 @@ def bench(
     `seconds` is about how long the timed runs take in all: by default 50, or more with many cores.
     `baseline` is a stored benchmark to compare with. Nothing is stored without `out`.
     """
-    from mcsim.store.folder import claim
+    from mcsim.store.folder import lock_folder
     from mcsim.workers import choose_workers
 
     wanted = [models] if isinstance(models, str) else models or list(CASES)
     names = list(dict.fromkeys(choose(name, tuple(CASES), "--model") for name in wanted))
-    with blame("--seconds"):
+    with error_key("--seconds"):
         seconds = None if seconds is None else check_number(plain_copy(seconds), 0.01, 86_400.0)
-    with blame("--repeats"):
+    with error_key("--repeats"):
         repeats = check_count(plain_copy(repeats), 1, 1000)
     most = choose_workers(jobs).jobs
     earlier = None if baseline is None else _stored(baseline)
-    with claim(out) as folder, monitor_for(progress) as monitor:
+    with lock_folder(out) as folder, monitor_for(progress) as monitor:
         from mcsim.commands.bench.command import run_bench
 
         return run_bench(names, most, seconds, repeats, earlier, monitor, folder)

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
+from mcsim.api.progress import monitor_for
 from mcsim.api.studies import PathLike
 from mcsim.commands.calibrate.calibration import Calibration
 from mcsim.commands.common.design_study import Design, Optimum, Sweep
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.errors import InputError
-from mcsim.monitor import monitor_for
 from mcsim.results import ResponseSummary, estimate_from_dict, result_from_dict
 from mcsim.store.manifest import MANIFEST
 
@@ -26,12 +26,12 @@ def conduct(
     progress: bool,
 ) -> Any:
     """The result of work(workers, monitor, folder), or the stored one if that is finished."""
-    from mcsim.store.folder import AlreadyFinished, claim
+    from mcsim.store.folder import AlreadyFinished, lock_folder
     from mcsim.workers import choose_workers, cluster_or
 
     with (
         cluster_or(choose_workers(jobs, backend), scheduler) as workers,
-        claim(out, resume) as folder,
+        lock_folder(out, resume) as folder,
         monitor_for(progress) as monitor,
     ):
         if folder:

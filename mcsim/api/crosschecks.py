@@ -6,7 +6,7 @@ from typing import Any, Literal
 from mcsim.api.conduct import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.commands.crosscheck.verdicts import Crosscheck
-from mcsim.errors import InputError, blame, suggest
+from mcsim.errors import InputError, error_key, suggest
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_number
 
@@ -38,9 +38,9 @@ def crosscheck(
         if name not in names:
             message = f"'{name}' is not a limit state. {suggest(name, names)}"
             raise InputError(message, "--beta", subject.file)
-        with blame(f"--beta {name}"):
+        with error_key(f"--beta {name}"):
             given[name] = check_number(beta, -38.0, 38.0)
-    with blame("--factor"):
+    with error_key("--factor"):
         factor = check_number(plain_copy(factor), low=1.001)
     flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
 

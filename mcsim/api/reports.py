@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from mcsim.api.progress import monitor_for
 from mcsim.api.stored import StoredResult
 from mcsim.api.studies import PathLike
 from mcsim.errors import InputError
 from mcsim.inputs.schema import choose
-from mcsim.monitor import SILENT, monitor_for
+from mcsim.monitor import SILENT
 from mcsim.reports.style import default_style
 
 if TYPE_CHECKING:

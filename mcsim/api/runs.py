@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from mcsim import limits
 from mcsim.api.conduct import conduct
+from mcsim.api.progress import monitor_for
 from mcsim.api.studies import PathLike, Study, checked
-from mcsim.errors import InputError, blame, suggest
+from mcsim.errors import InputError, error_key, suggest
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_count, check_number
-from mcsim.monitor import monitor_for
 from mcsim.reports.style import default_style
 from mcsim.results import Evaluation, Result
 
@@ -78,13 +78,13 @@ def evaluate(
         if name not in subject.variables:
             message = f"'{name}' is not a variable. {suggest(name, subject.variables)}"
             raise InputError(message, "--at", subject.file)
-        with blame(f"--at {name}"):
+        with error_key(f"--at {name}"):
             check_number(value)
     if seed is not None and trial is None:
         raise InputError("names a run, but not which trial to replay. Add --trial I.", "--seed")
-    with blame("--trial"):
+    with error_key("--trial"):
         trial = None if trial is None else check_count(plain_copy(trial), 0, limits.TRIALS)
-    with blame("--seed"):
+    with error_key("--seed"):
         seed = (
             subject.analysis.seed if seed is None else check_count(plain_copy(seed), 0, limits.SEED)
         )

@@ -53,8 +53,8 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(BAD_INPUT if isinstance(error, mcsim.InputError) else FAILED) from None
         except KeyboardInterrupt as stop:
             folder = getattr(getattr(stop, "result", None), "folder", None)
-            mend = f' To go on, add --out "{folder}" --resume.' if folder else ""
-            print_message(f"Interrupted.{mend}")
+            remedy = f' To go on, add --out "{folder}" --resume.' if folder else ""
+            print_message(f"Interrupted.{remedy}")
             raise typer.Exit(INTERRUPTED) from None
 
     return guarded

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from mcsim.arrays import Floats
 from mcsim.expressions.branches import Steps
 from mcsim.expressions.compiler import compile_program
 from mcsim.expressions.parser import Step
 from mcsim.variables.layout import Layout
 from mcsim_kernels.interpreter import run_program
-from mcsim_kernels.simd.lanes import Floats
 
 
 class Formulas:

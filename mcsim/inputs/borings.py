@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim import limits
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.inputs.csv_table import Cell, read_table
 from mcsim.inputs.files import InputFiles
-from mcsim.models.base import Floats
 from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring
 
 _COLUMNS = ("depth", "n_value")

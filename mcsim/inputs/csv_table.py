@@ -228,10 +228,10 @@ def _check_shape(record: _Record, header: _Header, named: int, file: str) -> Non
     if separator == "," and len(cells) > width and named - 1 not in header.names:
         spilt = spilt or cells[named - 1].isdigit()
     if spilt:
-        mend = "Give each column a heading"
+        remedy = "Give each column a heading"
         if separator == ",":
-            mend += ", and write decimals with a point: 1,5 is two cells here"
-        message = f"has more cells than the header in line {header.record.line}. {mend}."
+            remedy += ", and write decimals with a point: 1,5 is two cells here"
+        message = f"has more cells than the header in line {header.record.line}. {remedy}."
         raise InputError(f"line {record.line}: {message}", file=file)
 
 

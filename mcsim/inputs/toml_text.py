@@ -42,7 +42,7 @@ def _explain(fault: str, text: str) -> str:
     code = line.split("#")[0]
     # Quoted text may hold anything; only its backslashes can be at fault.
     code = re.sub(r'"[^"\\]*"', '""', code)
-    cause = next((mend for pattern, mend in _CAUSES if re.search(pattern, code)), "")
+    cause = next((remedy for pattern, remedy in _CAUSES if re.search(pattern, code)), "")
     if "overwrite" in fault or "twice" in fault or "Duplicate" in fault:
         cause = "Give each key and table only once."
     reason = fault.split(" (at ")[0]

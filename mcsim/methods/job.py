@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from mcsim.arrays import Floats
 from mcsim.errors import TrialError, WorkerError
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
@@ -12,7 +13,6 @@ from mcsim.store.rows import Keeping
 from mcsim.store.sink import Sink
 from mcsim.study.analysis import Analysis
 from mcsim.workers import Workers
-from mcsim_kernels.simd.lanes import Floats
 
 R = TypeVar("R")
 
@@ -64,7 +64,7 @@ class Job:
             shared,
             tasks,
             seconds=trials * self.problem.seconds_per_trial,
-            releases_lock=self.problem.model.releases_lock,
+            releases_gil=self.problem.model.releases_gil,
             heavy_results=heavy_results,
         )
 

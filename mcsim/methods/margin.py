@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import TrialError
 from mcsim.methods.job import Job
 from mcsim.problem import Problem
 from mcsim.variables.streams import Streams
-from mcsim_kernels.simd.lanes import Floats
 
 _LEAST_SECONDS_TO_SPLIT = 0.03
 

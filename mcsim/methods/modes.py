@@ -8,11 +8,11 @@ import functools
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.expressions.cut_sets import CutSet, branches_in
 from mcsim.expressions.formulas import Formulas
 from mcsim.methods.margin import Margin
 from mcsim.variables.streams import Streams
-from mcsim_kernels.simd.lanes import Floats
 
 _SCALING_TRIALS, _LEAST_SCALING_TRIALS = 256, 8
 _ONE_DEVIATION_BELOW = 0.16

@@ -1,36 +1,29 @@
-"""The methods by name."""
+"""The code of each method in `mcsim.study.methods`."""
 
-import importlib
 from collections.abc import Callable
-from typing import NamedTuple
 
 from mcsim.methods.job import Job, Outcome
-from mcsim.study.analysis import Analysis
 
 
-class Method(NamedTuple):
-    function: str  # "module:function" in this package, imported when it is used.
-    settings: tuple[str, ...]  # The keys of [analysis] that it uses, besides the seed.
-    weighted: bool = False
-
-    def load(self) -> Callable[[Job], Outcome]:
-        module, name = self.function.split(":")
-        return getattr(importlib.import_module(f"{__package__}.{module}"), name)
-
-
-METHODS = {
-    "monte-carlo": Method("monte_carlo:estimate", ("trials", "target_cov", "keep")),
-    "sobol": Method("stratified:sobol", ("trials", "keep")),
-    "latin-hypercube": Method("stratified:latin_hypercube", ("trials", "keep")),
-    "importance": Method("importance:estimate", ("trials", "target_cov", "keep"), weighted=True),
-    "subset": Method("subset:estimate", ("trials", "target_cov", "keep"), weighted=True),
-    "form": Method("form:first_order", ()),
-    "sorm": Method("form:second_order", ()),
-    "fosm": Method("fosm:estimate", ()),
-    "auto": Method("auto:estimate", ("trials", "target_cov", "keep")),
-}
-
-
-def method_name(analysis: Analysis, wants_means: bool = False) -> str:
-    """The method that a study asks for, or else the one that suits it."""
-    return analysis.method or ("monte-carlo" if analysis.trials or wants_means else "auto")
+def load_method(name: str) -> Callable[[Job], Outcome]:
+    """Import only the method that is used, since some load large parts of SciPy."""
+    match name:
+        case "monte-carlo":
+            from mcsim.methods.counting.monte_carlo import monte_carlo as method
+        case "sobol":
+            from mcsim.methods.counting.stratified import sobol as method
+        case "latin-hypercube":
+            from mcsim.methods.counting.stratified import latin_hypercube as method
+        case "importance":
+            from mcsim.methods.rare_events.importance import importance_sampling as method
+        case "subset":
+            from mcsim.methods.rare_events.subset import subset_simulation as method
+        case "form":
+            from mcsim.methods.first_order.form import form as method
+        case "sorm":
+            from mcsim.methods.first_order.form import sorm as method
+        case "fosm":
+            from mcsim.methods.first_order.fosm import fosm as method
+        case "auto":
+            from mcsim.methods.rare_events.auto import auto as method
+    return method

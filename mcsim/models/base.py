@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from mcsim import limits
+from mcsim.arrays import Floats
 from mcsim.expressions.parser import parse
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import FileName, Table, VariableName, walk
@@ -22,8 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mcsim.variables.joint import Joint
-
-Floats = NDArray[np.float64]
 
 
 class Watch(NamedTuple):
@@ -67,7 +64,7 @@ class Model(ABC):
 
     # A rough cost that fixes chunk sizes and default budgets. Never measured: digits depend on it.
     seconds_per_trial = 0.0
-    releases_lock = True
+    releases_gil = True
     # The limit state whose nearest trials `audit` wants, if the model checks itself.
     audited: str | None = None
 

@@ -1,6 +1,7 @@
 """The model that is nothing but the user's own expressions."""
 
-from mcsim.models.base import Context, Floats, Model, ModelSpec
+from mcsim.arrays import Floats
+from mcsim.models.base import Context, Model, ModelSpec
 
 
 class Spec(ModelSpec):

@@ -53,5 +53,5 @@ def compose(stored: StoredResult, monitor: Monitor, limit_states: Sequence[str])
 def _unfinished(stored: StoredResult) -> list[str]:
     if stored.status == "complete":
         return []
-    mend = "Run it again" if stored.kind == "bench" else "Finish it with --resume"
-    return [f"The analysis is unfinished, and this report holds only what was done. {mend}."]
+    remedy = "Run it again" if stored.kind == "bench" else "Finish it with --resume"
+    return [f"The analysis is unfinished, and this report holds only what was done. {remedy}."]

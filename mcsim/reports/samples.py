@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.dataset as ds
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.reports.source import Columns, Source, as_columns, rows_where
 from mcsim.results import Estimate
 from mcsim.store.rows import column_names
 from mcsim.store.sink import FAILURES_IN_ALL, FIRST_TRIALS
+from mcsim.study.methods import FIRST_ORDER, WEIGHTED
 
-_WEIGHTED = ("importance", "subset")
-_UNSAMPLED = ("form", "sorm", "fosm")
 _MOST_FAILURES = 2000
 
 
@@ -29,7 +28,7 @@ class Sample(NamedTuple):
 class Samples:
     def __init__(self, source: Source, method: str, estimates: dict[str, Estimate]) -> None:
         self._source, self._estimates = source, estimates
-        self.method, self.weighted = method, method in _WEIGHTED
+        self.method, self.weighted = method, method in WEIGHTED
         self.variables = list(source.marginals)
         self._responses, self._states = list(source.result.get("responses", {})), list(estimates)
         if source.study:
@@ -57,7 +56,7 @@ class Samples:
         return [*(own[name] for name in variables), g, *["weight"] * weighted]
 
     def _read(self, kind: str, state: str, variables: list[str], most: int) -> Sample | None:
-        if self.method in _UNSAMPLED or state not in self._states:
+        if self.method in FIRST_ORDER or state not in self._states:
             return None
         names = self._column_names(state, variables, self.weighted)
         wanted = ds.scalar(True)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError, McsimError
-from mcsim.models.base import Floats
 from mcsim.reports.canvas import FORMATS, new_figure, rendered, write_file
 from mcsim.reports.document import Plot
 from mcsim.reports.lettering import letter, missing_font_warning

@@ -6,23 +6,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mcsim.results import Estimate, show
+from mcsim.study.methods import METHODS
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_METHODS = {
-    "monte-carlo": "Monte Carlo simulation",
-    "sobol": "Sobol' sampling",
-    "latin-hypercube": "Latin hypercube sampling",
-    "importance": "importance sampling",
-    "subset": "subset simulation",
-    "form": "FORM",
-    "sorm": "SORM",
-    "fosm": "FOSM",
-    "auto": "an automatic choice of methods",
-}
 
 
 def method_title(name: str) -> str:
-    return _METHODS.get(name, name)
+    return METHODS[name].title if name in METHODS else name
 
 
 def power_of_ten(exponent: int) -> str:

@@ -28,6 +28,7 @@ from mcsim.store.fingerprints import describe_callables, fingerprint
 from mcsim.store.manifest import CHECKPOINT, FORMAT, MANIFEST, PIECES, STUDY, read_manifest
 from mcsim.store.outdated import BRANCHES_SEARCHED
 from mcsim.store.rows import encode_table
+from mcsim.study.methods import METHODS
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
 
@@ -42,7 +43,7 @@ class AlreadyFinished(Exception):
 
 
 class Folder:
-    """Each file appears whole or not at all. Get one from `claim`.
+    """Each file appears whole or not at all. Get one from `lock_folder`.
 
     Files go to `place`, which is `path` unless they are to replace a finished result.
     """
@@ -169,7 +170,7 @@ class Folder:
             return
         self.monitor.note("The stored result stays until the new one is whole.")
         self.place = self.path / staging.STAGE
-        if whole and analysis["method"] in ("monte-carlo", "auto"):
+        if whole and METHODS[analysis["method"]].extends:
             with _explaining_failure(self.path):
                 staging.share_counted_trials(self.path)
 
@@ -206,7 +207,7 @@ class Folder:
             raise InputError(message, "--trials", str(self.path))
 
     def _check_same(self, kind: str, prints: list[str], settings: dict[str, Any]) -> None:
-        mend = f"Resume it as it was ({self.path / STUDY} is a copy), or choose another --out."
+        remedy = f"Resume it as it was ({self.path / STUDY} is a copy), or choose another --out."
         if self.manifest["kind"] != kind:
             problem = f"holds the result of `mcsim {self.manifest['kind']}`, not `mcsim {kind}`."
         elif not set(prints) <= set(self.manifest["fingerprints"]):
@@ -215,7 +216,7 @@ class Folder:
             problem = "was run with other settings."
         else:
             return
-        raise InputError(f"{problem} {mend}", "--resume", str(self.path))
+        raise InputError(f"{problem} {remedy}", "--resume", str(self.path))
 
     def _write_study(self, study: CheckedStudy) -> None:
         data = {"format": STUDY_FORMAT} | plain_copy(study.data)
@@ -406,7 +407,9 @@ def _piece_name(key: str) -> str:
 
 
 @contextmanager
-def claim(out: str | os.PathLike[str] | None, resume: bool = False) -> Iterator[Folder | None]:
+def lock_folder(
+    out: str | os.PathLike[str] | None, resume: bool = False
+) -> Iterator[Folder | None]:
     """Lock `out` for writing; with no `out` there is no folder.
 
     Bad input that is found before any work is saved leaves no new folder.

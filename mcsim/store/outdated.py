@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mcsim.study.methods import METHODS
 from mcsim.study.study import CheckedStudy
 from mcsim_kernels.opcodes import Op
 
 # In a manifest or a saved piece: the methods that made it searched each branch of a limit state.
 BRANCHES_SEARCHED = "branches_searched"
-_SEARCHING_METHODS = ("importance", "subset", "auto", "form", "sorm")
+_SEARCHING_METHODS = [name for name, method in METHODS.items() if method.searches]
 _SEARCHING_KINDS = ("crosscheck", "calibrate", "sensitivity")
 _BRANCHING = (Op.MINIMUM, Op.MAXIMUM, Op.WHERE, Op.ABS)
 

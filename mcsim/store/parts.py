@@ -9,6 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.store.disk import patiently
+from mcsim.study.methods import COUNTING
 
 FIRST_TRIALS = 100_000
 KINDS = ("trials", "failures")
@@ -88,7 +89,7 @@ def is_whole(folder: Path, manifest: Mapping[str, Any]) -> bool:
         manifest["result"].get("trials", 0),
         manifest["analysis"].get("keep") == "all",
     )
-    if manifest["analysis"].get("method") in ("monte-carlo", "sobol", "latin-hypercube"):
+    if manifest["analysis"].get("method") in COUNTING:
         return rows == (trials if keeps_all else min(trials, FIRST_TRIALS))
     return not keeps_all  # Nothing says how many parts there were.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mcsim.errors import InputError, blame, suggest
+from mcsim.errors import InputError, error_key, suggest
 from mcsim.expressions.parser import COMPARISONS, CONSTANTS, FUNCTIONS, Step, parse
 from mcsim.models.base import ModelSpec
 from mcsim_kernels.opcodes import Op
@@ -98,7 +98,7 @@ class Definitions:
         return any(self.programs[row][1][-1] is op for op in COMPARISONS.values())
 
     def _add(self, row: int, name: str, key: str, text: str) -> None:
-        with blame(key):
+        with error_key(key):
             steps = [(self._row_of(s),) if isinstance(s, str) else s for s in parse(text)]
         operands = {step[0] for step in steps if isinstance(step, tuple)}
         self.programs[row] = key, steps

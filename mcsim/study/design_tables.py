@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from mcsim import limits
-from mcsim.errors import InputError, blame
+from mcsim.errors import InputError, error_key
 from mcsim.inputs import ranges
 from mcsim.inputs.schema import File, FileName, Number, Table, check_number, count_between
 
@@ -27,7 +27,7 @@ def flatten(table: Any, prefix: str = "") -> dict[str, Any]:
 def _each(check: Callable[[Any], Any], table: Any) -> dict[str, Any]:
     checked = {}
     for key, value in flatten(table).items():
-        with blame(key):
+        with error_key(key):
             checked[key] = check(value)
     return checked
 

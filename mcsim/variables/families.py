@@ -27,11 +27,11 @@ class Family(ABC):
         return 0.0, math.inf
 
     @abstractmethod
-    def from_below(self, log_p: Any) -> Any:
+    def lower_tail_quantile(self, log_p: Any) -> Any:
         """The x with ln P(X < x) = log_p."""
 
     @abstractmethod
-    def from_above(self, log_q: Any) -> Any:
+    def upper_tail_quantile(self, log_q: Any) -> Any:
         """The x with ln P(X > x) = log_q."""
 
 
@@ -54,10 +54,10 @@ class Normal(Truncatable):
         z = (x - self.mean) / self.std
         return special.log_ndtr(z), special.log_ndtr(-z)
 
-    def from_below(self, log_p: Any) -> Any:
+    def lower_tail_quantile(self, log_p: Any) -> Any:
         return self.mean + self.std * special.ndtri_exp(log_p)
 
-    def from_above(self, log_q: Any) -> Any:
+    def upper_tail_quantile(self, log_q: Any) -> Any:
         return self.mean - self.std * special.ndtri_exp(log_q)
 
 
@@ -69,11 +69,11 @@ class Lognormal(Truncatable):
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         return self.logarithm.log_tails(np.log(x))
 
-    def from_below(self, log_p: Any) -> Any:
-        return np.exp(self.logarithm.from_below(log_p))
+    def lower_tail_quantile(self, log_p: Any) -> Any:
+        return np.exp(self.logarithm.lower_tail_quantile(log_p))
 
-    def from_above(self, log_q: Any) -> Any:
-        return np.exp(self.logarithm.from_above(log_q))
+    def upper_tail_quantile(self, log_q: Any) -> Any:
+        return np.exp(self.logarithm.upper_tail_quantile(log_q))
 
 
 def _log_hazard(log_p: Any) -> Any:
@@ -99,10 +99,10 @@ class Gumbel(Truncatable):
         reduced = (self.location - x) / self.scale
         return -np.exp(reduced), _log_tail(reduced)
 
-    def from_below(self, log_p: Any) -> Any:
+    def lower_tail_quantile(self, log_p: Any) -> Any:
         return self.location - self.scale * np.log(-log_p)
 
-    def from_above(self, log_q: Any) -> Any:
+    def upper_tail_quantile(self, log_q: Any) -> Any:
         return self.location - self.scale * _log_hazard(log_q)
 
 
@@ -129,10 +129,10 @@ class Weibull(Truncatable):
         log_hazard = np.log(x / self.scale) / self.inverse_shape
         return _log_tail(log_hazard), -np.exp(log_hazard)
 
-    def from_below(self, log_p: Any) -> Any:
+    def lower_tail_quantile(self, log_p: Any) -> Any:
         return self.scale * np.exp(_log_hazard(log_p) * self.inverse_shape)
 
-    def from_above(self, log_q: Any) -> Any:
+    def upper_tail_quantile(self, log_q: Any) -> Any:
         return self.scale * (-log_q) ** self.inverse_shape
 
 
@@ -144,10 +144,10 @@ class Gamma(Truncatable):
         arguments = self.shape, x / self.scale
         return np.log(special.gammainc(*arguments)), np.log(special.gammaincc(*arguments))
 
-    def from_below(self, log_p: Any) -> Any:
+    def lower_tail_quantile(self, log_p: Any) -> Any:
         return self.scale * special.gammaincinv(self.shape, np.exp(log_p))
 
-    def from_above(self, log_q: Any) -> Any:
+    def upper_tail_quantile(self, log_q: Any) -> Any:
         return self.scale * special.gammainccinv(self.shape, np.exp(log_q))
 
 
@@ -160,10 +160,10 @@ class Uniform(Family):
     def support(self) -> tuple[float, float]:
         return self.lower, self.upper
 
-    def from_below(self, log_p: Any) -> Any:
+    def lower_tail_quantile(self, log_p: Any) -> Any:
         return self.lower + (self.upper - self.lower) * self._share(log_p, rising=True)
 
-    def from_above(self, log_q: Any) -> Any:
+    def upper_tail_quantile(self, log_q: Any) -> Any:
         return self.upper - (self.upper - self.lower) * self._share(log_q, rising=False)
 
     def _share(self, log_p: Any, rising: bool) -> Any:

@@ -69,8 +69,8 @@ class Marginal:
                 log_p = np.logaddexp(self._log_cut_below, log_p + self._log_mass)
                 log_q = np.logaddexp(self._log_cut_above, log_q + self._log_mass)
             low, x = log_p < log_q, np.empty(z.shape)
-            x[low] = self.family.from_below(log_p[low])
-            x[~low] = self.family.from_above(log_q[~low])
+            x[low] = self.family.lower_tail_quantile(log_p[low])
+            x[~low] = self.family.upper_tail_quantile(log_q[~low])
         return np.clip(x, self.lower, self.upper)
 
 

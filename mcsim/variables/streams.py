@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim_kernels.philox import GROUP, fill_normals
-from mcsim_kernels.simd.lanes import Floats
 
 
 def _stream_number(name: str, purpose: str) -> int:

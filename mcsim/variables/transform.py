@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from mcsim.arrays import Floats
 from mcsim.variables import families
 from mcsim.variables.joint import Joint
 from mcsim.variables.marginal import Marginal
 from mcsim_kernels import marginals as kernels
 from mcsim_kernels.pinned import Pinned
-from mcsim_kernels.simd.lanes import Floats
 
 _TOLERANCE = 1e-10  # of the std, or of the distance to a bound if that is less
 

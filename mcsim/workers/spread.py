@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import joblib
 
 from mcsim import limits
-from mcsim.errors import InputError, blame
+from mcsim.errors import InputError, error_key
 from mcsim.inputs.schema import check_count, choose
 from mcsim.workers.cluster import connect, on_cluster
 from mcsim.workers.ordering import Task
@@ -25,7 +25,7 @@ R = TypeVar("R")
 BACKENDS = ("threads", "processes")
 # joblib looks for results every 10 ms, so less work than this is quicker done on the spot.
 _LEAST_SECONDS_TO_SPREAD = 0.02
-# Threads queue for the interpreter lock between kernels (docs/performance.md). Past this many,
+# Threads queue for the GIL between kernels (docs/performance.md). Past this many,
 # processes are used instead, if each has work enough to repay its start.
 _MOST_THREADS, _SECONDS_TO_REPAY_A_PROCESS = 8, 2.0
 _LONGEST_WAVE, _LONGEST_HEAVY_WAVE = 4096, 32
@@ -39,14 +39,14 @@ class Workers:
     backend: str | None = None  # "threads", "processes", "dask", or None for whichever suits.
     client: Any = None  # Dask's.
 
-    def backend_for(self, seconds: float, releases_lock: bool) -> str | None:
+    def backend_for(self, seconds: float, releases_gil: bool) -> str | None:
         """The back end for so much work, or None to do it in this thread."""
         if self.backend and (self.jobs > 1 or self.backend != "threads"):
             return self.backend
         if self.jobs == 1 or seconds < _LEAST_SECONDS_TO_SPREAD:
             return None
         crowded = self.jobs > _MOST_THREADS and seconds > _SECONDS_TO_REPAY_A_PROCESS * self.jobs
-        return "threads" if releases_lock and not crowded else "processes"
+        return "threads" if releases_gil and not crowded else "processes"
 
     def map(
         self,
@@ -55,11 +55,11 @@ class Workers:
         tasks: Iterable[tuple[Any, ...]],
         *,
         seconds: float,
-        releases_lock: bool = True,
+        releases_gil: bool = True,
         heavy_results: bool = False,
     ) -> Generator[R, None, None]:
         """function(shared, *task) for each task, lazily. `seconds` is a guess at the whole work."""
-        backend = self.backend_for(seconds, releases_lock)
+        backend = self.backend_for(seconds, releases_gil)
         # A daemon, such as a worker of `multiprocessing.Pool`, may not start processes.
         alone = self.jobs == 1 or multiprocessing.current_process().daemon
         if backend is None or (backend == "processes" and alone):
@@ -75,7 +75,7 @@ class Workers:
         else:
             if heavy_results:  # One machine must hold a whole cluster's results.
                 wave = min(wave, _LONGEST_HEAVY_WAVE)
-            results = on_cluster(self.client, Parcel(work), tasks, self.jobs, wave, releases_lock)
+            results = on_cluster(self.client, Parcel(work), tasks, self.jobs, wave, releases_gil)
         with closing(results):
             for result in results:
                 if isinstance(result, Raised):
@@ -102,7 +102,7 @@ def _on_threads(
 
 def choose_workers(jobs: int | None, backend: str | None = None) -> Workers:
     """By default all the cores that this process's affinity and container allow."""
-    with blame("--jobs"):
+    with error_key("--jobs"):
         count = joblib.cpu_count() if jobs in (None, -1) else check_count(jobs, 1, limits.JOBS)
     return Workers(count, backend and choose(backend, BACKENDS, "--backend"))
 

@@ -54,10 +54,10 @@ def test_spreading_whole_designs_changes_no_digit(monkeypatch, backend, cost):
         problem.seconds_per_trial = cost  # Only the runner reads this copy.
         return problem
 
-    def spread(self, seconds, releases_lock):
+    def spread(self, seconds, releases_gil):
         if self.jobs == 1 or seconds < 1e-4:
             return None
-        used.append("threads" if releases_lock else "processes")
+        used.append("threads" if releases_gil else "processes")
         return used[-1]
 
     whole = sweep(bar(), {MEAN: range(150, 156)}, trials=8000, jobs=1)

@@ -24,7 +24,7 @@ def tallied(values):
     sums = tally.Sums(counts(1), counts(2), counts(2), moments, histograms, counts(1), counts(1, 1))
     scratch = np.zeros((1, tally.SCRATCH))
     no_room = np.zeros((1, 0), dtype=np.uint32)  # So that outliers stay in the histogram.
-    catch = tally.Catch(
+    catch = tally.FailureBuffer(
         counts(1), counts(1), counts(1), np.zeros((1, 2)), scratch, counts(1), no_room
     )
     plan = tally.Plan(0, scales, counts(1), bounds)

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mcsim
-from mcsim.store.folder import claim
+from mcsim.store.folder import lock_folder
 from tests.helpers import STANDARD, command, digits, expression, problem_of
 
 METHODS = ["monte-carlo", "sobol", "latin-hypercube", "importance", "subset", "auto", "form"]
@@ -106,7 +106,7 @@ def test_a_folder_that_is_in_use_or_not_empty_is_refused_untouched():
     assert command("run", "resistance-load", "--out", "mine/notes.txt").status == 2
     assert [path.name for path in Path("mine").iterdir()] == ["notes.txt"]
     mcsim.run("resistance-load", trials=10, out="busy")
-    with claim("busy", resume=True):
+    with lock_folder("busy", resume=True):
         assert "another run is writing" in command("run", "--out", "busy", "--resume").err
 
 

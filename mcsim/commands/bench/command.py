@@ -91,8 +91,8 @@ class _Runner:
 
     def workers_for(self, jobs: int, seconds: float) -> Workers:
         """The back end that a run of this length gets, held fixed so that warming up counts."""
-        releases_lock = self.problem.model.releases_lock
-        return Workers(jobs, Workers(jobs).backend_for(jobs * seconds, releases_lock))
+        releases_gil = self.problem.model.releases_gil
+        return Workers(jobs, Workers(jobs).backend_for(jobs * seconds, releases_gil))
 
     def run(self, workers: Workers, trials: float, seed: int) -> Result:
         trials = max(round(trials), _FEWEST_TRIALS)

@@ -11,12 +11,13 @@ from mcsim.commands.calibrate.calibration import STAGES, Calibration, stored_tab
 from mcsim.commands.calibrate.catalogue import choose_entry
 from mcsim.commands.calibrate.factors import at_design_point, averages, needing_margins, subjects_at
 from mcsim.commands.calibrate.plan import Plan, ceiling_note, make_plan
-from mcsim.commands.common.runner import FIRST_ORDER, Runner, Work, condense
+from mcsim.commands.common.runner import Runner, Work, condense
 from mcsim.commands.common.tables import write_tables
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
+from mcsim.study.methods import FIRST_ORDER
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 

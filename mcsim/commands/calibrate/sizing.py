@@ -13,7 +13,6 @@ from mcsim.commands.common.names import current_value
 from mcsim.commands.common.runner import analyse, reason
 from mcsim.commands.common.warnings import warnings_without
 from mcsim.commands.crosscheck.judge import judge
-from mcsim.commands.optimize.candidates import COUNTING
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import Interval, Values, is_number
 from mcsim.methods.first_order import form
@@ -24,6 +23,7 @@ from mcsim.methods.rare_events import importance, subset
 from mcsim.methods.separately import Finding
 from mcsim.models.micropile.spec import MOST_PILES
 from mcsim.problem import Problem
+from mcsim.study.methods import COUNTING
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 

@@ -17,10 +17,9 @@ from mcsim.problem import Problem
 from mcsim.results import Result, json_ready
 from mcsim.store.folder import Folder
 from mcsim.study.design_tables import DesignTables
+from mcsim.study.methods import FIRST_ORDER
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
-
-FIRST_ORDER = ("form", "sorm", "fosm")
 
 # Takes the study, the workers and a task's keywords; gives what JSON can hold, with "trials".
 Work = Callable[..., dict[str, Any]]
@@ -108,7 +107,7 @@ class Runner:
             sampling = outcome.get("trials", 0) * self.problem.seconds_per_trial
             if not rest or sampling > _SECONDS_TO_FILL_A_WORKER * jobs:
                 continue
-            threads = self.problem.model.releases_lock and sampling > took / 2
+            threads = self.problem.model.releases_gil and sampling > took / 2
             # The first task's time may be that of imports.
             pays = threads or (index and took * len(rest) > _SECONDS_WORTH_PROCESSES)
             if demanded or (jobs > 1 and len(rest) > 1 and pays):
@@ -125,7 +124,7 @@ class Runner:
                 (work, self.study, Workers()),
                 ((each,) for each in tasks),
                 seconds=seconds,
-                releases_lock=threads,
+                releases_gil=threads,
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcsim import engine
+from mcsim.arrays import Floats
 from mcsim.commands.crosscheck.judge import explain, judge
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.errors import InputError
@@ -17,11 +18,10 @@ from mcsim.problem import Problem
 from mcsim.results import Estimate, estimate_from_dict
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, write_records
+from mcsim.study.methods import FIRST_ORDER
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
-from mcsim_kernels.simd.lanes import Floats
 
-_APPROXIMATIONS = ("form", "sorm", "fosm")
 _JUST_ACROSS = 1.001
 
 
@@ -34,10 +34,10 @@ def run_crosscheck(
     monitor: Monitor,
     folder: Folder | None,
 ) -> Crosscheck:
-    if study.analysis.method in _APPROXIMATIONS:
+    if study.analysis.method in FIRST_ORDER:
         study = study.with_values({"analysis.method": None})
     values = engine.analysis_values(study, flags, folder)
-    if values["analysis.method"] in _APPROXIMATIONS:
+    if values["analysis.method"] in FIRST_ORDER:
         raise InputError(
             "must be a sampling method here, such as auto. FORM runs anyway.", "--method"
         )

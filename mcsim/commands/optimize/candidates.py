@@ -15,10 +15,10 @@ from mcsim.methods.job import Job
 from mcsim.methods.rare_events import importance
 from mcsim.problem import Problem
 from mcsim.results import Estimate, Result
+from mcsim.study.methods import COUNTING
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
-COUNTING = ("monte-carlo", "sobol", "latin-hypercube")
 # With fewer failures than this at the target, counting cannot tell a design that meets it.
 _FAILURES_TO_JUDGE = 400
 _RARE_BUDGET = 40_000

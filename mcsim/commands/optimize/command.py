@@ -9,12 +9,11 @@ from scipy import special
 from mcsim import engine, limits
 from mcsim.commands.common.design_study import Optimum
 from mcsim.commands.common.names import by_limit_state, check_names, current_value
-from mcsim.commands.common.runner import FIRST_ORDER, Runner, condense, nothing_ran
+from mcsim.commands.common.runner import Runner, condense, nothing_ran
 from mcsim.commands.common.tables import Record, write_tables
 from mcsim.commands.common.warnings import warnings_without
 from mcsim.commands.optimize import cases as case_table
 from mcsim.commands.optimize.candidates import (
-    COUNTING,
     Candidate,
     assess,
     candidate_from,
@@ -30,6 +29,7 @@ from mcsim.results import result_from_dict, show
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
 from mcsim.study.design_tables import OptimizeSettings
+from mcsim.study.methods import COUNTING, FIRST_ORDER
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
@@ -367,10 +367,10 @@ def _other_load_cases(study: CheckedStudy, covered: set[str]) -> list[str]:
     count = len(case_table.load_cases(study))
     if count < 2 or case_table.LOAD_CASE in covered:
         return []
-    mend = f"For all, add --for-each {case_table.LOAD_CASE}"
+    remedy = f"For all, add --for-each {case_table.LOAD_CASE}"
     spec: Any = study.spec
     which = f"'{spec.load.name}', one of the study's {count} load cases"
-    return [f"This is the optimum for {which}. {mend}"]
+    return [f"This is the optimum for {which}. {remedy}"]
 
 
 def _evaluation(case: str, candidate: Candidate) -> dict[str, Any]:

@@ -9,9 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from mcsim import engine
 from mcsim.commands.common.names import check_names
-from mcsim.commands.common.runner import FIRST_ORDER, Runner
+from mcsim.commands.common.runner import Runner
 from mcsim.commands.common.tables import write_tables
-from mcsim.commands.optimize.candidates import COUNTING
 from mcsim.commands.sensitivity import failure_shares
 from mcsim.commands.sensitivity.indices import Sensitivity, stored_tables
 from mcsim.commands.sensitivity.sobol_indices import (
@@ -32,6 +31,7 @@ from mcsim.monitor import Monitor
 from mcsim.results import json_ready
 from mcsim.store.folder import Folder
 from mcsim.study.design_tables import SensitivitySettings
+from mcsim.study.methods import COUNTING, FIRST_ORDER
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.commands.sensitivity.sobol_indices import jackknife
 from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events.learning import learn
 from mcsim.methods.rare_events.proposal import Proposal, sample
-from mcsim_kernels.simd.lanes import Floats
 
 _LEAST_BATCHES = 16
 _BATCH_VALUES = 2**20

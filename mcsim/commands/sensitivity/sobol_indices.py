@@ -14,10 +14,10 @@ import numpy as np
 from scipy import linalg, special
 from scipy.stats import qmc
 
+from mcsim.arrays import Floats, Integers
 from mcsim.methods.counting.heavy_tails import MOST_EXTREMES, Extremes, extreme_count
 from mcsim.problem import Problem, power_of_two_below
 from mcsim.variables.streams import generator
-from mcsim_kernels.simd.lanes import Floats, Integers
 
 _LEAST_REPEATS = 16
 _REPEAT_VALUES = 2**22

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Floats, Integers
 from mcsim.methods.counting.histogram import Outliers, count_outliers
 from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
@@ -14,7 +15,6 @@ from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.pipeline import run_blocks
-from mcsim_kernels.simd.lanes import Floats, Integers
 
 NEAREST_KEPT = 12
 _SPARE_OUTLIERS = 2**15  # Room for each response, beyond a block's worth.
@@ -106,7 +106,7 @@ class Workspace:
         self.sums = new_sums(problem, histograms)
         self._outliers = Outliers()
         room = min(size, int(failures_wanted.sum()))
-        self.catch = kernel.Catch(
+        self.catch = kernel.FailureBuffer(
             wanted=failures_wanted.copy(),
             found=np.zeros(1, dtype=np.int64),
             trials=np.empty(room, dtype=np.int64),

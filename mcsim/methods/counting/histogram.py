@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Floats, Integers
 from mcsim_kernels import tally as kernel
-from mcsim_kernels.simd.lanes import Floats, Integers
 
 
 def _unit_edges() -> Floats:

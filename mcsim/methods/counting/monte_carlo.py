@@ -24,7 +24,7 @@ _TARGET_SECONDS, _TARGET_TRIALS = 100.0, 1_000_000_000
 _FEW_FAILURES = 10
 
 
-def estimate(job: Job) -> Outcome:
+def monte_carlo(job: Job) -> Outcome:
     target = job.analysis.target_cov
     trials = job.trials
     if target and not job.analysis.trials:
@@ -105,7 +105,7 @@ class Counter:
         keeps_all = job.sink.keep > FIRST_TRIALS
         heavy = keeps_all and not sampling.keeping.drafts
         # A group is lost whole to an exception, so a user's function gets one chunk at a time.
-        singly = keeps_all or not job.problem.model.releases_lock
+        singly = keeps_all or not job.problem.model.releases_gil
         groups = chunk_groups(job.problem, tally.trials, stop, job.workers.jobs, singly)
         tasks = ((ranges, tally.failures_wanted()) for ranges in groups)
         results = job.spread(run_chunks, sampling, tasks, stop - tally.trials, heavy)

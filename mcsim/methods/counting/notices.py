@@ -1,7 +1,7 @@
 """Warnings about trials that were adjusted or had no value."""
 
+from mcsim.arrays import Floats, Integers
 from mcsim.problem import Problem
-from mcsim_kernels.simd.lanes import Floats, Integers
 
 _CAUSE_LISTED, _CAUSE_WARNED = 0.01, 0.2  # Shares of a pf.
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from mcsim.arrays import Floats, Integers
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.counting.chunk import Chunk, Sampling, run_chunks
 from mcsim.methods.counting.monte_carlo import LATE_FAULTS, few_failures_warning
@@ -21,7 +22,6 @@ from mcsim.problem import power_of_two_below
 from mcsim.results import Estimate
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import generator
-from mcsim_kernels.simd.lanes import Floats, Integers
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _LEAST_REPEATS = 32

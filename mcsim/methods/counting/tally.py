@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats, Integers
 from mcsim.methods.counting.chunk import (
     Chunk,
     Sampling,
@@ -32,7 +33,6 @@ from mcsim.results import ResponseSummary
 from mcsim.store.rows import Rows
 from mcsim.variables.layout import padded_zeros
 from mcsim_kernels import tally as kernel
-from mcsim_kernels.simd.lanes import Floats, Integers
 
 _PILOT_TRIALS = 1024
 _ORDINARY_AUDITED = 4

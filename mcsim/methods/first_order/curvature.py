@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from scipy import linalg
 
+from mcsim.arrays import Floats
 from mcsim.methods.first_order.descent import Point
 from mcsim.methods.margin import Margin
-from mcsim_kernels.simd.lanes import Floats
 
 _STEP = 0.005
 _KINK = 0.05  # An excess of curvature, times beta, that spoils SORM.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from mcsim_kernels.simd.lanes import Floats
+from mcsim.arrays import Floats
 
 # G of (size, n) points. It is positive at the origin.
 Function = Callable[[Floats], Floats]

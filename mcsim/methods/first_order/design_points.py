@@ -7,12 +7,12 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
+from mcsim.arrays import Floats
 from mcsim.methods.first_order.descent import FARTHEST, Point, descend, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Mode
 from mcsim.variables.streams import Streams
-from mcsim_kernels.simd.lanes import Floats
 
 _SPREADS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)
 _SHARE_BEYOND = 0.03  # The cloud stops widening once so much of it is across the surface.

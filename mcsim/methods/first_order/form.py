@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from mcsim.arrays import Floats
 from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import Point
 from mcsim.methods.first_order.design_points import Search
@@ -16,18 +17,17 @@ from mcsim.methods.margin import Margin
 from mcsim.methods.separately import Finding, separately
 from mcsim.results import Estimate
 from mcsim.store.rows import Rows
-from mcsim_kernels.simd.lanes import Floats
 
 CHECK_IT = "Check it with `mcsim crosscheck`."
 _MOST_LISTED = 10
 _WORTH_A_WARNING = 0.1  # Of the nearest point's probability.
 
 
-def first_order(job: Job) -> Outcome:
+def form(job: Job) -> Outcome:
     return separately(job, lambda job, name: find(job, name, curved=False), linearised=True)
 
 
-def second_order(job: Job) -> Outcome:
+def sorm(job: Job) -> Outcome:
     return separately(job, lambda job, name: find(job, name, curved=True), linearised=True)
 
 

@@ -13,7 +13,7 @@ from mcsim.results import Estimate, ResponseSummary
 _STEP = 1e-4  # Of a standard deviation.
 
 
-def estimate(job: Job) -> Outcome:
+def fosm(job: Job) -> Outcome:
     """Each output's mean is its value at the means; its variance is that of its tangent plane."""
     job.sink.start(0, 0)
     problem, joint, size = job.problem, job.problem.joint, len(job.problem.axes)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.linalg import norm
 
+from mcsim.arrays import Floats
 from mcsim.methods.first_order.descent import FARTHEST, Function, Point, descend, gradient
-from mcsim_kernels.simd.lanes import Floats
 
 _ACTIVE = 1e-5  # A branch whose surface is so near, relative to the distance from the origin.
 _OFF_CONE = 0.01

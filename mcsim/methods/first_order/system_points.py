@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.first_order.descent import Point, smooth_crossing
 from mcsim.methods.first_order.design_points import Search, search
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Mode, Modes
-from mcsim_kernels.simd.lanes import Floats
 
 _JUST_INSIDE = 0.998
 

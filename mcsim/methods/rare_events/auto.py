@@ -25,7 +25,7 @@ _LEAST_RARE = 400
 _CHECKING_SHARE = 0.1  # Of the counting budget.
 
 
-def estimate(job: Job) -> Outcome:
+def auto(job: Job) -> Outcome:
     problem, target = job.problem, job.analysis.target_cov or DEFAULT_TARGET_COV
     effort = min(max((DEFAULT_TARGET_COV / target) ** 2, 1.0), 100.0)
     most = job.analysis.trials or job.affordable(

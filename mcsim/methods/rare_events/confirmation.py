@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.job import Job
 from mcsim.methods.rare_events import importance, subset
 from mcsim.methods.rare_events.weighted import FEW_FAILURES, HIDDEN_BRANCHES
 from mcsim.methods.separately import Finding
 from mcsim.results import Estimate, show_probability
-from mcsim_kernels.simd.lanes import Floats
 
 _COUNTING = "monte-carlo"
 _CONFIRMING_COV, _WITNESS_COV = 0.1, 0.35

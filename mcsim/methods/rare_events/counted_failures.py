@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.job import Job
 from mcsim.variables.streams import Streams
-from mcsim_kernels.simd.lanes import Floats
 
 _WANTED = 10  # A region with 30% of pf escapes so many failures three times in a hundred.
 _BLOCKS_IN_A_TASK = 8

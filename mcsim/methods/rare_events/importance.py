@@ -21,7 +21,7 @@ _FEW_EFFECTIVE = 50
 _HEAVIEST_SHARE = 0.05
 
 
-def estimate(job: Job) -> Outcome:
+def importance_sampling(job: Job) -> Outcome:
     return separately(job, lambda job, name: find(job, name, job.trials, job.analysis.target_cov))
 
 

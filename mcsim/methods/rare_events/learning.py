@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from mcsim.arrays import Floats
 from mcsim.methods.first_order.design_points import Search, search
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Modes
@@ -19,7 +20,6 @@ from mcsim.methods.rare_events import mixture as mixtures
 from mcsim.methods.rare_events.levels import CHAIN_LENGTH, climb, wander
 from mcsim.methods.rare_events.mixture import Mixture, ball, blend
 from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Factor, Part, Proposal, sample
-from mcsim_kernels.simd.lanes import Floats
 
 _WIDE_SHARE = 0.04
 _ROUNDS = 3

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.margin import Margin
 from mcsim.variables.streams import Streams
-from mcsim_kernels.simd.lanes import Floats
 
 CHAIN_LENGTH = 10  # So each level is about a tenth as likely as the last.
 MOST_LEVELS = 50

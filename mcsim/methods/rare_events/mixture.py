@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster import vq
 
-from mcsim_kernels.simd.lanes import Floats
+from mcsim.arrays import Floats
 
 _CLUSTER_COUNTS = (1, 2, 4, 8, 16)
 _CLUSTERED_POINTS = 1000

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from mcsim.arrays import Floats
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import mixture as mixtures
 from mcsim.methods.rare_events.mixture import Mixture
 from mcsim.variables.streams import Streams
-from mcsim_kernels.simd.lanes import Floats
 
 PLAIN_SHARE = 0.03  # Of the standard normal itself: no weight can exceed its inverse.
 

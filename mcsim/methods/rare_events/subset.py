@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 from scipy import special
 
+from mcsim.arrays import Floats
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
@@ -17,7 +18,6 @@ from mcsim.methods.rare_events.subset_plan import Plan, plan_climbs
 from mcsim.methods.rare_events.weighted import WeightedTrials
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.results import Estimate
-from mcsim_kernels.simd.lanes import Floats
 
 _UNREACHED_SHARE = 0.3
 _FEW_LINEAGES = 10
@@ -29,7 +29,7 @@ _WHY_NONE = {
 }
 
 
-def estimate(job: Job) -> Outcome:
+def subset_simulation(job: Job) -> Outcome:
     return separately(job, lambda job, name: find(job, name, job.trials, job.analysis.target_cov))
 
 

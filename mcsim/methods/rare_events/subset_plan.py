@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Modes
 from mcsim.methods.rare_events.levels import CHAIN_LENGTH, Climb, climb
 from mcsim.methods.rare_events.mode_levels import climb_mode
-from mcsim_kernels.simd.lanes import Floats
 
 _PILOT_SIZE = 500
 _LEVEL_SIZE, _MODE_LEVEL_SIZE = 10_000, 200

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.margin import Margin
 from mcsim.methods.separately import Finding
 from mcsim.results import Estimate
 from mcsim.store.rows import Rows, join_rows
 from mcsim.store.sink import FAILURES_PER_LIMIT_STATE, FIRST_TRIALS
-from mcsim_kernels.simd.lanes import Floats
 
 _WORTH_A_WARNING, _UNDEFINED_WORTH_A_WARNING = 0.01, 1e-4  # Of pf.
 FEW_FAILURES = 10

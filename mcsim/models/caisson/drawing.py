@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mcsim.arrays import Floats
 from mcsim.inputs.borings import Log
-from mcsim.models.base import Floats
 from mcsim.models.caisson.ground import Layer
 from mcsim.models.caisson.spec import Spec
 from mcsim.variables.layout import Layout

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.caisson.spec import Span, Spec
 from mcsim_kernels.caisson import Shape
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcsim.models.base import Context, Floats, Model, Watch
+from mcsim.arrays import Floats
+from mcsim.models.base import Context, Model, Watch
 from mcsim.models.caisson.geometry import layer_geometry, shape_of
 from mcsim.models.caisson.ground import STEEPEST_FRICTION, Layer
 from mcsim.models.caisson.spec import Spec

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.spec import RESPONSES, Spec

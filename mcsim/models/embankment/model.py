@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcsim.models.base import Audit, Context, Floats, Model
+from mcsim.arrays import Floats
+from mcsim.models.base import Audit, Context, Model
 from mcsim.models.embankment.search.pilots import ACCURACY, Learner, excess
 from mcsim.models.embankment.search.scanner import Scanner, Setting
 from mcsim.models.embankment.search.scores import Scores
@@ -110,13 +111,15 @@ class EmbankmentModel(Model):
         }
         if excesses[worst] <= ACCURACY:
             return Audit(findings, [])
-        mend = "Narrow model.search.entry and exit: model.search.effort is at its greatest"
+        remedy = "Narrow model.search.entry and exit: model.search.effort is at its greatest"
         if search.effort < MOST_EFFORT:
-            mend = f"Set model.search.effort = {min(2 * search.effort, MOST_EFFORT)} and run again"
+            remedy = (
+                f"Set model.search.effort = {min(2 * search.effort, MOST_EFFORT)} and run again"
+            )
         warning = (
             f"The search missed a critical arc: in one of {len(columns)} trials searched again, fs "
             f"was {findings['fs']:.4f} but should be {least[worst]:.4f} ({excesses[worst]:.2%} too "
-            f"high; the aim is {ACCURACY:.1%}), so pf may be too low. {mend}."
+            f"high; the aim is {ACCURACY:.1%}), so pf may be too low. {remedy}."
         )
         return Audit(findings, [warning])
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.micropile.spec import DISPLACEMENT_CAP, Spec
 from mcsim.variables.layout import Layout
 

@@ -3,7 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
-from mcsim.models.base import Floats, Model, Watch
+from mcsim.arrays import Floats
+from mcsim.models.base import Model, Watch
 from mcsim.models.micropile.spec import DISPLACEMENT_CAP, STRESS_CAP, Spec
 from mcsim.variables.layout import Layout
 from mcsim_kernels.micropile import Group, evaluate_group

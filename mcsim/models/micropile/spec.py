@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import PlainValidator, model_validator
 
-from mcsim.errors import InputError, blame
+from mcsim.errors import InputError, error_key
 from mcsim.inputs.schema import (
     Input,
     NonNegativeInput,
@@ -35,7 +35,7 @@ def _per_pile(clip_below: float) -> PlainValidator:
             return check_one(value)
         checked = []
         for index, item in enumerate(value):
-            with blame(str(index)):
+            with error_key(str(index)):
                 checked.append(check_one(item))
         return checked
 

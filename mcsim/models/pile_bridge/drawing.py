@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import Spec
 from mcsim.variables.layout import Layout

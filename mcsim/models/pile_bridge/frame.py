@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.pile_bridge.spec import Portal, Section, Spec
 
 OWN_WEIGHT, WIND, FOOTING_WEIGHT, FIRST_GIRDER = range(4)

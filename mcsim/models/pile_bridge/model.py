@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.models.base import Context, Floats, Model, Watch
+from mcsim.models.base import Context, Model, Watch
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import GREATEST_TIP_BLOWS, Costs, Spec
 from mcsim.variables.layout import Layout

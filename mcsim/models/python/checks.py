@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError, TrialError, WorkerError
-from mcsim.models.base import Floats
 from mcsim.models.python.function import Function
 
 # A block that iterates until all its trials have converged moves each a little. Less than this

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError, MisfitError, TrialError, WorkerError, suggest
-from mcsim.models.base import Floats
 from mcsim.models.python import loading
 from mcsim.models.python.loading import Sources
 

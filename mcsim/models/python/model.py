@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import MisfitError, TrialError
-from mcsim.models.base import Context, Floats, Model
+from mcsim.models.base import Context, Model
 from mcsim.models.python.checks import Witness, check_independence, signature, this_process
 from mcsim.models.python.function import Function
 from mcsim.models.python.loading import Sources
@@ -29,7 +30,7 @@ _LARGE_BLOCK, _CHECK_SPACING = 256, 16
 class PythonModel(Model):
     def __init__(self, spec: Spec, context: Context) -> None:
         super().__init__()
-        self.releases_lock = spec.threads
+        self.releases_gil = spec.threads
         usual = _VECTORIZED_SECONDS if spec.vectorized else _ONE_AT_A_TIME_SECONDS
         self.seconds_per_trial = spec.seconds_per_trial or usual
         layout, variables, files = context.layout, list(context.joint.marginals), context.files

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.models.shaft.ground import Layer
 from mcsim.models.shaft.spec import Spec, snap
 from mcsim.models.shaft.structure import Strut
@@ -13,7 +13,6 @@ from mcsim.variables.layout import Layout
 from mcsim_kernels.shaft import ground as shaft_ground
 from mcsim_kernels.shaft.mesh import ABSENT, Mesh
 from mcsim_kernels.shaft.stages import Plan
-from mcsim_kernels.simd.lanes import Integers
 
 LONGEST_ELEMENT = 0.25  # m
 _FEWEST_ELEMENTS = 40

@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.shaft.ground import Layer
 from mcsim.models.shaft.spec import Spec
 from mcsim.variables.layout import Layout

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcsim.models.base import Context, Floats, Model, Watch
+from mcsim.arrays import Floats
+from mcsim.models.base import Context, Model, Watch
 from mcsim.models.shaft.discretise import ground_of, mesh_of, plan_of
 from mcsim.models.shaft.members import checks_of, unchecked_members
 from mcsim.models.shaft.spec import Spec

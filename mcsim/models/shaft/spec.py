@@ -112,13 +112,15 @@ class Spec(ModelSpec):
                     message = f"'{name}' is not in [model.sections]. {suggest(name, self.sections)}"
                     raise InputError(message, f"{place}.{key}")
         for index, level in enumerate(self.levels()):
-            mend = "is missing. Give it here or in [model.bracing]"
+            remedy = "is missing. Give it here or in [model.bracing]"
             if level.spacing is None:
-                raise InputError(f"{mend}.", f"struts.{index}.spacing")
+                raise InputError(f"{remedy}.", f"struts.{index}.spacing")
             if level.stiffness is None and level.strut is None:
-                raise InputError(f"{mend}, or give strut and length.", f"struts.{index}.stiffness")
+                raise InputError(
+                    f"{remedy}, or give strut and length.", f"struts.{index}.stiffness"
+                )
             if level.stiffness is None and level.length is None:
-                raise InputError(f"{mend}, or give stiffness.", f"struts.{index}.length")
+                raise InputError(f"{remedy}, or give stiffness.", f"struts.{index}.length")
 
     def strata(self) -> list[Layer]:
         """The layers, with those that only carry on the soil above joined to it."""

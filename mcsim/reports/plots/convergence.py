@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.probability import exact_interval
-from mcsim.models.base import Floats
 from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.samples import Samples

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colors, ticker, tri
 from matplotlib.axes import Axes
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.wording import design_in_words, key_label, selection, shortened

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.samples import Sample, Samples

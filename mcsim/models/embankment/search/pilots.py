@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.search.scanner import Scanner, Setting, Shell
 from mcsim.models.embankment.search.scores import FARTHEST, Scores
 from mcsim.models.embankment.search.searcher import Found, Searcher
 from mcsim.monitor import Monitor
 from mcsim_kernels.embankment.records import ENTRY, EXIT, FS, SAG
-from mcsim_kernels.simd.lanes import WIDTH, Integers
+from mcsim_kernels.simd.lanes import WIDTH
 
 ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
 _WORTH_KEEPING = 0.0004  # An arc that gains this much on the library joins it.

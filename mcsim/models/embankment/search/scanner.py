@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.search.scores import Scores
 from mcsim.models.embankment.section.geometry import Frame, Geometry
 from mcsim.models.embankment.section.prepared import new_work, trial_rows
 from mcsim.models.embankment.slip.forms import GEOMETRY, Box, linear_form, sliced_form
 from mcsim_kernels.embankment.pool import AXIS, KNOT, SHELL, Pool, scan
 from mcsim_kernels.embankment.records import PIECE_ROWS, Section
-from mcsim_kernels.simd.lanes import Integers
 
 
 class Setting(NamedTuple):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mcsim.models.base import Context, Floats
+from mcsim.arrays import Floats
+from mcsim.models.base import Context
 from mcsim.variables.marginal import Marginal
 from mcsim_kernels.embankment.pool import AXIS, KNOT
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.embankment.search.seeds import bounds_of, seed_arcs
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.models.base import Floats
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import edges_of, height
 from mcsim_kernels.embankment import records

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.embankment.section.shapes import encloses, height
 from mcsim.models.embankment.section.tables import Material
 

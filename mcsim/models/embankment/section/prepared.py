@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mcsim.models.base import Context, Floats
+from mcsim.arrays import Floats
+from mcsim.models.base import Context
 from mcsim.models.embankment.section.cells import spans_of, strips_and_cells
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import height

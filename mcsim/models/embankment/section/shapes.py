@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from mcsim.errors import InputError, blame
+from mcsim.arrays import Floats
+from mcsim.errors import InputError, error_key
 from mcsim.inputs.schema import check_number
-from mcsim.models.base import Floats
 
 MOST_POINTS = 200
 FARTHEST = 1e8  # m. National grids fit, and a double still resolves far less than a micrometre.
@@ -31,7 +31,7 @@ def _points(value: Any, least: int) -> Points:
         raise InputError(f"must be a list of {least} to {MOST_POINTS} points, [[x, y], ...].")
     points = []
     for index, point in enumerate(value):
-        with blame(str(index)):
+        with error_key(str(index)):
             points.append(_pair(point, "[x, y]"))
     return points
 

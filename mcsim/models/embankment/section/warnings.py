@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcsim.models.base import Context, Floats
+from mcsim.arrays import Floats
+from mcsim.models.base import Context
 from mcsim.models.embankment.section.prepared import in_ground
 from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.spec import Spec

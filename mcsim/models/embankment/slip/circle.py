@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.models.base import Floats
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import LEAST_STEP, edges_of, height
 

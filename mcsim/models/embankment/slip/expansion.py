@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim_kernels.embankment.records import Records, Section
 
 # Yields the rows of some inputs, and the coefficients of their product.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.models.base import Floats
+from mcsim.arrays import Floats
 from mcsim.models.embankment.search.seeds import padded
 from mcsim.models.embankment.section.prepared import work_for_cutting
 from mcsim.models.embankment.slip.expansion import Expansion, Terms
