@@ -1,6 +1,5 @@
 """Studies that compare designs, and that find which variables matter."""
 
-import importlib
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -47,7 +46,9 @@ def sweep(
         subject = subject.with_values({"sweep": None})
     subject = _with_settings(subject, "sweep", vary=_listed(vary), designs=_rows(designs))
     flags = {"method": method, "trials": trials, "seed": seed, "target_cov": target_cov}
-    work = _work("sweep", subject, flags)
+    from mcsim.commands.sweep.command import run_sweep
+
+    work = _work("sweep", run_sweep, subject, flags)
     return conduct(
         work,
         jobs=jobs,
@@ -96,7 +97,9 @@ def optimize(
         for_each=for_each if isinstance(for_each, str) else _listed(for_each),
     )
     flags = {"method": method, "trials": trials, "seed": seed}
-    work = _work("optimize", subject, flags)
+    from mcsim.commands.optimize.command import run_optimize
+
+    work = _work("optimize", run_optimize, subject, flags)
     return conduct(
         work,
         jobs=jobs,
@@ -144,7 +147,9 @@ def calibrate(
         simulate=simulate,
     )
     flags = {"method": method, "trials": trials, "seed": seed}
-    work = _work("calibrate", subject, flags)
+    from mcsim.commands.calibrate.command import run_calibrate
+
+    work = _work("calibrate", run_calibrate, subject, flags)
     return conduct(
         work,
         jobs=jobs,
@@ -181,7 +186,9 @@ def sensitivity(
         subject = subject.with_values({"sensitivity": None})
     subject = _with_settings(subject, "sensitivity", responses=responses, limit_states=limit_states)
     flags = {"method": method, "trials": trials, "seed": seed}
-    work = _work("sensitivity", subject, flags)
+    from mcsim.commands.sensitivity.command import run_sensitivity
+
+    work = _work("sensitivity", run_sensitivity, subject, flags)
     return conduct(
         work,
         jobs=jobs,
@@ -224,7 +231,9 @@ def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedS
     return study.with_values({f"{table}.{key}": value for key, value in given.items()})
 
 
-def _work(command: str, study: CheckedStudy, flags: Mapping[str, Any]) -> Callable[..., Any]:
+def _work(
+    command: str, run: Callable[..., Any], study: CheckedStudy, flags: Mapping[str, Any]
+) -> Callable[..., Any]:
     def work(workers: Any, monitor: Any, folder: Any) -> Any:
         from mcsim.api.variants import variants
 
@@ -237,7 +246,6 @@ def _work(command: str, study: CheckedStudy, flags: Mapping[str, Any]) -> Callab
                 declared = folder.manifest.get("declared_trials")
                 if stored != declared and study.analysis.trials in (stored, declared):
                     given["trials"] = stored
-        run = getattr(importlib.import_module(f"mcsim.design.{command}"), f"run_{command}")
         return run(study, given, workers, monitor, folder)
 
     return work
