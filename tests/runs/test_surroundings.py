@@ -88,7 +88,7 @@ def test_a_matplotlib_back_end_that_is_not_installed_does_no_harm():
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="It needs a device that is full.")
+@pytest.mark.skipif(sys.platform != "linux", reason="It needs a device that is full.")
 @pytest.mark.parametrize("flags", [[], ["--json"]])
 def test_a_full_standard_output_is_explained_and_the_result_stored(flags):
     with Path("/dev/full").open("w") as full:

@@ -253,7 +253,7 @@ def test_a_users_cached_kernel_still_serves_their_own_script():
     assert level(study, jobs=1) == 2
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="It takes a device that is always full.")
+@pytest.mark.skipif(sys.platform != "linux", reason="It takes a device that is always full.")
 @pytest.mark.parametrize("flag", ["--version", "--help"])
 def test_text_that_standard_output_cannot_take_is_not_lost_in_silence(flag):
     with Path("/dev/full").open("w") as full:
