@@ -47,7 +47,7 @@ def _stage_seconds(problem, tally, none_wanted):
             run_program(problem.program, table, size),
         ),
         "tally": lambda first: sampling.add_block(
-            sampling.plan, table, first, size, work.sums, work.catch
+            sampling.plan, table, first, size, work.sums, work.failure_buffer
         ),
     }
     for block in range(blocks):

@@ -50,11 +50,11 @@ def analyse(
     monitor: Monitor = SILENT,
     folder: Folder | None = None,
     problem: Problem | None = None,
-    leads: Mapping[str, Floats] | None = None,
+    known_failures: Mapping[str, Floats] | None = None,
 ) -> Result:
     """Run the study's `[analysis]`. A folder gets its trials and tables, but is left unfinished.
 
-    `leads` are known failures, as in `Job`.
+    `known_failures` guide importance sampling, as in `Job`.
     """
     problem = problem or prepare(study, monitor)
     analysis, name = study.analysis, method_name(study.analysis)
@@ -69,7 +69,7 @@ def analyse(
     started = time.perf_counter()
     # BLAS's own threads would oversubscribe the cores, and could change the order of a sum.
     with blas.limit(limits=1):
-        outcome = estimate(Job(problem, analysis, workers, monitor, sink, leads or {}))
+        outcome = estimate(Job(problem, analysis, workers, monitor, sink, known_failures or {}))
     seconds = time.perf_counter() - started + outcome.earlier_seconds
     result = Result(
         method=name,

@@ -49,7 +49,7 @@ class Problem:
         self.program = compile_program(study.definitions.steps_to_run(), self.layout)
         self.watches = [*_clip_watches(study, self.layout), *self.model.watches]
         values = len(self.axes) + self.layout.trial_rows
-        # Within the pipeline a small block costs no call from Python (see methods/chunk.py).
+        # Within the pipeline a small block costs no call from Python (see `Workspace`).
         self.cached_block_size = max(power_of_two_below(_CACHED_VALUES / values), TILE)
         self.block_size = max(power_of_two_below(_BLOCK_VALUES / values), TILE)
         if self.layout.trial_rows == len(self.variables) + len(programs):  # All expressions.
@@ -146,9 +146,8 @@ def _clip_watches(study: CheckedStudy, layout: Layout) -> Iterator[Watch]:
         keys.setdefault((str(name), name.low, name.high), []).append(key)
     for (variable, low, high), fed in keys.items():
         marginal = study.joint.marginals[variable]
-        sides = [f"below {low:g}"] * (marginal.lower < low) + [f"above {high:g}"] * (
-            marginal.upper > high
-        )
+        leaves = {f"below {low:g}": marginal.lower < low, f"above {high:g}": marginal.upper > high}
+        sides = [side for side, possible in leaves.items() if possible]
         if sides and variable in layout.variables_used:
             others = f" and {len(fed) - 1} more" if len(fed) > 1 else ""
             reason = (

@@ -30,7 +30,7 @@ class Job:
     monitor: Monitor = SILENT
     sink: Sink = field(default_factory=Sink)
     # By limit state: (axes, n) normal values at or near which it is known to fail.
-    leads: Mapping[str, Floats] = field(default_factory=dict)
+    known_failures: Mapping[str, Floats] = field(default_factory=dict)
 
     def affordable(self, seconds: float, most: int) -> int:
         """`most` trials, or the round number that one core would do in about `seconds`."""

@@ -1,8 +1,10 @@
 """One limit state as a function of standard normal values."""
 
+import copy
 import math
 import operator
 from collections.abc import Callable, Iterable
+from typing import Self
 
 import numpy as np
 
@@ -20,7 +22,11 @@ class OutOfBudget(Exception):
 
 
 class Margin:
-    """Counts its evaluations. Its own space has only the `axes` on which g can depend."""
+    """The limit-state function g(u) that FORM and the rare-event methods are handed.
+
+    It counts its evaluations against a budget. Its own space has only the `axes` on which g can
+    depend. A subclass that overrides `evaluate` puts another function behind all those methods.
+    """
 
     def __init__(self, job: Job, name: str, budget: float = math.inf) -> None:
         self.job, self.name, self.budget = job, name, budget
@@ -60,14 +66,24 @@ class Margin:
         u[self.axes] = points
         return u
 
-    def trials(self, u: Floats, row: int | None = None) -> Floats:
-        """The trials, or one row of them, at points of the problem's space."""
+    def renewed(self, job: Job, budget: float = math.inf) -> Self:
+        """The same function in another job, such as a worker's, with no evaluations counted."""
+        other = copy.copy(self)
+        other.job, other.budget, other.evaluations = job, budget, 0
+        return other
+
+    def trials(self, u: Floats) -> Floats:
+        """As `evaluate`, but counted against the budget."""
+        self.spend(u.shape[1])
+        return self.evaluate(u)
+
+    def evaluate(self, u: Floats) -> Floats:
+        """The (trial rows, n) trials at (axes, n) points of the problem's normal space."""
         count = u.shape[1]
-        self.spend(count)
         pieces = min(count, self.job.workers.jobs)
         if pieces < 2 or count * self.problem.seconds_per_trial < _LEAST_SECONDS_TO_SPLIT:
-            return self.problem.at_normal(u, row)
-        tasks = ((part, row) for part in np.array_split(u, pieces, axis=1))
+            return self.problem.at_normal(u)
+        tasks = ((part,) for part in np.array_split(u, pieces, axis=1))
         return np.concatenate(
             list(self.job.spread(Problem.at_normal, self.problem, tasks, count)), axis=-1
         )

@@ -149,6 +149,9 @@ class _Part(Margin):
         super().spend(count)
         self._modes.whole.spend(count)
 
+    def evaluate(self, u: Floats) -> Floats:
+        return self._modes.whole.evaluate(u)
+
 
 class Mode(_Part):
     """One cut set. It is 0 or less where all of its branches are."""
@@ -179,7 +182,10 @@ class Mode(_Part):
         return self.where_defined(self._terms, len(self._cut_set), points)
 
     def shares(self, trials: Floats) -> Floats:
-        """A trial in which n modes fail counts 1 / n in each (Karp and Luby)."""
+        """Each trial's share in this mode: 1 / n where n modes fail.
+
+        Karp and Luby, "Monte-Carlo algorithms for enumeration and reliability problems".
+        """
         return self._modes.happens(trials) / np.maximum(self._modes.failing(trials), 1.0)
 
 

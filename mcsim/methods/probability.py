@@ -13,7 +13,10 @@ def reliability_index(pf: float) -> float | None:
 
 
 def exact_interval(failures: int, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval."""
+    """Clopper and Pearson's 95% interval.
+
+    See their "The use of confidence or fiducial limits illustrated in the case of the binomial".
+    """
     safe = trials - failures
     if failures > safe:  # Doubles are too coarse near 1 to check a root there.
         low, high = exact_interval(safe, trials)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcsim.methods.counting.chunk import nearest_to_failure
 from mcsim.methods.job import STOPS, Job, Outcome
+from mcsim.methods.margin import Margin
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import reliability_index
 from mcsim.problem import Problem
@@ -18,7 +19,7 @@ from mcsim.results import Estimate, ResponseSummary, estimate_from_dict
 from mcsim.store.rows import Rows
 from mcsim.store.sink import FIRST_TRIALS
 
-_LAVISH_BUDGET = 10_000_000  # As when --method replaces that of a study written for counting.
+_LARGE_BUDGET = 10_000_000  # As when --method replaces that of a study written for counting.
 
 
 @dataclass
@@ -34,8 +35,12 @@ class Finding:
     trusted: bool = True  # False if even the interval is in doubt.
 
 
-def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool = False) -> Outcome:
-    """If `linearised`, the limit states that the model combines from others are left to it."""
+def separately(job: Job, find: Callable[[Margin], Finding], linearised: bool = False) -> Outcome:
+    """Estimate each limit state by `find`, which is handed its function.
+
+    If `linearised`, there is no budget, and the limit states that the model combines from others
+    are left to it.
+    """
     problem, outcome = job.problem, Outcome(0, {})
     combined = problem.model.combined if linearised else ()
     job.sink.start(0, 0 if linearised else job.trials * len(problem.limit_states))
@@ -43,7 +48,7 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
         job.monitor.note("This method resumes by limit state: an unfinished one starts again.")
     names = [name for name in problem.limit_states if name not in combined]
     size, unit = (len(names), "limit states") if linearised else (job.trials * len(names), "trials")
-    if not linearised and not job.analysis.target_cov and job.trials >= _LAVISH_BUDGET:
+    if not linearised and not job.analysis.target_cov and job.trials >= _LARGE_BUDGET:
         job.monitor.note(
             f"Each limit state will take all {job.trials:,} trials, which this method seldom "
             "needs. With --target-cov 0.02, each stops once it is that precise."
@@ -52,17 +57,19 @@ def separately(job: Job, find: Callable[[Job, str], Finding], linearised: bool =
     try:
         for name in names:
             job.sink.first_trial = outcome.trials
-            finding = recall_or_find(job, name, find)
+            finding = recall_or_find(
+                Margin(job, name, math.inf if linearised else job.trials), find
+            )
             job.sink.add(
                 *(_renumbered(rows, outcome.trials) for rows in (finding.trials, finding.failures))
             )
             if finding.trials is not None:
                 finding.estimate.details["first_trial"] = outcome.trials
-            absorb(problem, outcome, name, finding)
+            add_finding(problem, outcome, name, finding)
             job.monitor.advance(int(linearised))  # A sampler reports its own trials.
     except STOPS as stop:
         if partial := getattr(stop, "finding", None):
-            absorb(problem, outcome, name, partial)
+            add_finding(problem, outcome, name, partial)
         if not outcome.limit_states:
             raise
         outcome.stopped_by = stop
@@ -86,7 +93,7 @@ def so_far_if_stopped(conclude: Callable[[], Finding | None]) -> Iterator[None]:
         raise
 
 
-def absorb(problem: Problem, outcome: Outcome, name: str, finding: Finding) -> None:
+def add_finding(problem: Problem, outcome: Outcome, name: str, finding: Finding) -> None:
     finding.estimate.details["trials"] = finding.evaluations
     outcome.limit_states[name] = finding.estimate
     outcome.trials += finding.evaluations
@@ -123,10 +130,11 @@ def _renumbered(rows: Rows | None, first: int) -> Rows | None:
     return None if rows is None else rows._replace(trials=rows.trials + first)
 
 
-def recall_or_find(job: Job, name: str, find: Callable[[Job, str], Finding]) -> Finding:
-    """A finding is saved as soon as it is made, so that a resumed run need not repeat it."""
+def recall_or_find(margin: Margin, find: Callable[[Margin], Finding]) -> Finding:
+    """The saved finding; or a new one, saved at once so that a resumed run need not repeat it."""
+    job, name = margin.job, margin.name
     if job.sink.keep > FIRST_TRIALS:  # Its rows went straight to their files, which are gone.
-        return find(job, name)
+        return find(margin)
     key = f"{name} {job.analysis.model_dump_json()}"
     if job.problem.systems.has_branches(name):  # The first release did not search each branch.
         key += " by branches"
@@ -139,7 +147,7 @@ def recall_or_find(job: Job, name: str, find: Callable[[Job, str], Finding]) -> 
                     saved[f"{kind}.trials"], saved[f"{kind}.values"], saved.get(f"{kind}.weights")
                 )
         return Finding(**fields)
-    finding = find(job, name)
+    finding = find(margin)
     if job.sink.keep:
         job.sink.remember(key, _as_arrays(finding))
     return finding

@@ -1,4 +1,5 @@
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -7,7 +8,13 @@ from scipy import stats
 import mcsim
 from benchmarks.problems import PROBLEMS
 from mcsim.methods.counting import stratified
-from tests.helpers import STANDARD, command, digits, expression, variable
+from mcsim.methods.first_order import form
+from mcsim.methods.job import Job
+from mcsim.methods.margin import Margin
+from mcsim.methods.rare_events import importance, subset
+from mcsim.study.analysis import Analysis
+from mcsim.workers import Workers
+from tests.helpers import STANDARD, command, digits, expression, problem_of, variable
 
 SAMPLING = ["monte-carlo", "sobol", "latin-hypercube", "importance", "subset"]
 Phi = stats.norm.cdf
@@ -55,7 +62,37 @@ def test_a_tiny_budget_is_kept_and_gives_an_honest_interval(method, trials):
     assert result.ci95[1] > Phi(-3.5) / 2
 
 
-@pytest.mark.parametrize("method", [*SAMPLING[1:], "auto", "form", "sorm"])
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_a_slow_models_searches_go_to_workers_and_give_the_same_digits(method):
+    callers = set()
+
+    def margin(u, v):
+        callers.add(threading.get_ident())
+        return 3 - u - 0.1 * v**2
+
+    model = {"kind": "python", "function": margin, "threads": True, "seconds_per_trial": 0.05}
+    study = mcsim.Study({"model": model, "variables": {"u": STANDARD, "v": STANDARD}})
+    alone = digits(mcsim.run(study, method=method, jobs=1))
+    assert len(callers) == 1
+    assert digits(mcsim.run(study, method=method, jobs=2, backend="threads")) == alone
+    assert len(callers) > 1
+
+
+class Shifted(Margin):
+    """Another function behind the study's limit state: every variable is 0.5 higher."""
+
+    def evaluate(self, u):
+        return super().evaluate(u + 0.5)
+
+
+@pytest.mark.parametrize("find", [form.find, importance.find, subset.find])
+def test_a_method_sees_only_the_function_that_it_is_handed(find):
+    study = expression("min(5 - u, 10 * (7 - v))")
+    job = Job(problem_of(study), Analysis(), Workers(2, "threads"))
+    assert find(Shifted(job, "g", 100_000), None).estimate.pf == pytest.approx(Phi(-4.5), rel=0.25)
+
+
+@pytest.mark.parametrize("method", [*SAMPLING[1:], "auto"])
 def test_the_same_digits_at_any_number_of_workers(method):
     def run(**options):
         return digits(mcsim.run("resistance-load", method=method, trials=150_000, **options))
@@ -141,7 +178,7 @@ def test_a_setting_that_the_method_cannot_use_is_warned_of():
 
 
 def test_a_lavish_budget_without_a_target_gets_a_hint(monkeypatch):
-    monkeypatch.setattr("mcsim.methods.separately._LAVISH_BUDGET", 20_000)
+    monkeypatch.setattr("mcsim.methods.separately._LARGE_BUDGET", 20_000)
     run = ["run", "resistance-load", "--method", "importance", "--no-store", "--trials"]
     assert "all 20,000 trials" in command(*run, 20_000).err
     assert "will take all" not in command(*run, 19_999).err

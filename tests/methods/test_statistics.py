@@ -76,7 +76,9 @@ def test_a_checkpoint_that_kept_no_outliers_is_completed(name):
     for tally in (whole, first):
         work = Workspace(tally.sampling, 4096, np.zeros(1, dtype=np.int64))
         if tally is first:  # With no room to list them, outliers stay in the open bins.
-            work.catch = work.catch._replace(outliers=np.zeros((1, 0), dtype=np.uint32))
+            work.failure_buffer = work.failure_buffer._replace(
+                outliers=np.zeros((1, 0), dtype=np.uint32)
+            )
         for (only,) in chunk_groups(problem, 0, 4096, 1, singly=True):
             tally.add(work.run_chunk(*only))
     later = ("outlier_keys", "outlier_counts", "failures_outside")

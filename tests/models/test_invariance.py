@@ -10,6 +10,7 @@ import mcsim
 from mcsim.api.studies import checked
 from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
+from mcsim.methods.margin import Margin
 from mcsim.models.embankment.search.pilots import ACCURACY
 from tests.helpers import by_name, problem_of, variable
 from tests.models.studies import RANDOM, assert_same, trials_of
@@ -78,7 +79,7 @@ def test_form_ignores_the_scale_of_a_limit_state(kind):
     study = with_three_scales(kind)
     job = Job(problem_of(study), checked(study).analysis)
     small, plain, large = (
-        form.find(job, name, curved=False).estimate for name in ("small", "plain", "large")
+        form.find(Margin(job, name)).estimate for name in ("small", "plain", "large")
     )
     assert plain.beta is not None
     assert [small.beta, large.beta] == pytest.approx([plain.beta] * 2, abs=1e-4)

@@ -75,7 +75,7 @@ def test_a_full_disk_loses_nothing(monkeypatch, failing_write):
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", fill_up)
-        patch.setattr(monte_carlo, "_SECONDS_BETWEEN_SAVES", 0)
+        patch.setattr(monte_carlo, "SECONDS_BETWEEN_SAVES", 0)
         with pytest.raises(mcsim.McsimError, match=r"No space left.*--resume"):
             mcsim.run("resistance-load", out="broken", **options)
     mcsim.run("resistance-load", out="broken", resume=True, **options)
@@ -98,11 +98,11 @@ def test_a_rare_event_run_repeats_only_its_unfinished_limit_state(monkeypatch, m
     mcsim.run(study, out="whole", **options)
     asked, find = [], importance.find
 
-    def stop_once(job, name, *rest):
-        asked.append(name)
+    def stop_once(margin, *rest):
+        asked.append(margin.name)
         if asked == ["a", "b"]:
             raise KeyboardInterrupt
-        return find(job, name, *rest)
+        return find(margin, *rest)
 
     monkeypatch.setattr(importance, "find", stop_once)
     with pytest.raises(mcsim.Interrupted) as stop:
@@ -134,7 +134,7 @@ import signal
 from mcsim.cli.main import main
 from mcsim.methods.counting import monte_carlo
 from mcsim.methods.counting import tally
-monte_carlo._SECONDS_BETWEEN_SAVES = 0.02
+monte_carlo.SECONDS_BETWEEN_SAVES = 0.02
 tally._CHUNK_VALUES = 2**21
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.
 main()

@@ -60,7 +60,7 @@ def rate(study: CheckedStudy, workers: Workers, site: Values, question: Question
     """The reliability of one design."""
     design = study.with_values(site)
     job, name = Job(Problem(design), design.analysis, workers), question["name"]
-    finding = form.find(job, name, question["curved"])
+    finding = form.find(Margin(job, name), question["curved"])
     estimate = finding.estimate
     if estimate.beta is None:
         raise McsimError(estimate.details["note"])
@@ -87,7 +87,7 @@ def _simulate(design: CheckedStudy, job: Job, name: str) -> Finding:
         return Finding(result.limit_states[name], result.trials, warnings_without(result, others))
     target = job.analysis.target_cov or (None if trials else _SIMULATED_COV)
     budget = trials or job.affordable(_SIMULATED_SECONDS, _SIMULATED_TRIALS)
-    return (subset if method == "subset" else importance).find(job, name, budget, target)
+    return (subset if method == "subset" else importance).find(Margin(job, name, budget), target)
 
 
 def reach_target(
@@ -132,7 +132,7 @@ def _beta(job: Job, question: Question, quick: bool) -> tuple[float, int]:
             point = descend(lambda points: sign * margin.searchable(points), origin)
         if point:
             return sign * point.distance, margin.evaluations
-    finding = form.find(job, question["name"], question["curved"])
+    finding = form.find(Margin(job, question["name"]), question["curved"])
     if finding.estimate.beta is None:
         raise McsimError(finding.estimate.details["note"])
     return finding.estimate.beta, margin.evaluations + finding.evaluations

@@ -56,8 +56,10 @@ def run_crosscheck(
         if "form" in e.details
     }
     flat |= {name: combine(problem, name, flat) for name in problem.model.combined}
-    leads = {name: _design_points(problem, each) for name, each in flat.items() if each.alpha}
-    simulated = engine.analyse(study, workers, monitor, folder, problem, leads)
+    known_failures = {
+        name: _design_points(problem, each) for name, each in flat.items() if each.alpha
+    }
+    simulated = engine.analyse(study, workers, monitor, folder, problem, known_failures)
 
     verdicts = {}
     for name, simulation in simulated.limit_states.items():

@@ -12,6 +12,7 @@ from mcsim.commands.common.warnings import warnings_without
 from mcsim.errors import McsimError
 from mcsim.inputs.ranges import Values
 from mcsim.methods.job import Job
+from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import importance
 from mcsim.problem import Problem
 from mcsim.results import Estimate, Result
@@ -126,7 +127,7 @@ def _plain_sample(study: CheckedStudy, workers: Workers, problem: Problem, respo
 def _sample_near_failure(job: Job, name: str, result: Result) -> None:
     if (result.limit_states[name].failures or 0) >= _FAILURES_TO_JUDGE:
         return
-    finding = importance.find(job, name, job.affordable(_RARE_SECONDS, _RARE_BUDGET), None)
+    finding = importance.find(Margin(job, name, job.affordable(_RARE_SECONDS, _RARE_BUDGET)), None)
     result.trials += finding.evaluations
     if finding.estimate.pf:  # Otherwise the count says more.
         finding.estimate.details["method"] = "importance"

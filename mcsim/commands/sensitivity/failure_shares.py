@@ -28,7 +28,7 @@ _COMMON = 0.25
 
 def first_order(job: Job, name: str) -> dict[str, Any]:
     """A limit state's entry, as far as FORM can fill it."""
-    finding = form.find(job, name, curved=False)
+    finding = form.find(Margin(job, name))
     alpha = finding.estimate.alpha or {}
     empty = dict.fromkeys(("share", "share_ci95", "alpha"))
     return {

@@ -106,7 +106,7 @@ class Workspace:
         self.sums = new_sums(problem, histograms)
         self._outliers = Outliers()
         room = min(size, int(failures_wanted.sum()))
-        self.catch = kernel.FailureBuffer(
+        self.failure_buffer = kernel.FailureBuffer(
             wanted=failures_wanted.copy(),
             found=np.zeros(1, dtype=np.int64),
             trials=np.empty(room, dtype=np.int64),
@@ -124,38 +124,43 @@ class Workspace:
 
     def run_block(self, first: int, count: int) -> None:
         sampling, block = self._sampling, self.block
-        if max(self.catch.outliers_found.tolist(), default=0) > _SPARE_OUTLIERS:
+        if max(self.failure_buffer.outliers_found.tolist(), default=0) > _SPARE_OUTLIERS:
             self._count_outliers()
         sampling.source.fill(first, count, block.u)
         sampling.problem.evaluate_block(block, count, first, counting=True)
-        sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.catch)
+        sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.failure_buffer)
 
-    def _hurry(self, first: int, stop: int, kept: bool = False) -> int:
+    def _run_pipeline(self, first: int, stop: int, kept: bool) -> int:
         """Run as many blocks as can be run without Python, and return the next trial."""
         sampling, problem, source = self._sampling, self._sampling.problem, self._sampling.source
         if not (self._piped and isinstance(source, Streams)):
             return first
         u, table, size = self.block
-        return sampling.run_blocks(
-            source.seed, source.numbers, problem.idle_axes & (not kept), problem.transform.mapping,
-            problem.model.pipeline_call, problem.program, sampling.plan, self.sums, self.catch,
-            table if problem.maps_in_place else u, table, size, first, stop,
-        )  # fmt: skip
+        idle_axes = np.zeros_like(problem.idle_axes) if kept else problem.idle_axes
+        drawing = source.seed, source.numbers, idle_axes, problem.transform.mapping
+        model = problem.model.pipeline_call, problem.program
+        tally = sampling.plan, self.sums, self.failure_buffer
+        block = table if problem.maps_in_place else u, table, size
+        return sampling.run_blocks(*drawing, *model, *tally, *block, first, stop)
 
     def run_chunk(self, first: int, size: int) -> Chunk:
         problem, keeping, stop = self._sampling.problem, self._sampling.keeping, first + size
         visible = self.block.table[: problem.layout.visible_rows]
         keeper = Keeper(keeping, first, size, len(visible), self.block.size)
         nearest, start = [visible[:, :0]], first
-        while (start := start if start < keeping.trials else self._hurry(start, stop)) < stop:
-            count = min(self.block.size, stop - start)
-            if start >= keeping.trials or self._hurry(start, start + count, True) == start:
-                self.run_block(start, count)
-            if start < keeping.trials:
-                keeper.add(visible[:, :count])
+        while start < stop:
+            kept = start < keeping.trials
+            goal = min(start + self.block.size, stop) if kept else stop
+            reached = self._run_pipeline(start, goal, kept)
+            if reached < goal:
+                count = min(self.block.size, goal - reached)
+                self.run_block(reached, count)
+                reached += count
+            if kept:
+                keeper.add(visible[:, : reached - start])
             if problem.model.audited:
-                nearest.append(nearest_to_failure(problem, visible[:, :count]))
-            start += count
+                nearest.append(nearest_to_failure(problem, visible[:, : reached - start]))
+            start = reached
         near = nearest_to_failure(problem, np.hstack(nearest))
         return Chunk(first, size, *self._take_sums(), keeper.finish(), self._take_failures(), near)
 
@@ -170,13 +175,15 @@ class Workspace:
         return taken, self._bins[:occupied].copy(), outliers
 
     def _count_outliers(self) -> None:
-        listed = count_outliers(self.catch.outliers, self.catch.outliers_found)
+        listed = count_outliers(self.failure_buffer.outliers, self.failure_buffer.outliers_found)
         self._outliers = self._outliers.merged(listed)
-        self.catch.outliers_found[:] = 0
+        self.failure_buffer.outliers_found[:] = 0
 
     def _take_failures(self) -> Rows | None:
-        caught, self.catch.found[0] = int(self.catch.found[0]), 0
-        rows = Rows(self.catch.trials[:caught].copy(), self.catch.values[:caught].T.copy())
+        caught, self.failure_buffer.found[0] = int(self.failure_buffer.found[0]), 0
+        rows = Rows(
+            self.failure_buffer.trials[:caught].copy(), self.failure_buffer.values[:caught].T.copy()
+        )
         return rows if caught else None
 
 

@@ -18,13 +18,14 @@ from mcsim.variables.streams import Streams
 
 # A user's function may return something unusable in any trial, however late.
 LATE_FAULTS = (*STOPS, InputError)
-_SECONDS_BETWEEN_SAVES = 2.0
+SECONDS_BETWEEN_SAVES = 2.0
 # With a target cov and no number of trials, these bound the run.
 _TARGET_SECONDS, _TARGET_TRIALS = 100.0, 1_000_000_000
 _FEW_FAILURES = 10
 
 
 def monte_carlo(job: Job) -> Outcome:
+    """Count failures up to the number of trials, or until every cov meets the target."""
     target = job.analysis.target_cov
     trials = job.trials
     if target and not job.analysis.trials:
@@ -118,7 +119,7 @@ class Counter:
                         whole = chunk.size == chunk_size(job.problem, chunk.first)
                         if (
                             not whole
-                            or time.perf_counter() > self._saved_at + _SECONDS_BETWEEN_SAVES
+                            or time.perf_counter() > self._saved_at + SECONDS_BETWEEN_SAVES
                         ):
                             self._save()
                         tally.add(chunk)

@@ -1,4 +1,9 @@
-"""Sobol' points and Latin hypercubes, whose error comes from independent random repeats."""
+"""Sobol' points and Latin hypercubes, whose error comes from independent random repeats.
+
+Joe and Kuo, "Constructing Sobol sequences with better two-dimensional projections"; McKay, Beckman
+and Conover, "A comparison of three methods for selecting values of input variables in the analysis
+of output from a computer code".
+"""
 
 import bisect
 import math
@@ -15,7 +20,11 @@ from scipy.stats import qmc
 from mcsim.arrays import Floats, Integers
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.counting.chunk import Chunk, Sampling, run_chunks
-from mcsim.methods.counting.monte_carlo import LATE_FAULTS, few_failures_warning
+from mcsim.methods.counting.monte_carlo import (
+    LATE_FAULTS,
+    SECONDS_BETWEEN_SAVES,
+    few_failures_warning,
+)
 from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import Job, Outcome
 from mcsim.problem import power_of_two_below
@@ -23,7 +32,6 @@ from mcsim.results import Estimate
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import generator
 
-_SECONDS_BETWEEN_SAVES = 2.0
 _LEAST_REPEATS = 32
 _REPEAT_VALUES = 2**23
 _ENOUGH_TO_COMPARE = 30  # With fewer failures the repeats' scatter says little.
@@ -126,7 +134,7 @@ def _estimate(job: Job, design: Design) -> Outcome:
                 with uninterrupted():
                     tally.add(chunk)
                     shares.append(chunk.sums.failures / chunk.size)
-                if time.perf_counter() > saved_at + _SECONDS_BETWEEN_SAVES:
+                if time.perf_counter() > saved_at + SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.perf_counter()
                 job.monitor.advance(chunk.size)

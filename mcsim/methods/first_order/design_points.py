@@ -54,7 +54,7 @@ class Search:
         if points.size:
             self.crossings = points[:, np.argsort(norm(points, axis=0), kind="stable")]
 
-    def tidied(self) -> "Search":
+    def relevant(self) -> "Search":
         """With only the points that matter, nearest first."""
         nearest = min((point.distance for point in self.points), default=0.0)
         relevant = (point for point in self.points if point.distance < nearest + _IRRELEVANT)
@@ -75,7 +75,7 @@ def search(margin: Margin, starts: Floats | None = None, known: Search | None = 
             found.cut_short = True
             _Searcher(margin, found).run(starts)
             found.cut_short = incomplete or len(found.points) >= _MOST_POINTS
-    return found.tidied()
+    return found.relevant()
 
 
 class _Searcher:
@@ -85,7 +85,7 @@ class _Searcher:
         self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > 1e-4 else 512, 4096))
         self._cloud_size = int(min(self._cloud_size, margin.left / 12))
         self._most_crossings = int(min(_MOST_CROSSINGS, margin.left / 50 + 1))
-        self._most_fruitless = 4 if cost > 1e-4 else 20
+        self._most_misses = 4 if cost > 1e-4 else 20
         # No seed of the user's: FORM's answer must not depend on one.
         names = [margin.problem.axes[axis] for axis in margin.axes]
         self._streams, self._drawn = Streams(0, names, "design points"), 0
@@ -123,17 +123,17 @@ class _Searcher:
 
     def _follow(self, starts: Floats) -> int:
         """Descend from the starts until too many lead nowhere new. Returns the points gained."""
-        gained = fruitless = 0
-        while (starts := self._unexplained(starts)).size and fruitless < self._most_fruitless:
+        gained = misses = 0
+        while (starts := self._unexplained(starts)).size and misses < self._most_misses:
             if len(self._found.points) >= _MOST_POINTS:
                 return 0
             # Mostly the nearest, but in turn one that is least like the points found so far.
-            unlike = (gained + fruitless) % 2 and self._found.points
+            unlike = (gained + misses) % 2 and self._found.points
             start = starts[:, self._least_explained(starts) if unlike else 0]
             if self._start_from(start):
                 gained += 1
             else:
-                fruitless += 1
+                misses += 1
             starts = starts[:, start @ starts < 0.97 * norm(start) * norm(starts, axis=0)]
         return gained
 

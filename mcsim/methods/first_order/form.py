@@ -1,4 +1,8 @@
-"""First- and second-order reliability methods."""
+"""First- and second-order reliability methods.
+
+Hasofer and Lind, "Exact and invariant second-moment code format"; Breitung, "Asymptotic
+approximations for multinormal integrals".
+"""
 
 import math
 from dataclasses import replace
@@ -24,21 +28,21 @@ _WORTH_A_WARNING = 0.1  # Of the nearest point's probability.
 
 
 def form(job: Job) -> Outcome:
-    return separately(job, lambda job, name: find(job, name, curved=False), linearised=True)
+    return separately(job, find, linearised=True)
 
 
 def sorm(job: Job) -> Outcome:
-    return separately(job, lambda job, name: find(job, name, curved=True), linearised=True)
+    return separately(job, lambda margin: find(margin, second_order=True), linearised=True)
 
 
-def find(job: Job, name: str, curved: bool) -> Finding:
-    """FORM's result; or, if `curved`, SORM's, with FORM's under its key "form"."""
-    margin = Margin(job, name)
+def find(margin: Margin, second_order: bool = False) -> Finding:
+    """FORM's result; or, if `second_order`, SORM's, with FORM's under its key "form"."""
+    name = margin.name
     found = search_system(margin)
     if not found.points:
         reason = _why_none(margin, found)
         failed = Estimate(details={"converged": False, "note": f"FORM failed: {reason}."})
-        failed = _with_form(failed, failed) if curved else failed
+        failed = _with_form(failed, failed) if second_order else failed
         return Finding(failed, margin.evaluations, [f"{name}: FORM failed: {reason}."])
     points = found.points[:_MOST_LISTED]
     trials = margin.trials(margin.embed(np.column_stack([point.u for point in points])))
@@ -53,12 +57,12 @@ def find(job: Job, name: str, curved: bool) -> Finding:
             f"{o['beta']:.3f}" for o in others
         )
     estimate = Estimate(**nearest, details=details)
-    warnings = [f"{name}: {text}" for text in _doubts(margin, found, surface, trials[:, 0])]
-    if curved:
+    warnings = [f"{name}: {text}" for text in _warnings(margin, found, surface, trials[:, 0])]
+    if second_order:
         estimate = _with_form(_breitung(surface, found, estimate), estimate)
         if estimate.pf is None:
             warnings.append(f"{name}: {estimate.details['note']}")
-    rows = Rows(np.arange(len(points)), trials[: job.problem.layout.visible_rows])
+    rows = Rows(np.arange(len(points)), trials[: margin.problem.layout.visible_rows])
     return Finding(estimate, margin.evaluations, warnings, trials=rows)
 
 
@@ -97,23 +101,23 @@ def _why_none(margin: Margin, found: Search) -> str:
     )
 
 
-def _doubts(margin: Margin, found: Search, surface: Surface, trial: Floats) -> list[str]:
-    nearest, doubts = found.points[0], []
+def _warnings(margin: Margin, found: Search, surface: Surface, trial: Floats) -> list[str]:
+    nearest, warnings = found.points[0], []
     shares = [
         special.log_ndtr(-p.distance) - special.log_ndtr(-nearest.distance) for p in found.points
     ]
     if (rivals := sum(share > math.log(_WORTH_A_WARNING) for share in shares)) > 1:
-        doubts.append(
+        warnings.append(
             f"there are at least {rivals} design points that matter, and pf counts only the "
             f"nearest. {CHECK_IT}"
         )
     if surface.has_corner:
-        doubts.append(
+        warnings.append(
             "the design point is a corner, where several branches meet. No tangent plane fits "
             f"there, so pf may be many times too {'high' if found.sign > 0 else 'low'}. {CHECK_IT}"
         )
     if margin.problem.systems.of(margin.name).hidden and (idle := _idle(margin, found)):
-        doubts.append(
+        warnings.append(
             f"unconfirmed: {', '.join(idle[:5])}{', ...' if len(idle) > 5 else ''} had no effect "
             "at any design point, so g may have a branch that the search did not find. "
             f"{CHECK_IT}"
@@ -121,14 +125,14 @@ def _doubts(margin: Margin, found: Search, surface: Surface, trial: Floats) -> l
     if found.crossings is not None:
         distance = np.linalg.norm(found.crossings[:, 0])
         if distance < 0.98 * nearest.distance - 0.01:
-            doubts.append(
+            warnings.append(
                 f"g also changes sign (or is undefined) only {distance:.2f} standard deviations "
                 "from the medians, where the search cannot converge. Do not trust this beta."
             )
     for watch in margin.problem.watches:
         if trial[watch.row] < watch.low or trial[watch.row] > watch.high:
-            doubts.append(f"at the design point, {watch.reason}.")
-    return doubts
+            warnings.append(f"at the design point, {watch.reason}.")
+    return warnings
 
 
 def _idle(margin: Margin, found: Search) -> list[str]:

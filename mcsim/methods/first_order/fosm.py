@@ -1,4 +1,7 @@
-"""The mean-value first-order second-moment method."""
+"""The mean-value first-order second-moment method.
+
+Cornell, "A probability-based structural code".
+"""
 
 import math
 from dataclasses import replace

@@ -30,7 +30,7 @@ def search_system(margin: Margin) -> Search:
     unexplained = modes.may_leave_out_failures or any(own.sign < 0 for own in searches)
     if unexplained or not found.points:
         return search(margin, known=found)
-    return found.tidied()
+    return found.relevant()
 
 
 def _add_mode(found: Search, whole: Margin, mode: Mode, own: Search) -> None:

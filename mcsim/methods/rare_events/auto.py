@@ -8,11 +8,12 @@ import numpy as np
 from mcsim.methods.counting.monte_carlo import Counter, imprecise
 from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import STOPS, Job, Outcome
+from mcsim.methods.margin import Margin
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import exact_interval
 from mcsim.methods.rare_events.confirmation import confirmed_estimate
 from mcsim.methods.rare_events.counted_failures import counted_failures
-from mcsim.methods.separately import Finding, absorb, add_expected_responses, recall_or_find
+from mcsim.methods.separately import Finding, add_expected_responses, add_finding, recall_or_find
 from mcsim.monitor import SILENT
 from mcsim.store.rows import column_names, join_rows
 from mcsim.store.sink import Sink
@@ -26,6 +27,7 @@ _CHECKING_SHARE = 0.1  # Of the counting budget.
 
 
 def auto(job: Job) -> Outcome:
+    """Count every limit state, then estimate by other methods those that are too rare."""
     problem, target = job.problem, job.analysis.target_cov or DEFAULT_TARGET_COV
     effort = min(max((DEFAULT_TARGET_COV / target) ** 2, 1.0), 100.0)
     most = job.analysis.trials or job.affordable(
@@ -45,8 +47,8 @@ def auto(job: Job) -> Outcome:
             return False
         if any(problem.systems.of(problem.limit_states[k]).hidden for k in rare):
             return False
-        hopes = (exact_interval(int(tally.sums.failures[k]), tally.trials)[1] for k in rare)
-        return all((1 - pf) / (pf * target**2) > most for pf in hopes)
+        upper_bounds = (exact_interval(int(tally.sums.failures[k]), tally.trials)[1] for k in rare)
+        return all((1 - pf) / (pf * target**2) > most for pf in upper_bounds)
 
     counter = Counter(job, most)
     outcome = counter.count(enough)
@@ -61,11 +63,13 @@ def auto(job: Job) -> Outcome:
             f"{', '.join(rare)}, and is too small for a rare-event method. Raise --trials."
         )
     elif rare:
-        _settle_rare(job, outcome, rare, budget, target)
+        _estimate_rare(job, outcome, rare, budget, target)
     return outcome
 
 
-def _settle_rare(job: Job, outcome: Outcome, names: list[str], budget: int, target: float) -> None:
+def _estimate_rare(
+    job: Job, outcome: Outcome, names: list[str], budget: int, target: float
+) -> None:
     problem, failures = job.problem, {}
     if job.sink.resumed:
         job.monitor.note("Rare events resume by limit state: an unfinished one starts again.")
@@ -73,14 +77,16 @@ def _settle_rare(job: Job, outcome: Outcome, names: list[str], budget: int, targ
     # Weighted trials must not mix with the counted ones.
     unstored = replace(job, sink=Sink(), monitor=SILENT)
 
-    def find(_: Job, name: str) -> Finding:
-        leads = functools.partial(counted_failures, unstored, name, outcome.tables["convergence"])
-        return confirmed_estimate(unstored, name, outcome.limit_states[name], leads, budget, target)
+    def find(margin: Margin) -> Finding:
+        name, counts = margin.name, outcome.tables["convergence"]
+        failures = functools.partial(counted_failures, unstored, name, counts)
+        function = margin.renewed(unstored, budget)
+        return confirmed_estimate(function, outcome.limit_states[name], failures, target)
 
     try:
         for name in names:
-            finding = recall_or_find(job, name, find)
-            absorb(problem, outcome, name, finding)
+            finding = recall_or_find(Margin(job, name), find)
+            add_finding(problem, outcome, name, finding)
             if finding.failures is not None:
                 failures[name] = finding.failures
             job.monitor.advance(1)

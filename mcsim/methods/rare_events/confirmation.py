@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.methods.job import Job
+from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import importance, subset
 from mcsim.methods.rare_events.weighted import FEW_FAILURES, HIDDEN_BRANCHES
 from mcsim.methods.separately import Finding
@@ -19,28 +20,32 @@ _STANDARD_ERRORS = 3.5  # Two estimates that are farther apart than this disagre
 
 
 def confirmed_estimate(
-    job: Job, name: str, count: Estimate, leads: Callable[[], Floats], budget: int, target: float
+    margin: Margin, count: Estimate, counted_failures: Callable[[], Floats], target: float
 ) -> Finding:
-    """`leads` gives the normal values of some of the count's failures."""
+    """Estimate a rare pf by importance sampling and subset simulation, and compare with the count.
+
+    `counted_failures` gives the normal values of some of the count's failures.
+    """
+    job, name, budget = margin.job, margin.name, int(margin.budget)
     hidden = job.problem.systems.of(name).hidden
-    is_led = hidden and bool(count.failures)
-    first = importance.find(_led(job, name, leads()) if is_led else job, name, budget // 2, target)
+
+    def guided() -> Job:
+        known = [job.known_failures[name]] if name in job.known_failures else []
+        return replace(job, known_failures={name: np.hstack([*known, counted_failures()])})
+
+    is_guided = hidden and bool(count.failures)
+    first = importance.find(margin.renewed(guided() if is_guided else job, budget // 2), target)
     spent = first.evaluations
-    if not is_led and count.ci95 and count.ci95[0] > (first.estimate.pf or 0.0):
-        first = importance.find(_led(job, name, leads()), name, (budget - spent) // 2, target)
+    if not is_guided and count.ci95 and count.ci95[0] > (first.estimate.pf or 0.0):
+        first = importance.find(margin.renewed(guided(), (budget - spent) // 2), target)
         spent += first.evaluations
     precise = first.trusted and _cov(first.estimate) <= target
     wanted = max(target, _CONFIRMING_COV) if precise else target
-    second = subset.find(job, name, budget - spent, wanted)
+    second = subset.find(margin.renewed(job, budget - spent), wanted)
     counting = Finding(count, 0, trusted=(count.failures or 0) >= FEW_FAILURES)
     findings = {"importance": first, "subset": second, _COUNTING: counting}
     chosen = _judge(name, findings, hidden, budget, target)
     return replace(chosen, evaluations=spent + second.evaluations)
-
-
-def _led(job: Job, name: str, points: Floats) -> Job:
-    known = [job.leads[name]] if name in job.leads else []
-    return replace(job, leads={name: np.hstack([*known, points])})
 
 
 def _choose(findings: dict[str, Finding]) -> tuple[str, bool]:

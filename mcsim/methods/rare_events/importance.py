@@ -1,4 +1,9 @@
-"""Importance sampling from a mixture that is learnt first and then held fixed."""
+"""Importance sampling from a Gaussian mixture that is learnt first and then held fixed.
+
+Kurtz and Song, "Cross-entropy-based adaptive importance sampling using Gaussian mixture"; with the
+defensive part of Hesterberg, "Weighted average importance sampling and defensive mixture
+distributions".
+"""
 
 import math
 from contextlib import closing
@@ -22,11 +27,12 @@ _HEAVIEST_SHARE = 0.05
 
 
 def importance_sampling(job: Job) -> Outcome:
-    return separately(job, lambda job, name: find(job, name, job.trials, job.analysis.target_cov))
+    return separately(job, lambda margin: find(margin, job.analysis.target_cov))
 
 
-def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
-    margin = Margin(job, name, budget)
+def find(margin: Margin, target_cov: float | None) -> Finding:
+    """Estimate one pf, until its cov meets the target or the margin's budget is spent."""
+    job = margin.job
     proposal, total = learn(margin), int(margin.left)
     rows = len(job.problem.axes) + job.problem.layout.trial_rows
     size = max(min(_BATCH_VALUES // rows, 16_384, total // _LEAST_BATCHES), 1)
@@ -40,10 +46,12 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
         )
         trusted = sums.trusted and not (proposal.regions_left or proposal.modes_left)
         plain = sums.count * (1.0 if proposal.is_plain else PLAIN_SHARE)
-        return kept.finding(result, _doubts(sums, result, target_cov), trusted, plain)
+        return kept.finding(result, _warnings(sums, result, target_cov), trusted, plain)
 
     job.monitor.advance(margin.evaluations)
-    batches = job.spread(_run, (job.alone(), name, proposal), tasks, total, heavy_results=True)
+    batches = job.spread(
+        _run, (margin.renewed(job.alone()), proposal), tasks, total, heavy_results=True
+    )
     with so_far_if_stopped(lambda: conclude() if sums.count else None), closing(batches):
         for batch in batches:
             with uninterrupted():
@@ -56,11 +64,10 @@ def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
     return conclude()
 
 
-def _run(shared: tuple[Job, str, Proposal], first: int, count: int) -> Batch:
-    job, name, proposal = shared
-    return sample(Margin(job, name), proposal, "importance", first, count)._replace(
-        points=np.empty(0)
-    )
+def _run(shared: tuple[Margin, Proposal], first: int, count: int) -> Batch:
+    margin, proposal = shared
+    batch = sample(margin.renewed(margin.job), proposal, "importance", first, count)
+    return batch._replace(points=np.empty(0))
 
 
 class _Sums:
@@ -109,7 +116,7 @@ class _Sums:
         )
 
 
-def _doubts(sums: _Sums, result: Estimate, target_cov: float | None) -> list[str]:
+def _warnings(sums: _Sums, result: Estimate, target_cov: float | None) -> list[str]:
     if not sums.hits:
         missing = "failure" if result.pf == 0 else "safe trial"
         return [f"importance sampling found no {missing}. Only the interval says anything."]

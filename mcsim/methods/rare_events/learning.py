@@ -1,6 +1,6 @@
 """Learns where importance sampling should sample, for each failure mode by itself.
 
-Three scouts look for failure regions, because each is blind to some: the design-point search, its
+Three searches look for failure regions, because each is blind to some: the design-point search, its
 wide cloud, and a small subset simulation. Rounds of weighted samples then refine the mixture.
 """
 
@@ -17,7 +17,7 @@ from mcsim.methods.first_order.design_points import Search, search
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Modes
 from mcsim.methods.rare_events import mixture as mixtures
-from mcsim.methods.rare_events.levels import CHAIN_LENGTH, climb, wander
+from mcsim.methods.rare_events.levels import CHAIN_LENGTH, run_levels, sample_failure_region
 from mcsim.methods.rare_events.mixture import Mixture, ball, blend
 from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Factor, Part, Proposal, sample
 
@@ -128,25 +128,27 @@ def _product(regions: list[_Region]) -> _Region:
 def _learn_region(margin: Margin, sign: float, negligible: float = 0.0) -> _Region:
     budget = int(margin.budget)
     margin.budget = margin.evaluations + budget // 4
-    leads = _leads(margin, sign)
-    found = search(margin, leads)
+    known = _known_failures(margin, sign)
+    found = search(margin, known)
     margin.budget = budget
     if found.sign != sign:  # The origin is in the event, so these points are on its far side.
         found = Search(found.origin_value)
     crossings = [] if found.crossings is None else _spread_out(found.crossings, 8)
-    fitted, probability, is_bounded = _scout(margin, found, sign, negligible)
-    led = [] if leads is None else _around(margin, leads, sign)
+    fitted, probability, is_bounded = _pilot_subset(margin, found, sign, negligible)
+    near_known = [] if known is None else _around(margin, known, sign)
     # These are never refitted, so a region that one round happens to miss is not forgotten.
-    anchors = blend((4, _anchors(found)), (1, [ball(1.0, point) for point in crossings]), (4, led))
-    fitted = blend((1, fitted), (1, led))
+    anchors = blend(
+        (4, _anchors(found)), (1, [ball(1.0, point) for point in crossings]), (4, near_known)
+    )
+    fitted = blend((1, fitted), (1, near_known))
     if not (anchors or fitted):
         return _Region(_plain(margin, sign), is_covered=is_bounded or not found.cut_short)
 
     regions_left = found.cut_short and len(found.points) > 1
 
     def propose(fitted: Mixture, log_scale: float) -> Proposal:
-        blunted = [each.blunted() for each in fitted]
-        aimed = blend((0.45, fitted), (0.3, blunted), (0.25, anchors))
+        widened = [each.widened() for each in fitted]
+        aimed = blend((0.45, fitted), (0.3, widened), (0.25, anchors))
         mixture = blend(
             (PLAIN_SHARE, [ball(1.0, np.zeros(margin.size))]),
             (_WIDE_SHARE, [ball(1.0, np.zeros(margin.size), found.spread)]),
@@ -180,11 +182,11 @@ def _learn_region(margin: Margin, sign: float, negligible: float = 0.0) -> _Regi
     return _Region(proposal, probability, is_bounded or effective >= _FEW_EFFECTIVE)
 
 
-def _leads(margin: Margin, sign: float) -> Floats | None:
+def _known_failures(margin: Margin, sign: float) -> Floats | None:
     """Those of the job's known failures that lie in this margin's event."""
-    if margin.name not in margin.job.leads:
+    if margin.name not in margin.job.known_failures:
         return None
-    points = margin.job.leads[margin.name][margin.axes]
+    points = margin.job.known_failures[margin.name][margin.axes]
     with suppress(OutOfBudget):
         inside = (margin.searchable(points) > 0) == (sign < 0)
         return points[:, inside] if inside.any() else None
@@ -196,7 +198,7 @@ def _around(margin: Margin, points: Floats, sign: float) -> Mixture:
     count = int(min(margin.budget // 50, 2000 + 20 * margin.size))
     if count < CHAIN_LENGTH * points.shape[1]:
         return [ball(1.0, point) for point in points.T]
-    return _fit_chains(wander(margin, points, count, sign))
+    return _fit_chains(sample_failure_region(margin, points, count, sign))
 
 
 def _anchors(found: Search) -> Mixture:
@@ -208,7 +210,7 @@ def _anchors(found: Search) -> Mixture:
     return [ball(share, point.u) for share, point in zip(shares, found.points, strict=True)]
 
 
-def _scout(
+def _pilot_subset(
     margin: Margin, found: Search, sign: float, negligible: float
 ) -> tuple[Mixture, float, bool]:
     """A small subset simulation's mixture and pf, and whether it showed pf to be negligible."""
@@ -217,7 +219,7 @@ def _scout(
     size = int(min(allowed / levels, 2000 + 20 * margin.size))
     if size < 2 * CHAIN_LENGTH:
         return [], 0.0, False
-    run = climb(margin, size, allowed, "scout", sign, negligible)
+    run = run_levels(margin, size, allowed, "scout", sign, negligible)
     return _fit_chains(run.failing_points), run.pf, run.ending == "negligible"
 
 

@@ -1,4 +1,4 @@
-"""One run of subset simulation: Markov chains that climb through nested events."""
+"""One run of subset simulation: Markov chains that pass through nested events."""
 
 import math
 from typing import NamedTuple
@@ -15,10 +15,12 @@ _BEST_ACCEPTANCE = 0.44
 _SETTLING_ROUNDS = 5
 
 
-class Climb(NamedTuple):
+class SubsetRun(NamedTuple):
     pf: float
     relative_variance: float
-    lineages: float  # The effective number of first-level trials from which the failures descend.
+    effective_ancestors: (
+        float  # The effective number of first-level trials from which the failures descend.
+    )
     levels: int
     reached: float  # The last level's probability.
     ending: str  # "failure", "plateau", "budget", "depth" or "negligible"
@@ -29,16 +31,17 @@ class Climb(NamedTuple):
     unreached: float = 0.0  # Of a system: a bound on the modes in which no failure was reached.
 
 
-def climb(
+def run_levels(
     margin: Margin,
     size: int,
     budget: float,
     purpose: str,
     sign: float = 1.0,
     negligible: float = 0.0,
-) -> Climb:
-    """Climb towards sign * g <= 0 with `size` trials a level, within `budget` evaluations.
+) -> SubsetRun:
+    """Run subset simulation towards sign * g <= 0 with `size` trials a level.
 
+    It keeps within `budget` evaluations.
     Wherever it stops, the last level's probability times its share of failures estimates pf.
     It gives up at a level whose probability is `negligible`.
     """
@@ -49,7 +52,7 @@ def climb(
     reached, level = 1.0, 0
     trials, weights = [], []
     while True:
-        g = chains.heights(state)
+        g = chains.margins(state)
         threshold = _next_threshold(g)
         inside = g <= threshold
         seeds = int(np.count_nonzero(inside))
@@ -76,10 +79,10 @@ def climb(
     # Trials of one ancestor are correlated within chains and across levels; ancestors are not.
     shares = np.bincount(ancestors[failed], counts, minlength=1) / (counts.sum() or 1.0)
     concentration = float(shares @ shares)
-    return Climb(
+    return SubsetRun(
         pf=reached * float(counts.sum()) / len(g),
         relative_variance=max(concentration - 1 / size, 0.0),
-        lineages=1 / concentration if concentration else 0.0,
+        effective_ancestors=1 / concentration if concentration else 0.0,
         levels=level + 1,
         reached=reached,
         ending=ending,
@@ -103,7 +106,7 @@ def _next_threshold(g: Floats) -> float:
     return float(np.nextafter(bound, 0.0))
 
 
-def wander(margin: Margin, points: Floats, count: int, sign: float = 1.0) -> Floats:
+def sample_failure_region(margin: Margin, points: Floats, count: int, sign: float = 1.0) -> Floats:
     """About `count` points of the region sign * g <= 0, by chains from (size, n) points in it."""
     chains = _Chains(margin, margin.streams("wander"), sign)
     copies = max(count // CHAIN_LENGTH // points.shape[1], 1)
@@ -116,21 +119,22 @@ def wander(margin: Margin, points: Floats, count: int, sign: float = 1.0) -> Flo
 
 
 class _Chains:
-    """Adaptive conditional sampling (Papaioannou, Betz, Zwirglmaier and Straub), all in step.
+    """Markov chains that advance together, by adaptive conditional sampling.
 
+    Papaioannou, Betz, Zwirglmaier and Straub, "MCMC algorithms for subset simulation".
     A state is the normal values with the trial's rows beneath them.
     """
 
     def __init__(self, margin: Margin, streams: Streams, sign: float) -> None:
         self._margin, self._streams, self._sign = margin, streams, sign
         self._axes = len(margin.problem.axes)
-        self._drawn, self._boldness = 0, 0.6
+        self._drawn, self._step_scale = 0, 0.6
 
     def normals(self, count: int) -> Floats:
         self._drawn += count
         return self._streams.normals(self._drawn - count, count)
 
-    def heights(self, state: Floats) -> Floats:
+    def margins(self, state: Floats) -> Floats:
         g = self._margin.values(state[self._axes :])
         return self._sign * np.where(np.isnan(g), -np.inf, g)
 
@@ -144,12 +148,12 @@ class _Chains:
         usual = np.median(scatter) if len(own) > 2 else scatter
         scatter = np.where(scatter < 0.5 * usual, scatter, usual).clip(1e-9, 1.0)
         for step in range(1, length):
-            reach = np.minimum(self._boldness * scatter, 1.0)
+            reach = np.minimum(self._step_scale * scatter, 1.0)
             u = self.normals(seeds.shape[1])
             u[own] = np.sqrt(1 - reach**2) * states[-1][own] + reach * u[own]
             proposed = np.vstack([u, self._margin.trials(u)])
-            accepted = self.heights(proposed) <= threshold
+            accepted = self.margins(proposed) <= threshold
             states.append(np.where(accepted, proposed, states[-1]))
             change = (float(accepted.mean()) - _BEST_ACCEPTANCE) / math.sqrt(step)
-            self._boldness = min(self._boldness * math.exp(change), 100.0)
+            self._step_scale = min(self._step_scale * math.exp(change), 100.0)
         return np.hstack(states)

@@ -36,7 +36,7 @@ class Component(NamedTuple):
         stretch = self.directions * (self.stretches - 1) @ (self.directions.T @ normals)
         return self.mean[:, None] + self.scale * (normals + stretch)
 
-    def blunted(self) -> "Component":
+    def widened(self) -> "Component":
         """Nowhere narrower than the standard normal, so that its weights have a finite variance."""
         scale = max(self.scale, 1.0)
         stretches = np.maximum(self.scale * self.stretches, 1.0) / scale
@@ -129,10 +129,10 @@ def best_fit(points: Floats, weights: Floats) -> Mixture:
     if effective_size(weights) < 40:
         return fit(points, weights, 1)
 
-    def surprise(clusters: int) -> float:
+    def held_out_loss(clusters: int) -> float:
         fitted = fit(points[:, ::2], weights[::2], clusters)
-        guarded = blend((1, fitted), (1, [each.blunted() for each in fitted]))
+        guarded = blend((1, fitted), (1, [each.widened() for each in fitted]))
         misfit = weights[1::2] @ log_weights(guarded, points[:, 1::2]) / weights[1::2].sum()
         return float(misfit) + 0.01 * clusters  # Each cluster costs time in every later trial.
 
-    return fit(points, weights, min(_CLUSTER_COUNTS, key=surprise))
+    return fit(points, weights, min(_CLUSTER_COUNTS, key=held_out_loss))

@@ -5,22 +5,22 @@ import math
 import numpy as np
 
 from mcsim.methods.modes import Modes
-from mcsim.methods.rare_events.levels import Climb, climb
+from mcsim.methods.rare_events.levels import SubsetRun, run_levels
 
 
-def climb_mode(
+def run_mode_levels(
     modes: Modes, index: int, size: int, budget: float, purpose: str, negligible: float
-) -> Climb:
-    """As `climb`. Chains mix badly in a corner of many branches, but well on each alone."""
+) -> SubsetRun:
+    """As `run_levels`. Chains mix badly in a corner of many branches, but well on each alone."""
     mode, factors = modes.mode(index, math.inf), modes.factors(index)
     if len(factors) < 2 or size * (len(factors) + 1) > budget:
-        return climb(mode, size, budget, purpose, negligible=negligible)
+        return run_levels(mode, size, budget, purpose, negligible=negligible)
     u = mode.streams(purpose).normals(0, size)
-    runs: list[Climb] = []
+    runs: list[SubsetRun] = []
     for done, terms in enumerate(factors):
         factor = modes.factor(terms, math.inf)
         left = budget - sum(run.evaluations for run in runs) - size * (len(factors) - done)
-        run = climb(factor, size, left, f"{purpose} mode {index}", negligible=negligible)
+        run = run_levels(factor, size, left, f"{purpose} mode {index}", negligible=negligible)
         runs.append(run)
         if not run.pf:
             return run._replace(
@@ -35,10 +35,10 @@ def climb_mode(
     shares = mode.shares(failing)
     # The first factor's trials cover all probability, so its safe ones stand for the mode's.
     safe = mode.values(runs[0].trials) > 0
-    return Climb(
+    return SubsetRun(
         pf=product * float(shares.mean()),
         relative_variance=math.prod(1 + run.relative_variance for run in runs) - 1,
-        lineages=1 / sum(1 / run.lineages for run in runs),
+        effective_ancestors=1 / sum(1 / run.effective_ancestors for run in runs),
         levels=sum(run.levels for run in runs) + 1,
         reached=product,
         ending=next((run.ending for run in runs if run.ending != "failure"), "failure"),

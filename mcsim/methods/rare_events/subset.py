@@ -1,4 +1,7 @@
-"""Subset simulation (Au and Beck), as the mean of independent climbs."""
+"""Subset simulation, as the mean of independent runs.
+
+Au and Beck, "Estimation of small failure probabilities in high dimensions by subset simulation".
+"""
 
 import math
 from contextlib import closing
@@ -12,15 +15,15 @@ from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Modes
 from mcsim.methods.probability import counted, exact_interval, reliability_index
-from mcsim.methods.rare_events.levels import MOST_LEVELS, Climb, climb
-from mcsim.methods.rare_events.mode_levels import climb_mode
-from mcsim.methods.rare_events.subset_plan import Plan, plan_climbs
+from mcsim.methods.rare_events.levels import MOST_LEVELS, SubsetRun, run_levels
+from mcsim.methods.rare_events.mode_levels import run_mode_levels
+from mcsim.methods.rare_events.subset_plan import Plan, plan_runs
 from mcsim.methods.rare_events.weighted import WeightedTrials
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.results import Estimate
 
 _UNREACHED_SHARE = 0.3
-_FEW_LINEAGES = 10
+_FEW_ANCESTORS = 10
 _WHY_NONE = {
     "plateau": "g is flat, so the chains have nothing to climb",
     "negligible": "the chains passed all likely values of pf",
@@ -30,91 +33,96 @@ _WHY_NONE = {
 
 
 def subset_simulation(job: Job) -> Outcome:
-    return separately(job, lambda job, name: find(job, name, job.trials, job.analysis.target_cov))
+    return separately(job, lambda margin: find(margin, job.analysis.target_cov))
 
 
-def find(job: Job, name: str, budget: int, target_cov: float | None) -> Finding:
-    margin = Margin(job, name, budget)
-    plan = plan_climbs(margin)
+def find(margin: Margin, target_cov: float | None) -> Finding:
+    """Estimate one pf, until its cov meets the target or the margin's budget is spent."""
+    job = margin.job
+    plan = plan_runs(margin)
     sample = WeightedTrials(margin)
-    climbs: list[Climb] = []
+    runs: list[SubsetRun] = []
 
     def conclude() -> Finding:
-        pooled = _pool(climbs, plan, sample.failed)
-        sound = pooled.details.get("effective_sample_size", pooled.failures or 0) >= _FEW_LINEAGES
-        gaps = _gaps(plan, pooled, climbs)
-        warnings = gaps + _doubts(pooled, climbs, sound, target_cov)
-        return sample.finding(pooled, warnings, sound and not gaps, plan.size * len(climbs))
+        pooled = _pool(runs, plan, sample.failed)
+        sound = pooled.details.get("effective_sample_size", pooled.failures or 0) >= _FEW_ANCESTORS
+        missed = _missed_modes(plan, pooled, runs)
+        warnings = missed + _warnings(pooled, runs, sound, target_cov)
+        return sample.finding(pooled, warnings, sound and not missed, plan.size * len(runs))
 
     tasks = ((repeat,) for repeat in range(plan.repeats))
-    runs = job.spread(_run, (job.alone(), name, plan), tasks, int(margin.left), heavy_results=True)
-    with so_far_if_stopped(lambda: conclude() if climbs else None), closing(runs):
-        for run, trials, weights in runs:
+    results = job.spread(
+        _run, (margin.renewed(job.alone()), plan), tasks, int(margin.left), heavy_results=True
+    )
+    with so_far_if_stopped(lambda: conclude() if runs else None), closing(results):
+        for run, trials, weights in results:
             with uninterrupted():
                 sample.add(trials, weights)
                 margin.evaluations += run.evaluations
-                climbs.append(run)
+                runs.append(run)
             job.monitor.advance(run.evaluations)
-            if target_cov and (_pool(climbs, plan, sample.failed).cov or 1.0) <= target_cov:
+            if target_cov and (_pool(runs, plan, sample.failed).cov or 1.0) <= target_cov:
                 break
     return conclude()
 
 
-def _run(shared: tuple[Job, str, Plan], repeat: int) -> tuple[Climb, Floats, Floats]:
-    """A climb without its arrays; then its trials, and weights whose mean over them is 1."""
-    job, name, plan = shared
-    margin, purpose, nothing = Margin(job, name), f"subset {repeat}", np.empty(0)
+def _run(shared: tuple[Margin, Plan], repeat: int) -> tuple[SubsetRun, Floats, Floats]:
+    """A run without its arrays; then its trials, and weights whose mean over them is 1."""
+    function, plan = shared
+    margin, purpose, nothing = function.renewed(function.job), f"subset {repeat}", np.empty(0)
     if plan.scales is None:
-        run = climb(margin, plan.size, plan.efforts[0].budget, purpose)
+        run = run_levels(margin, plan.size, plan.allocations[0].budget, purpose)
     else:
-        run = _climb_each_mode(Modes(margin, scales=plan.scales), plan, purpose)
+        run = _run_each_mode(Modes(margin, scales=plan.scales), plan, purpose)
     # Shuffled, so that the first rows, which are the ones stored, come from every level.
     order = np.random.default_rng(0).permutation(len(run.weights))
     bare = run._replace(trials=nothing, weights=nothing, failing_points=nothing)
     return bare, run.trials[:, order], run.weights[order] * len(order)
 
 
-def _climb_each_mode(modes: Modes, plan: Plan, purpose: str) -> Climb:
-    """The sum of the modes' climbs, in which a failure is shared among the modes that it has."""
+def _run_each_mode(modes: Modes, plan: Plan, purpose: str) -> SubsetRun:
+    """The sum of the modes' runs, in which a failure is shared among the modes that it has."""
     runs, trials, weights = [], [], []
-    for effort in plan.efforts:
-        mode = modes.mode(effort.mode, math.inf)
-        run = climb_mode(modes, effort.mode, effort.size, effort.budget, purpose, plan.negligible)
+    for allocation in plan.allocations:
+        mode = modes.mode(allocation.mode, math.inf)
+        run = run_mode_levels(
+            modes, allocation.mode, allocation.size, allocation.budget, purpose, plan.negligible
+        )
         safe, own = modes.whole.values(run.trials) > 0, ~(mode.values(run.trials) > 0)
-        # Every climb's safe trials stand for all safety. Another mode's failures are its own.
+        # Every run's safe trials stand for all safety. Another mode's failures are its own.
         kept = (safe | own) & (run.weights > 0)
         trials.append(run.trials[:, kept])
-        weights.append(np.where(safe, run.weights / len(plan.efforts), run.weights)[kept])
+        weights.append(np.where(safe, run.weights / len(plan.allocations), run.weights)[kept])
         runs.append(run._replace(trials=np.empty(0)))
     pf, lead = sum(run.pf for run in runs), max(runs, key=lambda run: (run.pf, run.reached))
     shares = np.array([run.pf for run in runs]) / (pf or 1.0)
     return lead._replace(
         pf=pf,
         relative_variance=float(shares**2 @ [run.relative_variance for run in runs]),
-        lineages=_lineages(shares, runs) if pf else 0.0,
+        effective_ancestors=_effective_ancestors(shares, runs) if pf else 0.0,
         evaluations=sum(run.evaluations for run in runs),
         trials=np.hstack(trials),
         weights=np.concatenate(weights),
         unreached=sum(
-            run.reached * exact_interval(0, effort.size)[1]
-            for run, effort in zip(runs, plan.efforts, strict=True)
-            if not run.pf and run.ending != "failure" and effort.mode < len(modes.cut_sets)
+            run.reached * exact_interval(0, allocation.size)[1]
+            for run, allocation in zip(runs, plan.allocations, strict=True)
+            if not run.pf and run.ending != "failure" and allocation.mode < len(modes.cut_sets)
         ),
     )
 
 
-def _lineages(shares: Floats, runs: list[Climb]) -> float:
+def _effective_ancestors(shares: Floats, runs: list[SubsetRun]) -> float:
     """The effective number of ancestors of a sum, in which the runs have these shares."""
-    return 1 / sum(s**2 / run.lineages for s, run in zip(shares, runs, strict=True) if s)
+    return 1 / sum(s**2 / run.effective_ancestors for s, run in zip(shares, runs, strict=True) if s)
 
 
-def _gaps(plan: Plan, pooled: Estimate, climbs: list[Climb]) -> list[str]:
+def _missed_modes(plan: Plan, pooled: Estimate, runs: list[SubsetRun]) -> list[str]:
     if plan.modes_left_out:
         return [
             f"the budget is too small to follow its {plan.modes_left_out} failure modes one by "
             "one, so pf may be too low. Raise --trials."
         ]
-    unreached = min(run.unreached for run in climbs)
+    unreached = min(run.unreached for run in runs)
     if pooled.pf and unreached > _UNREACHED_SHARE * pooled.pf:
         return [
             "the chains reached no failure in one of its modes, which may have a probability of "
@@ -123,46 +131,50 @@ def _gaps(plan: Plan, pooled: Estimate, climbs: list[Climb]) -> list[str]:
     return []
 
 
-def _pool(climbs: list[Climb], plan: Plan, failures: int) -> Estimate:
+def _pool(runs: list[SubsetRun], plan: Plan, failures: int) -> Estimate:
     size = plan.size
-    details = {"levels": max(run.levels for run in climbs), "repeats": len(climbs)}
-    pf = float(np.mean([run.pf for run in climbs]))
+    details = {"levels": max(run.levels for run in runs), "repeats": len(runs)}
+    pf = float(np.mean([run.pf for run in runs]))
     if details["levels"] == 1 and plan.scales is None:
-        plain = counted(failures, size * len(climbs))
+        plain = counted(failures, size * len(runs))
         plain.details.update(details)
         return plain
     if pf == 0:  # Only the first level's plain trials bound what the chains may have missed.
-        interval = exact_interval(0, size * len(climbs))
+        interval = exact_interval(0, size * len(runs))
         return Estimate(pf=0.0, ci95=interval, failures=0, details=details)
-    shares = np.array([run.pf / pf / len(climbs) for run in climbs])
-    variance = float(shares**2 @ [run.relative_variance for run in climbs])
-    if len(climbs) >= 8:  # Climbs that differ more than their lineages explain have the last word.
-        variance = max(variance, float(shares.var(ddof=1)) * len(climbs))
-    lineages = _lineages(shares, climbs)
+    shares = np.array([run.pf / pf / len(runs) for run in runs])
+    variance = float(shares**2 @ [run.relative_variance for run in runs])
+    if (
+        len(runs) >= 8
+    ):  # Runs that differ more than their effective_ancestors explain have the last word.
+        variance = max(variance, float(shares.var(ddof=1)) * len(runs))
+    effective_ancestors = _effective_ancestors(shares, runs)
     # The estimate is a product, and so nearer to lognormal than to normal.
-    reach = math.exp(special.stdtrit(max(lineages / 2, 2), 0.975) * math.sqrt(math.log1p(variance)))
+    reach = math.exp(
+        special.stdtrit(max(effective_ancestors / 2, 2), 0.975) * math.sqrt(math.log1p(variance))
+    )
     return Estimate(
         pf=pf,
         beta=reliability_index(pf),
         ci95=(pf / reach, min(pf * reach, 1.0)),
         cov=math.sqrt(variance),
         failures=failures,
-        details=details | {"effective_sample_size": float(lineages)},
+        details=details | {"effective_sample_size": float(effective_ancestors)},
     )
 
 
-def _doubts(
-    pooled: Estimate, climbs: list[Climb], trusted: bool, target_cov: float | None
+def _warnings(
+    pooled: Estimate, runs: list[SubsetRun], trusted: bool, target_cov: float | None
 ) -> list[str]:
     if not pooled.pf:
-        deepest = min(climbs, key=lambda run: run.reached)
+        deepest = min(runs, key=lambda run: run.reached)
         return [
             f"subset simulation found no failure: {_WHY_NONE[deepest.ending]}. Its last level has "
             f"probability {deepest.reached:.1e}, but only the interval is a safe bound."
         ]
     if not trusted:
         return [
-            f"the failures descend from fewer than {_FEW_LINEAGES} independent trials, so neither "
+            f"the failures descend from fewer than {_FEW_ANCESTORS} independent trials, so neither "
             "pf nor its interval can be trusted. Raise --trials."
         ]
     if target_cov and (pooled.cov or 0) > target_cov:

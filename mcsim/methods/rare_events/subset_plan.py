@@ -8,25 +8,25 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Modes
-from mcsim.methods.rare_events.levels import CHAIN_LENGTH, Climb, climb
-from mcsim.methods.rare_events.mode_levels import climb_mode
+from mcsim.methods.rare_events.levels import CHAIN_LENGTH, SubsetRun, run_levels
+from mcsim.methods.rare_events.mode_levels import run_mode_levels
 
 _PILOT_SIZE = 500
 _LEVEL_SIZE, _MODE_LEVEL_SIZE = 10_000, 200
-_CLIMB_VALUES = 2**23
+_RUN_VALUES = 2**23
 _LEAST_FOR_A_MODE = 400  # Evaluations.
 _COMMON = 0.1  # So likely a failure shows all its modes in the first level.
 _NEGLIGIBLE = 1e-6  # Of the likeliest mode's probability, by a pilot that may be far out.
 
 
-class Effort(NamedTuple):
+class Allocation(NamedTuple):
     mode: int
     size: int  # Trials in each level.
     budget: float  # Evaluations in each repeat.
 
 
 class Plan(NamedTuple):
-    efforts: list[Effort]
+    allocations: list[Allocation]
     repeats: int
     scales: Floats | None = None  # Those of `Modes`; None if g is followed as a whole.
     negligible: float = 0.0
@@ -35,10 +35,10 @@ class Plan(NamedTuple):
     @property
     def size(self) -> int:
         """The plain trials that each repeat holds, in which any failure could show."""
-        return min(effort.size for effort in self.efforts)
+        return min(allocation.size for allocation in self.allocations)
 
 
-def plan_climbs(margin: Margin) -> Plan:
+def plan_runs(margin: Margin) -> Plan:
     modes = Modes(margin)
     if not len(modes):
         return _plan_whole(margin)
@@ -51,29 +51,29 @@ def plan_climbs(margin: Margin) -> Plan:
     return _plan_modes(modes)
 
 
-def _levels(pilot: Climb | None, budget: float) -> float:
+def _levels(pilot: SubsetRun | None, budget: float) -> float:
     if pilot is None:
         return 4.0 if budget >= 40 * CHAIN_LENGTH else 1.0
     if pilot.pf > 0.2:
         return 1.0
-    # The pilot is rough, and a climb that runs short is imprecise.
+    # The pilot is rough, and a run that runs short is imprecise.
     return pilot.levels * (1.0 if pilot.ending == "failure" else 1.5) + 0.5
 
 
 def _repeats(margin: Margin, levels: float, modes: int = 1) -> int:
     rows = len(margin.problem.axes) + margin.problem.layout.trial_rows
-    largest = min(_LEVEL_SIZE, max(_CLIMB_VALUES / (rows * levels), 1000))
+    largest = min(_LEVEL_SIZE, max(_RUN_VALUES / (rows * levels), 1000))
     return math.ceil(margin.left / levels / max(largest, _MODE_LEVEL_SIZE * modes))
 
 
 def _plan_whole(margin: Margin) -> Plan:
     size, pilot = int(min(_PILOT_SIZE, margin.budget // 100)), None
     if size >= 2 * CHAIN_LENGTH:
-        pilot = climb(margin, size, margin.budget // 3, "subset pilot")
+        pilot = run_levels(margin, size, margin.budget // 3, "subset pilot")
     levels = _levels(pilot, margin.budget)
     repeats = _repeats(margin, levels)
     size = max(int(margin.left / levels / repeats), 1)
-    return Plan([Effort(0, size, margin.left // repeats)], repeats)
+    return Plan([Allocation(0, size, margin.left // repeats)], repeats)
 
 
 def _plan_modes(modes: Modes) -> Plan:
@@ -81,14 +81,16 @@ def _plan_modes(modes: Modes) -> Plan:
     whole, scales = modes.whole, modes.scales
     allowed = whole.left / len(modes) // 3
     guesses: dict[int, float] = {}
-    pilots: dict[int, Climb] = {}
+    pilots: dict[int, SubsetRun] = {}
     likeliest = 0.0
     for index in range(len(modes)):
         if modes.mode(index, math.inf).size:
             size = int(
                 np.clip(allowed // (10 + 2 * len(modes.factors(index))), CHAIN_LENGTH, _PILOT_SIZE)
             )
-            pilot = climb_mode(modes, index, size, allowed, "subset pilot", _NEGLIGIBLE * likeliest)
+            pilot = run_mode_levels(
+                modes, index, size, allowed, "subset pilot", _NEGLIGIBLE * likeliest
+            )
             guesses[index] = pilot.pf or pilot.reached / size
             likeliest = max(likeliest, pilot.pf)
             if pilot.pf or index < len(modes.cut_sets):
@@ -101,8 +103,8 @@ def _plan_modes(modes: Modes) -> Plan:
     levels = np.array([max(_levels(pilots[index], math.inf), 2.0) for index in kept])
     repeats = _repeats(whole, float(shares @ levels), len(kept))
     budgets = shares * whole.left // repeats
-    efforts = [
-        Effort(index, max(int(budget / depth), 1), budget)
+    allocations = [
+        Allocation(index, max(int(budget / depth), 1), budget)
         for index, budget, depth in zip(kept, budgets.tolist(), levels, strict=True)
     ]
-    return Plan(efforts, repeats, scales, _NEGLIGIBLE * likeliest)
+    return Plan(allocations, repeats, scales, _NEGLIGIBLE * likeliest)
