@@ -1,6 +1,7 @@
 """Runs mcsim from this checkout, and sets up .venv for it first if need be.
 
 python dev.py test [PYTEST ARGUMENTS]    the tests
+python dev.py lint                       Ruff, mypy and import-linter
 python dev.py benchmarks                 every comparison with the peers
 python dev.py ARGUMENTS                  mcsim ARGUMENTS
 """
@@ -16,6 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+LINT = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"])
 
 
 def set_up(extras: str) -> None:
@@ -52,10 +54,12 @@ def main(arguments: list) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this runs before pip can say so.
         sys.exit("mcsim needs Python 3.11 or later.")
     testing = arguments[:1] == ["test"]
-    set_up("[dev]" if testing else "")
+    set_up("[dev]" if testing or arguments == ["lint"] else "")
     signal.signal(signal.SIGINT, lambda *_: None)  # The program hears Ctrl-C too, and answers it.
     if testing:
         return subprocess.call([PYTHON, "-m", "pytest", "-n", "2", *arguments[1:]], cwd=ROOT)
+    if arguments == ["lint"]:
+        return max(subprocess.call([PYTHON.parent / tool, *rest], cwd=ROOT) for tool, *rest in LINT)
     if arguments == ["benchmarks"]:
         return subprocess.call([PYTHON, "-m", "benchmarks"], cwd=ROOT)
     return subprocess.call([PYTHON, "-m", "mcsim", *arguments])
