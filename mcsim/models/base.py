@@ -13,6 +13,7 @@ from mcsim.arrays import Floats
 from mcsim.expressions.parser import parse
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import FileName, Table, VariableName, walk
+from mcsim.models.calibration_rules import CalibrationRules
 from mcsim.monitor import Monitor
 from mcsim.variables.layout import Layout
 from mcsim.variables.spec import Variable
@@ -38,6 +39,13 @@ class Collapse(NamedTuple):
 
     margin: str  # An expression over the model's own results that is 0 or less in such a trial.
     responses: list[str]
+
+
+class LoadCases(NamedTuple):
+    """The names that `model.load_case` can take, and the one that is analysed."""
+
+    names: list[str]
+    analysed: str
 
 
 class Audit(NamedTuple):
@@ -158,6 +166,17 @@ class ModelSpec(Table):
                 meaningless.add(name)
         states = self.limit_states.items()
         return [name for name, text in states if not meaningless.isdisjoint(parse(text))]
+
+    def calibration_rules(self) -> CalibrationRules:
+        """The structure's own partial factors and design procedure, if it has any."""
+        return CalibrationRules()
+
+    def load_cases(self) -> LoadCases | None:
+        """The load cases of a model that analyses one at a time, chosen by its key `load_case`.
+
+        Commands that cover them all drop its warning that starts "model.load_case: only ".
+        """
+        return None
 
     def shared_variables(self) -> dict[str, str]:
         """Derived variables that take the value of another in every trial, and that other."""

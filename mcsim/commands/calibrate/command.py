@@ -10,7 +10,7 @@ from mcsim.commands.calibrate import sizing
 from mcsim.commands.calibrate.calibration import STAGES, Calibration, stored_tables
 from mcsim.commands.calibrate.catalogue import choose_entry
 from mcsim.commands.calibrate.factors import at_design_point, averages, needing_margins, subjects_at
-from mcsim.commands.calibrate.plan import Plan, ceiling_note, make_plan
+from mcsim.commands.calibrate.plan import Plan, make_plan
 from mcsim.commands.common.runner import Runner, Work, condense
 from mcsim.commands.common.tables import write_tables
 from mcsim.errors import InputError
@@ -99,6 +99,7 @@ class _Calibrator:
 
     def __init__(self, runner: Runner, plan: Plan) -> None:
         self._runner, self._plan = runner, plan
+        self._rules = runner.study.spec.calibration_rules()
         self._values = [site.values for site in plan.sites]
         self.warnings: list[str] = []
         self.sites: list[Record] = [
@@ -119,19 +120,20 @@ class _Calibrator:
         }
 
     def run(self) -> None:
-        if self._plan.micropile:
-            self._count_piles()
+        if members := self._rules.members:
+            self._count_members(members.noun)
         for name, state in self.states.items():
             state["error"] = self._calibrate(name, state)
         if len(set(self._plan.keys.values())) == 1:
             for index, site in enumerate(self.sites):
                 site["build"] = self._to_build(index)
 
-    def _count_piles(self) -> None:
+    def _count_members(self, noun: str) -> None:
         fractiles = self._plan.settings.fractiles
         tasks = [{"site": values, "fractiles": fractiles} for values in self._values]
-        self._runner.monitor.stage("Counting piles", len(tasks), "sites")
-        for index, outcome in enumerate(self._runner.each(sizing.count_piles, tasks)):
+        self._runner.monitor.stage(f"Counting {noun}", len(tasks), "sites")
+        outcomes = self._runner.each(sizing.count_members, tasks, saved_as=f"count_{noun}")
+        for index, outcome in enumerate(outcomes):
             self.sites[index] |= {
                 "design": outcome.get("design", {}),
                 "error": outcome.get("error"),
@@ -178,7 +180,9 @@ class _Calibrator:
                 return f"too few sites have a beta to derive a target: {_fault(state, 'before')}"
             solved = self._stage(name, "target", sizing.reach_target, everywhere, target=target)
             if not solved:
-                return _fault(state, "target") + ceiling_note(self._runner.study, target)
+                study = self._runner.study
+                cause = self._rules.why_unreachable(target, study.variables, study.joint.marginals)
+                return " ".join(filter(None, [_fault(state, "target"), cause]))
             self._derive_factors(name, state)
         self._stage(name, "factored", sizing.redesign, everywhere, factors=state["factors"])
         required = {

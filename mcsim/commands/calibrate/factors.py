@@ -11,36 +11,11 @@ import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError, suggest
+from mcsim.models.calibration_rules import Role
 from mcsim.problem import Problem
 from mcsim.study.study import CheckedStudy
 
 _KINDS = ("gamma", "phi", "delta")
-
-
-class Role(NamedTuple):
-    """A factor that a model's own procedure puts on a power of one of its inputs."""
-
-    kind: str
-    key: str
-    power: float = 1.0
-
-
-_LOAD = Role("gamma", "horizontal_load")
-# Samaru, Maruyama and Otani: the stiffness G goes as K^(3/4), the moment's divisor J as K^(1/4).
-_MICROPILE_ROLES = {
-    "displacement": {"H": _LOAD, "G": Role("phi", "subgrade_reaction", 0.75)},
-    "stress": {
-        "H": _LOAD,
-        "N": Role("gamma", "axial_load"),
-        "sigma": Role("phi", "allowable_stress"),
-        "J": Role("phi", "subgrade_reaction", 0.25),
-    },
-}
-
-
-def roles(study: CheckedStudy, limit_state: str) -> dict[str, Role]:
-    """By subject. Where there are none, every random variable is the subject of a factor."""
-    return _MICROPILE_ROLES.get(limit_state, {}) if study.spec.kind == "micropile" else {}
 
 
 def nominal_values(study: CheckedStudy, fractiles: Mapping[str, float]) -> dict[str, float]:
@@ -80,7 +55,8 @@ def subjects_at(
     alpha: Mapping[str, float],
     fractiles: Mapping[str, float],
 ) -> dict[str, Subject]:
-    nominal, own, subjects = nominal_values(study, fractiles), roles(study, limit_state), {}
+    nominal, subjects = nominal_values(study, fractiles), {}
+    own = study.spec.calibration_rules().roles(limit_state)
     variables = {
         subject: (getattr(study.spec, role.key), role) for subject, role in own.items()
     } or {
@@ -142,7 +118,7 @@ def averages(by_site: list[dict[str, float]]) -> tuple[dict[str, float], dict[st
 
 
 def check_given(study: CheckedStudy, limit_state: str, factors: Mapping[str, float]) -> None:
-    own, seen = roles(study, limit_state), set()
+    own, seen = study.spec.calibration_rules().roles(limit_state), set()
     usual = [f"{role.kind}_{subject}" for subject, role in own.items()] or [
         f"{kind}_{name}" for name in study.variables for kind in _KINDS[:2]
     ]
@@ -165,7 +141,10 @@ def factored_margin(
     fractiles: Mapping[str, float],
 ) -> float:
     """g at the design values, which is 0 for a design that just passes."""
-    values, own = nominal_values(study, fractiles), roles(study, limit_state)
+    values, own = (
+        nominal_values(study, fractiles),
+        study.spec.calibration_rules().roles(limit_state),
+    )
     inputs: dict[str, float] = {}
     for name, factor in factors.items():
         kind, _, subject = name.partition("_")

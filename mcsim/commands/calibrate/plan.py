@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass
 
-from scipy import special
-
 from mcsim.commands.calibrate.catalogue import Entry, read_catalogue
 from mcsim.commands.calibrate.factors import check_given
 from mcsim.commands.calibrate.sites import Site, read_sites
-from mcsim.commands.calibrate.sizing import MICROPILE_DIAMETER
 from mcsim.commands.common.names import by_limit_state, check_names, current_value
 from mcsim.commands.common.runner import without_settings
 from mcsim.errors import InputError
@@ -24,19 +21,17 @@ class Plan:
     keys: dict[str, str]  # For each limit state that is calibrated: the key that is solved for.
     targets: dict[str, float]  # Those that were given.
     catalogue: list[Entry]
-    micropile: bool
     warnings: list[str]
 
 
 def make_plan(study: CheckedStudy) -> Plan:
     settings, warnings = study.document.calibration or CalibrationSettings(), list[str]()
-    study, micropile = without_settings(study), study.spec.kind == "micropile"
+    study, rules = without_settings(study), study.spec.calibration_rules()
     known = study.definitions.limit_states
     with study.named_in_errors():
-        if micropile:
-            _refuse_lists(study)
+        rules.check()
         sites = read_sites(study, settings.sites, warnings)
-        solve = settings.solve or (MICROPILE_DIAMETER if micropile else None)
+        solve = settings.solve or rules.solve
         if solve is None:
             raise InputError(
                 "name the key that sets the size of the design, such as variables.R.mean or "
@@ -67,14 +62,7 @@ def make_plan(study: CheckedStudy) -> Plan:
         if settings.catalogue and len(set(keys.values())) > 1:
             raise InputError("needs one solved key for all limit states.", "calibration.catalogue")
         catalogue = read_catalogue(study, settings.catalogue, keys[names[0]])
-    return Plan(settings, sites, keys, targets, catalogue, micropile, warnings)
-
-
-def _refuse_lists(study: CheckedStudy) -> None:
-    for key in ("model.subgrade_reaction", "model.allowable_stress"):
-        if isinstance(current_value(study, key), list):
-            message = "lists a value for each pile, but calibration sets their number. Give one."
-            raise InputError(message, key)
+    return Plan(settings, sites, keys, targets, catalogue, warnings)
 
 
 def _check_key(study: CheckedStudy, key: str) -> None:
@@ -88,17 +76,3 @@ def _check_key(study: CheckedStudy, key: str) -> None:
     if isinstance(value, int):
         message = "takes only whole numbers, so it cannot hit a beta. Use `mcsim optimize --beta`."
         raise InputError(message, key)
-
-
-def ceiling_note(study: CheckedStudy, target: float) -> str:
-    """Why no micropile reaches the target, if the ground's own distribution is the cause."""
-    name = current_value(study, "model.subgrade_reaction")  # None in any other model.
-    ground = study.joint.marginals.get(name)
-    if ground is None or study.variables[name].dist != "normal" or ground.lower >= 0:
-        return ""
-    if not ground.std or (ceiling := ground.mean / ground.std) > target + 0.01:
-        return ""
-    return (
-        f" '{name}' is negative in {special.ndtr(-ceiling):.2%} of trials, which fail at any size, "
-        f"so beta cannot pass {ceiling:.2f}. Lower the target, or make it lognormal."
-    )

@@ -21,14 +21,11 @@ from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import importance, subset
 from mcsim.methods.separately import Finding
-from mcsim.models.micropile.spec import MOST_PILES
 from mcsim.problem import Problem
 from mcsim.study.methods import COUNTING
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
-MICROPILE_DIAMETER = "model.diameter"
-_WIDEST_MICROPILE = 1.0  # m
 _AGREEMENT = 1.25
 _ON_TARGET = 1e-4
 _SIMULATED_COV, _SIMULATED_SECONDS, _SIMULATED_TRIALS = 0.02, 2.0, 200_000
@@ -38,22 +35,24 @@ _SIMULATED_COV, _SIMULATED_SECONDS, _SIMULATED_TRIALS = 0.02, 2.0, 200_000
 Question = dict[str, Any]
 
 
-def count_piles(
+def count_members(
     study: CheckedStudy, workers: Workers, site: Values, fractiles: dict[str, float]
 ) -> dict[str, Any]:
-    """Allowable-stress design: the fewest micropiles that pass both checks at nominal values."""
+    """Allowable-stress design: the fewest members that pass every check at nominal values."""
     at_site = study.with_values(site)
+    members = at_site.spec.calibration_rules().members
+    assert members
+    noun, key, counts = members
 
     def passes(count: int) -> bool:
-        group = at_site.with_values({"model.count": count})
+        group = at_site.with_values({key: count})
         names = group.spec.limit_state_names()
         return all(partial.factored_margin(group, name, {}, fractiles) >= 0 for name in names)
 
-    counts = range(current_value(at_site, "model.count"), MOST_PILES + 1)
     place = 0 if passes(counts[0]) else bisect.bisect_left(counts, True, key=passes)
     if place == len(counts):
-        raise McsimError(f"even {MOST_PILES:,} piles fail at the nominal values. Check its units.")
-    return {"design": {"model.count": counts[place]}}
+        raise McsimError(f"even {counts[-1]:,} {noun} fail at the nominal values. Check its units.")
+    return {"design": {key: counts[place]}}
 
 
 def rate(study: CheckedStudy, workers: Workers, site: Values, question: Question) -> dict[str, Any]:
@@ -183,7 +182,8 @@ def _solve(
     start = current_value(study, key)
     if not is_number(start):
         raise McsimError(f"{key} is not a number at this site.")
-    bounds = Interval(*question["between"] or _usual_range(study, key, start))
+    usual = study.spec.calibration_rules().usual_range(key, start) or wide_range(start)
+    bounds = Interval(*question["between"] or usual)
     try:
         return {key: find_root(at, start, bounds)}
     except NoRoot as failure:
@@ -202,10 +202,3 @@ def _solve(
             if faults:
                 why += f" At other values it is not known: {faults[0]}"
         raise McsimError(f"{quantity} cannot reach {target:.4g}: {why}") from None
-
-
-def _usual_range(study: CheckedStudy, key: str, start: float) -> Interval:
-    if study.spec.kind == "micropile" and key == MICROPILE_DIAMETER:
-        solid = 2 * current_value(study, "model.wall_thickness")
-        return Interval(solid * (1 + 1e-6), max(_WIDEST_MICROPILE, start))
-    return wide_range(start)

@@ -55,9 +55,11 @@ class Runner:
     def affordable(self, seconds: float, most: int) -> int:
         return Job(self.problem, self.study.analysis).affordable(seconds, most)
 
-    def each(self, work: Work, tasks: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    def each(
+        self, work: Work, tasks: Sequence[dict[str, Any]], saved_as: str = ""
+    ) -> Iterator[dict[str, Any]]:
         """The outcome of each task. One that fails has "error", and stops no other."""
-        keys = [[work.__name__, task] for task in tasks]
+        keys = [[saved_as or work.__name__, task] for task in tasks]
         saved = [self.recall(key) for key in keys]
         pending = [task for task, outcome in zip(tasks, saved, strict=True) if outcome is None]
         with closing(self._compute(work, pending)) as fresh:

@@ -12,21 +12,15 @@ LOAD_CASE = "model.load_case"
 _GROUP_AND_NUMBER = re.compile(r"(.*[^\d\s_.-])[\s_-]?(\d+(?:\.\d+)?)")
 
 
-def load_cases(study: CheckedStudy) -> list[str]:
-    """The names that `model.load_case` can take, in a model that has that key."""
-    spec: Any = study.spec
-    return [load.name for load in spec.loads] if hasattr(spec, "load_case") else []
-
-
 def without_load_case_notice(warnings: Iterable[str]) -> list[str]:
     """Drop the model's notice that it ran one load case, for a command that names its cases."""
     return [text for text in warnings if not text.startswith(f"{LOAD_CASE}: only ")]
 
 
 def list_cases(study: CheckedStudy, for_each: Mapping[str, list[Any] | None]) -> list[Values]:
-    axes = {}
+    axes, load_cases = {}, study.spec.load_cases()
     for path, values in for_each.items():
-        axes[path] = values or (load_cases(study) if path == LOAD_CASE else [])
+        axes[path] = values or (load_cases.names if load_cases and path == LOAD_CASE else [])
         if not axes[path]:
             message = f"give the values of {path}, as in {path}=a,b,c."
             raise InputError(message, "optimize.for_each", study.file)

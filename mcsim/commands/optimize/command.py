@@ -364,12 +364,11 @@ def _unsolved(case: Values, error: str | None) -> dict[str, Any]:
 
 
 def _other_load_cases(study: CheckedStudy, covered: set[str]) -> list[str]:
-    count = len(case_table.load_cases(study))
-    if count < 2 or case_table.LOAD_CASE in covered:
+    load_cases = study.spec.load_cases()
+    if not load_cases or len(load_cases.names) < 2 or case_table.LOAD_CASE in covered:
         return []
     remedy = f"For all, add --for-each {case_table.LOAD_CASE}"
-    spec: Any = study.spec
-    which = f"'{spec.load.name}', one of the study's {count} load cases"
+    which = f"'{load_cases.analysed}', one of the study's {len(load_cases.names)} load cases"
     return [f"This is the optimum for {which}. {remedy}"]
 
 

@@ -20,7 +20,7 @@ from mcsim.inputs.schema import (
     Usual,
     check_number,
 )
-from mcsim.models.base import Collapse, Context, Model, ModelSpec
+from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
 from mcsim.models.caisson.fields import LayerFields
 from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
 from mcsim.variables.spec import Variable
@@ -153,6 +153,9 @@ class Spec(ModelSpec):
     def load(self) -> Load:
         """The load case that is analysed."""
         return next(load for load in self.loads if self.load_case in (None, load.name))
+
+    def load_cases(self) -> LoadCases:
+        return LoadCases([load.name for load in self.loads], self.load.name)
 
     def limit(self, key: str) -> float:
         return getattr(self, key) or self.leg_spacing / _SPANS_PER_LIMIT[key]

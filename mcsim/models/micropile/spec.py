@@ -16,6 +16,7 @@ from mcsim.inputs.schema import (
     input_between,
 )
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
+from mcsim.models.micropile.calibration import MicropileRules
 
 MOST_PILES = 1_000
 DISPLACEMENT_CAP = 1.0  # m
@@ -118,6 +119,9 @@ class Spec(ModelSpec):
         """With no support from the ground, both responses are at their caps."""
         margin = f"max({DISPLACEMENT_CAP} - head_displacement, {STRESS_CAP} - max_stress)"
         return Collapse(margin, self.response_names())
+
+    def calibration_rules(self) -> MicropileRules:
+        return MicropileRules(self, MOST_PILES)
 
     def build(self, context: Context) -> Model:
         from mcsim.models.micropile.model import Micropiles
