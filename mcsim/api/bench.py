@@ -28,7 +28,7 @@ def bench(
     `seconds` is about how long the timed runs take in all: by default 50, or more with many cores.
     `baseline` is a stored benchmark to compare with. Nothing is stored without `out`.
     """
-    from mcsim.store.folder import lock_folder
+    from mcsim.store.locking import lock_folder
     from mcsim.workers import choose_workers
 
     wanted = [models] if isinstance(models, str) else models or list(CASES)

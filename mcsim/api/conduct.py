@@ -26,7 +26,8 @@ def conduct(
     progress: bool,
 ) -> Any:
     """The result of work(workers, monitor, folder), or the stored one if that is finished."""
-    from mcsim.store.folder import AlreadyFinished, lock_folder
+    from mcsim.store.folder import AlreadyFinished
+    from mcsim.store.locking import lock_folder
     from mcsim.workers import choose_workers, cluster_or
 
     with (

@@ -2,15 +2,13 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mcsim.errors import InputError
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.paths import plain_copy
-from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
-from mcsim.study.study import CheckedStudy, read_study
+from mcsim.store.reading import read_any_study
+from mcsim.study.study import CheckedStudy
 
 PathLike = str | os.PathLike[str]
 
@@ -47,21 +45,11 @@ class Study:
 
 def load_study(source: PathLike, values: Mapping[str, Any] | None = None) -> Study:
     """Read a study file or a bundled study, with each dotted path in `values` set."""
-    return _wrap(_read(source, values or {}))
+    return _wrap(read_any_study(source, values or {}))
 
 
 def checked(study: Study | PathLike) -> CheckedStudy:
-    return study._checked if isinstance(study, Study) else _read(study, {})
-
-
-def _read(source: PathLike, values: Mapping[str, Any]) -> CheckedStudy:
-    """A result folder's study finds the files that its designs name among the folder's copies."""
-    study = read_study(source, values)
-    if Path(source).name == STUDY and (study.files.folder / MANIFEST).exists():
-        with suppress(InputError):
-            stored = read_manifest(study.files.folder).get("design_files", {})
-            study.files.copies = {name: each["copy"] for name, each in stored.items()}
-    return study
+    return study._checked if isinstance(study, Study) else read_any_study(study, {})
 
 
 def _wrap(checked_study: CheckedStudy) -> Study:

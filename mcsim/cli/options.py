@@ -95,7 +95,7 @@ def result_folder(
     if out or no_store or resume:
         yield out
         return
-    from mcsim.store.folder import new_folder_path
+    from mcsim.store.locking import new_folder_path
 
     path = new_folder_path(name)
     try:

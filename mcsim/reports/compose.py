@@ -3,7 +3,6 @@
 import importlib
 from collections.abc import Sequence
 
-from mcsim.api.stored import StoredResult
 from mcsim.errors import InputError
 from mcsim.monitor import Monitor
 from mcsim.reports.document import Document, Section
@@ -11,6 +10,7 @@ from mcsim.reports.inputs import inputs_section, record_section
 from mcsim.reports.lettering import letter
 from mcsim.reports.source import Source
 from mcsim.reports.structure import structure_plot
+from mcsim.store.reading import StoredFolder
 
 # For each command: what its report is called, and "module:function" in this package.
 _KINDS = {
@@ -24,7 +24,7 @@ _KINDS = {
 }
 
 
-def compose(stored: StoredResult, monitor: Monitor, limit_states: Sequence[str]) -> Document:
+def compose(stored: StoredFolder, monitor: Monitor, limit_states: Sequence[str]) -> Document:
     if stored.kind not in _KINDS:
         message = f"holds a result of kind '{stored.kind}', which is unknown here. Upgrade mcsim."
         raise InputError(message, file=str(stored.folder))
@@ -50,7 +50,7 @@ def compose(stored: StoredResult, monitor: Monitor, limit_states: Sequence[str])
     return document
 
 
-def _unfinished(stored: StoredResult) -> list[str]:
+def _unfinished(stored: StoredFolder) -> list[str]:
     if stored.status == "complete":
         return []
     remedy = "Run it again" if stored.kind == "bench" else "Finish it with --resume"

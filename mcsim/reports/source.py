@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.api.stored import StoredResult
-from mcsim.api.studies import checked
 from mcsim.api.variants import variants
 from mcsim.errors import InputError, McsimError, suggest
 from mcsim.inputs.schema import validate
 from mcsim.monitor import Monitor
 from mcsim.store import outdated
 from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
+from mcsim.store.reading import StoredFolder, read_any_study
 from mcsim.study.study import CheckedStudy
 from mcsim.variables.marginal import Marginal, marginal_of
 from mcsim.variables.spec import Variable
@@ -27,7 +26,7 @@ MOST_DETAILED = 6
 class Source:
     """`study` is None if the stored study does not load; `data` is its TOML even then."""
 
-    def __init__(self, stored: StoredResult, monitor: Monitor, chosen: Sequence[str]) -> None:
+    def __init__(self, stored: StoredFolder, monitor: Monitor, chosen: Sequence[str]) -> None:
         """`chosen` are the limit states that the user wants drawn in detail, if any."""
         self.stored, self.monitor, self.chosen = stored, monitor, list(dict.fromkeys(chosen))
         self.manifest = read_manifest(stored.folder)
@@ -43,7 +42,7 @@ class Source:
         with suppress(OSError, ValueError):
             self.data = tomllib.loads((self.stored.folder / STUDY).read_text(encoding="utf-8"))
         try:
-            self.study = checked(self.stored.study())
+            self.study = read_any_study(self.stored.folder / STUDY, {})
         except McsimError as error:
             # A function given from Python is stored by name only, and has no drawing to lose.
             if self.model_kind != "python":
@@ -53,17 +52,14 @@ class Source:
             self.warnings += self._outdated(self.study)
 
     def _outdated(self, study: CheckedStudy) -> list[str]:
-        corrections, branched = dict(study.spec.corrections()), outdated.has_branches(study)
-        for design, _ in variants(self.manifest["kind"], study):
-            corrections |= design.spec.corrections()
-            branched = branched or outdated.has_branches(design)
-        doubts = outdated.branch_warnings(self.manifest, branched, study.spec.kind)
+        corrections, _, branched = outdated.survey(study, variants(self.manifest["kind"], study))
+        warnings = outdated.branch_warnings(self.manifest, branched, study.spec.kind)
         if why := outdated.lacking(self.manifest, corrections):
-            doubts.append(
+            warnings.append(
                 f"This result is outdated: the model has since been corrected ({why}). "
                 "Run the study again."
             )
-        return doubts
+        return warnings
 
     @property
     def model_kind(self) -> str:

@@ -1,11 +1,14 @@
 """Which stored results come from before a correction to their model or method."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mcsim.study.methods import METHODS
 from mcsim.study.study import CheckedStudy
 from mcsim_kernels.opcodes import Op
+
+Variant = tuple[CheckedStudy, Mapping[str, Any]]  # A design, and the values that made it.
 
 # In a manifest or a saved piece: the methods that made it searched each branch of a limit state.
 BRANCHES_SEARCHED = "branches_searched"
@@ -18,11 +21,29 @@ _MISSED_A_BRANCH = (
     f"{_OUTDATED} in a limit state with branches, such as min or max. Its pf may be far too low, "
     "even if called confirmed. --resume works it out again."
 )
-# A user's function may be dear and have no branches, so its work is kept.
+# A user's function may be slow and have no branches, so its work is kept.
 MISSED_IN_A_FUNCTION = (
     f"{_OUTDATED}. If the function has several, its pf may be far too low, even if called "
     "confirmed. Run it again into another folder."
 )
+
+
+def survey(
+    study: CheckedStudy | None, designs: Iterable[Variant]
+) -> tuple[dict[str, str], dict[str, bytes], bool]:
+    """Over the study and its designs: corrections, the designs' own files, and any branches."""
+    if study is None:
+        return {}, {}, False
+    corrections, branched = dict(study.spec.corrections()), has_branches(study)
+    contents = {}
+    for design, values in designs:
+        corrections |= design.spec.corrections()
+        branched = branched or has_branches(design)
+        given = json.dumps(values)
+        for name in design.input_files().values():
+            if json.dumps(name) in given and design.files.has(name):
+                contents[str(name)] = design.files.content(name)
+    return corrections, contents, branched
 
 
 def lacking(manifest: Mapping[str, Any], corrections: Mapping[str, str]) -> str:

@@ -39,7 +39,7 @@ def plan_moves(folder: Path, new: Iterable[str], old: Iterable[str]) -> bytes:
 
 
 def move_in(folder: Path) -> None:
-    """Carry out the stage's MOVES, if it has any. A stop midway is mended by calling it again."""
+    """Carry out the stage's MOVES, if it has any. If stopped midway, it can be called again."""
     stage = folder / STAGE
     if not (stage / MOVES).exists():
         return

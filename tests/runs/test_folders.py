@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mcsim
-from mcsim.store.folder import lock_folder
+from mcsim.store.locking import lock_folder
 from tests.helpers import STANDARD, command, digits, expression, problem_of
 
 METHODS = ["monte-carlo", "sobol", "latin-hypercube", "importance", "subset", "auto", "form"]
