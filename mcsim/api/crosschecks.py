@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from mcsim.api.conduct import conduct
+from mcsim.api.execution import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.commands.crosscheck.verdicts import Crosscheck
 from mcsim.errors import InputError, error_key, suggest

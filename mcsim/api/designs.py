@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from mcsim.api.conduct import conduct
+from mcsim.api.execution import conduct
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.commands.calibrate.calibration import Calibration
 from mcsim.commands.common.design_study import Optimum, Sweep

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcsim import limits
-from mcsim.api.conduct import conduct
+from mcsim.api.execution import conduct
 from mcsim.api.progress import monitor_for
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.errors import InputError, error_key, suggest
