@@ -10,12 +10,13 @@ from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
 
 
-def fingerprint(study: CheckedStudy) -> str:
+def fingerprint(study: CheckedStudy, siblings: bool = True) -> str:
     """A hash of all that decides a run's trials, and not of how many there are."""
     data = plain_copy(study.data) | {"format": STUDY_FORMAT, "title": ""}
     data["analysis"] = study.analysis.model_dump(include={"method", "seed", "keep"})
     for key, name in study.input_files().items():
-        set_path(data, key, hashlib.sha256(study.files.content(name)).hexdigest())
+        if siblings or not key.startswith("model.siblings."):
+            set_path(data, key, hashlib.sha256(study.files.content(name)).hexdigest())
     # The order of these tables is the order of the stored columns.
     order = [*study.variables, *study.definitions.responses, *study.definitions.limit_states]
     text = json.dumps([describe_callables(data), order], sort_keys=True)

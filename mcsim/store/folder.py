@@ -98,6 +98,8 @@ class Folder(AtomicWriter):
             "result": None,
         }
         if self.resumed:
+            studies = [each for each in (study, as_run) if each]
+            self.warnings += resuming.adopt_siblings(self.manifest, studies)
             resuming.check_same_analysis(self.path, self.manifest, asked)
             resuming.check_same_model(self.path, self.manifest, corrections)
             resuming.check_same_design_files(self.path, self.manifest, design_files)

@@ -6,9 +6,28 @@ from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.store import outdated
+from mcsim.store.fingerprints import fingerprint
 from mcsim.store.manifest import STUDY
+from mcsim.study.study import CheckedStudy
 
 Manifest = Mapping[str, Any]
+
+
+def adopt_siblings(stored: dict[str, Any], studies: list[CheckedStudy]) -> list[str]:
+    """Bring the first release's fingerprints up to date, and return a warning if they changed.
+
+    They left out the modules beside a model's file.
+    """
+    if "corrections" in stored:
+        return []
+    old, new = ([fingerprint(each, siblings) for each in studies] for siblings in (False, True))
+    if old == new or not set(old) <= set(stored["fingerprints"]):
+        return []
+    stored["fingerprints"] = new
+    return [
+        "The folder has no record of the modules that the model's file imports. If one has "
+        "changed since the run began, run it again with another --out."
+    ]
 
 
 def check_same_analysis(path: Path, stored: Manifest, asked: Manifest) -> None:

@@ -260,3 +260,20 @@ def test_text_that_standard_output_cannot_take_is_not_lost_in_silence(flag):
         line = [sys.executable, "-m", "mcsim", flag]
         done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 1 and done.stderr.startswith("Error: cannot write to standard")
+
+
+def test_a_run_stored_before_siblings_were_takes_them_up(monkeypatch):
+    source = "import helper\ndef g(u): return helper.C - u"
+    study = write_study("s", source, "", {"helper.py": "C = 2"})
+    with monkeypatch.context() as first_release:
+        first_release.setattr("mcsim.models.python.spec.Spec.implied_files", lambda *_: {})
+        mcsim.run(study, trials=1000, jobs=1, out="out")
+    manifest = json.loads(Path("out/run.json").read_text())
+    del manifest["corrections"]
+    Path("out/run.json").write_text(json.dumps(manifest))
+    result = mcsim.run(study, trials=2000, jobs=1, out="out", resume=True)
+    assert any("no record of the modules" in each for each in result.warnings)
+    Path("s/helper.py").write_text("C = 1")
+    assert command("run", study, "--out", "out", "--resume", "--trials", 3000).status == 2
+    reply = command("run", "--out", "out", "--resume", "--trials", 3000, "--json")
+    assert reply.json["limit_states"]["g"]["beta"] == pytest.approx(2, abs=0.2)
