@@ -11,7 +11,7 @@ from benchmarks.harness import Comparison, Engine, report, seconds_per_trial, sh
 from mcsim.api.studies import checked
 from mcsim.models.embankment.slip.forms import linear_form
 from mcsim.problem import Problem
-from mcsim_kernels.embankment.records import ARC_ROWS
+from mcsim_kernels.embankment.arcs import ARC_ROWS
 
 CIRCLES = 10_000
 ACADS_1A = {

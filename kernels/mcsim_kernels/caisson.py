@@ -50,7 +50,7 @@ _TAN_BELOW = (34459425.0, -16216200.0, 945945.0, -13860.0, 45.0)
 
 
 class Shape(NamedTuple):
-    """All that no variable touches, in m and money."""
+    """The caisson's constants, which depend on no variable, in m and money."""
 
     uplift: bool
     concrete_volume: float
@@ -149,7 +149,7 @@ def _displacement(secant_force: Lanes, stiffness: Lanes) -> Lanes:
 
 
 @inline
-def _spare_load(capacity: Lanes, elastic_load: Lanes, load: Lanes) -> Lanes:
+def _load_margin(capacity: Lanes, elastic_load: Lanes, load: Lanes) -> Lanes:
     """The load that moves the caisson to its limit, less the load on it.
 
     `elastic_load` would do so if the spring stayed linear. It and `load` are not clipped, so
@@ -189,7 +189,7 @@ def _sum_layers(
 
 
 @inline
-def _resist(
+def _store_capacity(
     shape: Shape, rows: Rows, soils: Integers, table: Floats, at: int, sums: Stack, own: int
 ) -> None:
     """Store the capacity and the code's factors, and turn the sums _KV and _KH into springs."""
@@ -199,7 +199,7 @@ def _resist(
     weight = _positive(table, rows.concrete_unit_weight, at) * shape.concrete_volume
     weight += shape.bell_ring_area * stress
     load, ratio = _positive(table, rows.load, at), abs(read(table, rows.horizontal_ratio, at))
-    # A negative spring is clipped later, when `_spare_load` has seen it.
+    # A negative spring is clipped later, when `_load_margin` has seen it.
     kv = read(table, rows.vertical_spring_factor, at) * sums[own + _KV]
     if shape.uplift:
         loss = maximum(0.0, 0.03124 + shape.tilt_loss * minimum(1.0, ratio))
@@ -222,7 +222,9 @@ def _resist(
 
 
 @inline
-def _move(shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes) -> None:
+def _store_displacements(
+    shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes
+) -> None:
     """Store the displacements, the costs and the limit states."""
     capacity = read(table, rows.first_response, at)
     load, ratio = _positive(table, rows.load, at), abs(read(table, rows.horizontal_ratio, at))
@@ -250,13 +252,15 @@ def _move(shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes
 
 
 @inline
-def _restate(shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes) -> None:
-    """Store the displacements' limit states as spare loads, which have no plateau at collapse."""
+def _store_load_margins(
+    shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes
+) -> None:
+    """Store the displacements' limit states as load margins, which have no plateau at collapse."""
     capacity, load = read(table, rows.first_response, at), read(table, rows.load, at)
     ratio = abs(read(table, rows.horizontal_ratio, at))
     sideways = where(ratio == 0.0, math.inf, kh * shape.horizontal_limit / ratio)
-    vertical = _spare_load(capacity, kv * shape.vertical_limit, load)
-    horizontal = _spare_load(capacity, sideways, load)
+    vertical = _load_margin(capacity, kv * shape.vertical_limit, load)
+    horizontal = _load_margin(capacity, sideways, load)
     store(table, rows.first_hidden, at, vertical)
     store(table, rows.first_hidden + 1, at, horizontal)
     store(table, rows.first_hidden + 2, at, minimum(vertical, horizontal))
@@ -286,10 +290,10 @@ def evaluate_caisson(
         # Short loops overlap better in the processor than one long one.
         _sum_layers(rows, layers, soils, table, start, stop, sums)
         for at in range(start, stop, WIDTH):
-            _resist(shape, rows, soils, table, at, sums, (at - start) // WIDTH * _SUMS)
+            _store_capacity(shape, rows, soils, table, at, sums, (at - start) // WIDTH * _SUMS)
         for at in range(start, stop, WIDTH):
             own = (at - start) // WIDTH * _SUMS
-            _move(shape, rows, table, at, sums[own + _KV], sums[own + _KH])
+            _store_displacements(shape, rows, table, at, sums[own + _KV], sums[own + _KH])
         for at in range(start, stop if for_search else start, WIDTH):
             own = (at - start) // WIDTH * _SUMS
-            _restate(shape, rows, table, at, sums[own + _KV], sums[own + _KH])
+            _store_load_margins(shape, rows, table, at, sums[own + _KV], sums[own + _KH])

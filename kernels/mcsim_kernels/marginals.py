@@ -54,8 +54,10 @@ def to_physical(mapping: Mapping, u: Floats, count: int, table: Floats) -> bool:
     """table[j] = x_j(z_j), with z = mix @ u, for `count` trials.
 
     x is a + b z, exp(a + b z) or a piecewise polynomial. Returns whether any x was left as NaN,
-    for the caller to fill in with the exact quantile function.
+    for the caller to fill in with the exact quantile function. u is (axes, trials), and `table`
+    (rows, trials), with each variable in its own unit.
     """
+    # A pass of its own: scaling the values as they are drawn gains under 5% of a trial.
     incomplete = False
     for row in range(len(mapping.kinds)):
         first, last = mapping.mix_starts[row], mapping.mix_starts[row + 1]

@@ -1,4 +1,7 @@
-"""Long piles with fixed heads under one rigid cap, on uniform springs (Chang's solution)."""
+"""Long piles with fixed heads under one rigid cap, on uniform springs (Chang's solution).
+
+Chang, discussion of Feagin's "Lateral pile-loading tests".
+"""
 
 import math
 from typing import NamedTuple
@@ -19,7 +22,7 @@ from mcsim_kernels.simd.narrow_lanes import HAS_AVX512, WIDTH, read, splat, stor
 
 
 class Group(NamedTuple):
-    """Sizes are in m and kPa. An integer is a row of the table."""
+    """The piles and their limits, in m and kPa. An integer is a row of the table."""
 
     pile_count: float
     diameter: float
@@ -59,7 +62,7 @@ def powers_by_roots(x: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def powers_by_products(x: Lanes) -> tuple[Lanes, Lanes]:
-    """The same, to 1e-13. AVX-512 speeds up products far more than roots."""
+    """x^(1/2) and x^(3/4), to 1e-13. AVX-512 speeds up products far more than roots."""
     eighth = inverse_eighth_root(x)
     power = x * (eighth * eighth)
     return power * (eighth * eighth), power
@@ -96,21 +99,21 @@ def evaluate_group(fields: tuple, table: Floats, count: int) -> None:
     for source in group.allowable_stresses:
         own_limits |= source != group.allowable_stresses[0]
     compliance, bending = _section_terms(group, table, 0)
+    per_area = 1.0 / (group.pile_count * group.steel_area)
     for at in range(0, count, WIDTH):
         if random_section:
             compliance, bending = _section_terms(group, table, at)
-        firmest, total = _reaction_powers(group, table, at, 0)
+        # Taking these roots a vector ahead, or in their own pass, gains under 5% of a trial.
+        stiffest, total = _reaction_powers(group, table, at, 0)
         for pile in range(1, piles):
             root, power = _reaction_powers(group, table, at, pile)
-            total, firmest = total + power, maximum(firmest, root)
+            total, stiffest = total + power, maximum(stiffest, root)
         unsupported = total == 0.0
         share = abs(read(table, group.horizontal_load, at)) / (total * (group.pile_count / piles))
-        axial = abs(read(table, group.axial_load, at)) * (
-            1.0 / (group.pile_count * group.steel_area)
-        )
-        greatest = _capped(axial + share * bending * firmest, group.stress_cap, unsupported)
+        axial = abs(read(table, group.axial_load, at)) * per_area
+        greatest = _capped(axial + share * bending * stiffest, group.stress_cap, unsupported)
         margin = read(table, group.allowable_stresses[0], at) - greatest
-        if own_limits:  # Otherwise the firmest pile governs, and no root is needed again.
+        if own_limits:  # Otherwise the stiffest pile governs, and no root is needed again.
             margin = splat(math.inf)
             for pile in range(piles):
                 stress = axial + share * bending * _reaction_powers(group, table, at, pile)[0]

@@ -1,6 +1,7 @@
 """Counter-based random numbers: Philox4x32-10 and the Box-Muller transform.
 
 Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3".
+Box and Muller, "A note on the generation of random normal deviates".
 """
 
 import numpy as np
@@ -79,6 +80,8 @@ def _fill_row(
     Until the last loop, vectors of U (then r^2) and of the angle's bits alternate in the row.
     """
     low, carried = _counters() + first // 2, stack(_TILE_VECTORS)
+    # The quick models spend most of their time here, nearly half of it in Philox's products.
+    # Other tile sizes, vector widths and orders of instructions gain under 5% of a trial.
     # Three short loops fit the registers, and each hides its one slow step behind other work.
     for start in range(0, count, _TILE):
         stop = start + (min(_TILE, count - start) + GROUP - 1) // GROUP * GROUP

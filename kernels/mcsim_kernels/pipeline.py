@@ -56,21 +56,32 @@ def _choose_kernel(call: types.BaseNamedTuple, table: Any, count: Any) -> Any:
 
 @kernel
 def run_blocks(
-    seed: int, streams: NDArray[np.uint64], idle: NDArray[np.bool_], mapping: Mapping,
-    call: Any, program: Integers, plan: Plan, sums: Sums, catch: FailureBuffer, u: Floats, table: Floats,
-    block: int, first: int, stop: int,
-) -> int:  # fmt: skip
+    seed: int,
+    streams: NDArray[np.uint64],
+    idle: NDArray[np.bool_],
+    mapping: Mapping,
+    call: Any,
+    program: Integers,
+    plan: Plan,
+    sums: Sums,
+    buffer: FailureBuffer,
+    u: Floats,
+    table: Floats,
+    block: int,
+    first: int,
+    stop: int,
+) -> int:
     """Draw, evaluate and tally trials `first` to `stop`, `block` at a time.
 
-    An `idle` axis changes no result and needs no exact quantile: it is drawn only for the catch.
+    An `idle` axis changes no result and needs no exact quantile: only kept failures draw it.
     `u` may be the table itself, if no axis is idle and each variable has the axis of its own row.
     Returns `stop`, or the first trial of a block that needs Python: for an exact quantile, or to
     make room for outliers.
     """
     for start in range(first, stop, block):
         count = min(block, stop - start)
-        for found in catch.outliers_found:
-            if found + count > catch.outliers.shape[1]:
+        for found in buffer.outliers_found:
+            if found + count > buffer.outliers.shape[1]:
                 return start
         for axis, stream in enumerate(streams):
             if not idle[axis]:
@@ -79,11 +90,11 @@ def run_blocks(
             return start
         _evaluate(call, table, count)
         run_program(program, table, count)
-        if count_block(plan, table, start, count, sums, catch):
+        if count_block(plan, table, start, count, sums, buffer):
             for axis, stream in enumerate(streams):
                 if idle[axis]:
                     fill_stream(seed, stream, start, count, u, axis)
             if idle.any():
                 to_physical(mapping, u, count, table)
-            keep_failures(plan, table, start, count, catch)
+            keep_failures(plan, table, start, count, buffer)
     return stop

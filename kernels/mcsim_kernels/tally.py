@@ -93,7 +93,8 @@ def _present(at: int, count: int) -> Mask:
 
 @inline
 def _bins_of(scaled: Lanes) -> Bits:
-    """Counted from the middle of the histogram, in two's complement."""
+    """Each value's bin, counted from the middle of the histogram in two's complement."""
+    # Finding the bins in 32-bit lanes would gain under 5% of a trial.
     key = (as_bits(clip(abs(scaled), SMALLEST, LARGEST)) >> KEY_SHIFT) - _FIRST_KEY
     return key ^ as_bits(where(scaled < 0.0, _ALL_ONES, 0.0))  # -1 - key below the origin
 
@@ -152,7 +153,7 @@ def _too_near(value: Lanes, origin: float, inverse_unit: float) -> Mask:
 
 @subroutine
 def _move_outliers(
-    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: FailureBuffer
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, buffer: FailureBuffer
 ) -> None:
     """Take the outliers among values just counted out of the histogram, and list their keys."""
     origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
@@ -165,19 +166,19 @@ def _move_outliers(
         bins, from_zero = _bins_of((value - origin) * inverse_unit), _nearer_zero(value, origin)
         keys = as_bits(where(from_zero, value, value - origin)) >> KEY_SHIFT
         for index in range(WIDTH):
-            if lane(outlying, index) and catch.outliers_found[k] < catch.outliers.shape[1]:
+            if lane(outlying, index) and buffer.outliers_found[k] < buffer.outliers.shape[1]:
                 sums.histograms[k, _from_middle(lane(bins, index))] -= 1
                 key = np.int64(lane(keys, index)) + (FROM_ZERO if lane(from_zero, index) else 0)
-                catch.outliers[k, catch.outliers_found[k]] = key
-                catch.outliers_found[k] += 1
+                buffer.outliers[k, buffer.outliers_found[k]] = key
+                buffer.outliers_found[k] += 1
 
 
 @inline
 def _add_finite(
-    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, catch: FailureBuffer
+    plan: Plan, table: Floats, k: int, start: int, stop: int, sums: Sums, buffer: FailureBuffer
 ) -> None:
     """Add whole vectors of finite values, at most SCRATCH, to the extremes and the histogram."""
-    row, histogram, scratch = plan.first_response + k, sums.histograms[k], catch.scratch
+    row, histogram, scratch = plan.first_response + k, sums.histograms[k], buffer.scratch
     origin, inverse_unit = plan.scales[k, ORIGIN], plan.scales[k, INVERSE_UNIT]
     least, greatest = narrow.splat(math.inf), narrow.splat(-math.inf)
     innermost = histogram[BINS_PER_SIGN - 1] + histogram[BINS_PER_SIGN]
@@ -201,7 +202,7 @@ def _add_finite(
             too_near |= _too_near(load(table, row, at), origin, inverse_unit)
         suspect |= any_lane(too_near)
     if suspect:
-        _move_outliers(plan, table, k, start, stop, sums, catch)
+        _move_outliers(plan, table, k, start, stop, sums, buffer)
 
 
 @inline
@@ -238,7 +239,7 @@ def _add_singly(
 
 @inline
 def _add_response(
-    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, catch: FailureBuffer
+    plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, buffer: FailureBuffer
 ) -> None:
     whole = count // WIDTH * WIDTH
     total = squares = splat(0.0)
@@ -247,34 +248,34 @@ def _add_response(
         its_total, its_squares = _moments(plan, table, k, start, stop)
         if all_lanes(its_squares < math.inf):
             total, squares = total + its_total, squares + its_squares
-            _add_finite(plan, table, k, start, stop, sums, catch)
+            _add_finite(plan, table, k, start, stop, sums, buffer)
         else:
             _add_singly(plan, table, k, start, stop, first, sums)
-            _move_outliers(plan, table, k, start, stop, sums, catch)
+            _move_outliers(plan, table, k, start, stop, sums, buffer)
     sums.moments[k, SUM] += sum_lanes(total)
     sums.moments[k, SQUARES] += sum_lanes(squares)
     if whole < count:
         _add_singly(plan, table, k, whole, count, first, sums)
-        _move_outliers(plan, table, k, whole, count, sums, catch)
+        _move_outliers(plan, table, k, whole, count, sums, buffer)
 
 
 @subroutine
-def keep_failures(plan: Plan, table: Floats, first: int, count: int, catch: FailureBuffer) -> None:
+def keep_failures(plan: Plan, table: Floats, first: int, count: int, buffer: FailureBuffer) -> None:
     first_g = plan.first_response + len(plan.scales)
     for at in range(0, count, WIDTH):
         chosen = 0
-        for k in range(len(catch.wanted)):
+        for k in range(len(buffer.wanted)):
             failed = pack(_present(at, count) & ~(load(table, first_g + k, at) > 0.0))
-            while failed and catch.wanted[k]:
+            while failed and buffer.wanted[k]:
                 chosen |= failed & -failed
                 failed &= failed - 1
-                catch.wanted[k] -= 1
+                buffer.wanted[k] -= 1
         for index in range(WIDTH if chosen else 0):
             if chosen >> index & 1:
-                catch.trials[catch.found[0]] = first + at + index
-                for row in range(catch.values.shape[1]):
-                    catch.values[catch.found[0], row] = table[row, at + index]
-                catch.found[0] += 1
+                buffer.trials[buffer.found[0]] = first + at + index
+                for row in range(buffer.values.shape[1]):
+                    buffer.values[buffer.found[0], row] = table[row, at + index]
+                buffer.found[0] += 1
 
 
 @inline
@@ -314,27 +315,27 @@ def _add_failures_outside(plan: Plan, table: Floats, watch: int, count: int, sum
 
 @subroutine
 def count_block(
-    plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: FailureBuffer
+    plan: Plan, table: Floats, first: int, count: int, sums: Sums, buffer: FailureBuffer
 ) -> bool:
-    """Add the block to the sums, and return whether it has failures for the catch."""
-    catching = any_failed = False
+    """Add the block to the sums, and return whether it has failures to keep."""
+    to_keep = any_failed = False
     responses, whole = len(plan.scales), count // WIDTH * WIDTH
     for k in range(responses):
-        _add_response(plan, table, k, first, count, sums, catch)
+        _add_response(plan, table, k, first, count, sums, buffer)
     for k in range(len(sums.failures)):
         row, safe, total = plan.first_response + responses + k, lane_numbers() & 0, splat(0.0)
         for at in range(0, whole, WIDTH):
             g = load(table, row, at)
             safe += one_where(g > 0.0)
             total += g
-        failures, doubtful = whole - _sum_counts(safe), any_lane(total != total)
+        failures, maybe_nan = whole - _sum_counts(safe), any_lane(total != total)
         if whole < count:
             failures += count_lanes(_present(whole, count) & ~(load(table, row, whole) > 0.0))
-            doubtful = True
+            maybe_nan = True
         sums.failures[k] += failures
         any_failed |= failures > 0
-        catching |= failures > 0 and catch.wanted[k] > 0
-        for at in range(0, count if doubtful else 0, WIDTH):
+        to_keep |= failures > 0 and buffer.wanted[k] > 0
+        for at in range(0, count if maybe_nan else 0, WIDTH):
             g = load(table, row, at)
             _note_undefined(sums, responses + k, _present(at, count) & (g != g), first + at)
     for k, row in enumerate(plan.watch_rows):
@@ -343,16 +344,20 @@ def count_block(
         sums.outside[k] += outside
         if outside and any_failed:
             _add_failures_outside(plan, table, k, count, sums)
-    return catching
+    return to_keep
 
 
 @kernel
 def add_block(
-    plan: Plan, table: Floats, first: int, count: int, sums: Sums, catch: FailureBuffer
+    plan: Plan, table: Floats, first: int, count: int, sums: Sums, buffer: FailureBuffer
 ) -> None:
-    """Add the table's first `count` columns, trials `first` onward, to the sums and the catch."""
-    if count_block(plan, table, first, count, sums, catch):
-        keep_failures(plan, table, first, count, catch)
+    """Add the table's first `count` columns, trials `first` onward, to the sums and the buffer.
+
+    A failure is g <= 0 or NaN. The moments are sums of (value - shift) / unit and of its square.
+    `Sums` and `FailureBuffer` give the shapes.
+    """
+    if count_block(plan, table, first, count, sums, buffer):
+        keep_failures(plan, table, first, count, buffer)
 
 
 @kernel

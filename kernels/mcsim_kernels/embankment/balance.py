@@ -1,7 +1,14 @@
-"""The factor of safety of an arc that has been cut into slices."""
+"""The factor of safety of a slip surface that has been cut into slices.
+
+Fellenius, "Calculation of the stability of earth dams".
+Bishop, "The use of the slip circle in the stability analysis of slopes".
+"""
+
+from typing import NamedTuple
 
 from mcsim_kernels.embankment.records import (
     ANCHORED,
+    BISHOP,
     COS,
     INNER,
     LARGEST_FS,
@@ -10,12 +17,11 @@ from mcsim_kernels.embankment.records import (
     OWNER,
     PIECE_ROWS,
     SIN,
-    Section,
+    CrossSection,
     Work,
     X,
     Y,
 )
-from mcsim_kernels.embankment.slices import Arc, direction_of
 from mcsim_kernels.embankment.soil import column, grip_row, strength, surcharge_row
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.simd.lanes import (
@@ -36,11 +42,20 @@ _LEAST_M = 0.2  # Bishop's m is at least this times cos alpha.
 _LAST_STEP = 1e-5  # Newton's method squares it, so the root is good to about 1e-10.
 _NO_ROOT = 1e-9
 _PASSES = 80
+Ends = tuple[int, int, int]  # The rows where slices start, crossings start, and crossings end.
+
+
+class Rotation(NamedTuple):
+    """All that the equilibrium of moments needs to know of a slip surface, besides its slices."""
+
+    centre_y: Lanes
+    radius: Lanes
+    direction: Lanes  # 1 for sliding to the left, -1 to the right
 
 
 @inline
 def _get(pieces: Floats, row: int) -> Lanes:
-    """Flat pieces are those of one arc, which all lanes share."""
+    """Read a row. One-dimensional pieces are those of one slip, which all lanes share."""
     if pieces.ndim == 1:
         return splat(pieces[row])
     return load(pieces, row, 0)
@@ -53,7 +68,7 @@ def ratio(resisting: Lanes, driving: Lanes) -> Lanes:
 
 @inline
 def _sheet_force(
-    section: Section, trial: Floats, pieces: Floats, row: int, direction: Lanes
+    section: CrossSection, trial: Floats, pieces: Floats, row: int, direction: Lanes
 ) -> Lanes:
     """T (cos alpha + sin alpha tan phi) at one crossing, or T cos alpha for Bishop; in kN/m."""
     sheet = section.sheets[int(lane(_get(pieces, row + OWNER), 0))]
@@ -76,7 +91,7 @@ def _sheet_force(
     grip = where(_get(pieces, row + ANCHORED) > 0.0, grip, minimum(grip, inside))
     rupture = load(trial, sheet.strength, 0) * load(trial, sheet.factor, 0)
     tension = clip(load(trial, sheet.pullout, 0) * grip, 0.0, rupture)
-    if section.bishop:
+    if section.method == BISHOP:
         return tension * _get(pieces, row + COS)
     return tension * (_get(pieces, row + COS) + _get(pieces, row + SIN) * friction)
 
@@ -118,12 +133,11 @@ def _bishop_root(terms: Floats, end: int, sheets: Lanes, driving: Lanes, bound: 
 
 @subroutine
 def factor_of_safety(
-    section: Section, work: Work, arc: Arc, pieces: Floats, rows: tuple[int, int, int], bound: Lanes
+    section: CrossSection, work: Work, slip: Rotation, pieces: Floats, rows: Ends, bound: Lanes
 ) -> tuple[Lanes, Lanes]:
     """FS and the driving moment M_D (kN m/m). An FS over `bound` may come back as `bound`.
 
-    `rows` are where the arc's slices start, its crossings start, and those end. With a slice's
-    base l, width b = l cos alpha, soil weight W_s and W = W_s + q b:
+    With a slice's base l, width b = l cos alpha, soil weight W_s and W = W_s + q b:
 
         M_D = R sum W sin alpha + k_h sum W_s (y_c - y_g)
         Fellenius: FS M_D / R = sum [c l + N tan phi] + sheets
@@ -133,7 +147,7 @@ def factor_of_safety(
     """
     trial, terms = work.trial, work.terms
     seismic = load(trial, section.seismic, 0) if section.seismic >= 0 else splat(0.0)
-    sliding = shaking = resisting = splat(0.0)
+    sliding = seismic_moment = resisting = splat(0.0)
     term = 0
     for row in range(rows[0], rows[1], PIECE_ROWS):
         index = int(lane(_get(pieces, row + OWNER), 0))
@@ -145,8 +159,8 @@ def factor_of_safety(
         cohesion, friction, pressure = strength(section.soils[cell.soil], trial, y, weight, water)
         loaded = weight + load(trial, surcharge_row(section, cell.strip), 0)
         sliding += loaded * (width * sine)
-        shaking += (weight * arc.y - moment) * width
-        if section.bishop:
+        seismic_moment += (weight * slip.centre_y - moment) * width
+        if section.method == BISHOP:
             store(terms, term, 0, width * (cohesion + maximum(loaded - pressure, 0.0) * friction))
             store(terms, term + 1, 0, cosine)
             store(terms, term + 2, 0, sine * friction)
@@ -154,11 +168,10 @@ def factor_of_safety(
         else:
             normal = (loaded - pressure) * cosine - seismic * weight * sine
             resisting += cohesion * length + normal * width * friction
-    direction = direction_of(arc)
     for row in range(rows[1], rows[2], PIECE_ROWS):
-        resisting += _sheet_force(section, trial, pieces, row, direction)
-    driving = arc.radius * sliding + seismic * shaking
-    if not section.bishop:
-        return ratio(arc.radius * resisting, driving), driving
-    force = where(driving > LEAST_MOMENT, driving / arc.radius, 0.0)
+        resisting += _sheet_force(section, trial, pieces, row, slip.direction)
+    driving = slip.radius * sliding + seismic * seismic_moment
+    if section.method != BISHOP:
+        return ratio(slip.radius * resisting, driving), driving
+    force = where(driving > LEAST_MOMENT, driving / slip.radius, 0.0)
     return _bishop_root(terms, term, resisting, force, minimum(bound, LARGEST_FS)), driving

@@ -8,8 +8,8 @@ is a bound on it. That number is `lift`, the centre's distance from the chord ov
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.embankment.records import TOUCHING, Bounds, Records
-from mcsim_kernels.embankment.slices import Arc
+from mcsim_kernels.embankment.arcs import Arc, Bounds
+from mcsim_kernels.embankment.records import TOUCHING, Records
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.simd.lanes import (
     Lanes,
@@ -25,6 +25,7 @@ from mcsim_kernels.simd.lanes import (
 
 _FLATTEST = 1e3  # lift
 _ROUNDING = 1e-9  # m
+Guide = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # x, y, right, cos, sin
 
 
 class Chord(NamedTuple):
@@ -50,7 +51,7 @@ def _covers(chord: Chord, x: Lanes) -> Mask:
 
 @inline
 def _lift_through(chord: Chord, x: Lanes, y: Lanes) -> Lanes:
-    """Of the arc through a point; infinite if the point is not under the chord."""
+    """The lift of the arc through a point; infinite if the point is not under the chord."""
     right, up = x - chord.x, y - chord.y
     over = up * chord.cos - right * chord.sin
     power = right * right + up * up - chord.half * chord.half
@@ -59,7 +60,7 @@ def _lift_through(chord: Chord, x: Lanes, y: Lanes) -> Lanes:
 
 @inline
 def _lift_touching(chord: Chord, x: Lanes, y: Lanes, cos: Lanes, sin: Lanes) -> tuple[Lanes, Lanes]:
-    """Of the arc that touches a line from above, and the x at which it does (NaN if none does)."""
+    """The lift of the arc that touches a line from above, and the x where it does, or NaN."""
     height = ((chord.y - y) * cos - (chord.x - x) * sin) / chord.half
     tilt = abs(chord.sin * cos - chord.cos * sin)
     root = sqrt(maximum((height - tilt) * (height + tilt), 0.0))
@@ -93,7 +94,7 @@ def _chord_between(ground: Records, exit_: Lanes, entry: Lanes) -> Chord:
 
 @inline
 def _greatest_lift(bounds: Bounds, chord: Chord) -> Lanes:
-    """The arc passes under every corner of the ground, and somewhere reaches min_depth."""
+    """The greatest lift that passes under every corner of the ground, and reaches min_depth."""
     buried = splat(_FLATTEST)
     deep_enough = splat(-math.inf if bounds.min_depth > 0.0 else math.inf)
     for segment in bounds.ground:
@@ -113,7 +114,7 @@ def _greatest_lift(bounds: Bounds, chord: Chord) -> Lanes:
 
 @inline
 def _least_lift(base: Records, chord: Chord) -> Lanes:
-    """Neither end is above the centre, and the arc stays on or above the base."""
+    """The least lift that keeps both ends under the centre, and the arc on or above the base."""
     least = abs(chord.sin) / maximum(chord.cos, 1e-12)
     for segment in base:
         if not _overlaps(chord, segment):
@@ -154,8 +155,8 @@ def admissible(bounds: Bounds, exit_: Lanes, entry: Lanes) -> tuple[Chord, Lanes
 
 
 @subroutine
-def guided_bulge(chord: Chord, guide: tuple[Lanes, Lanes, Lanes, Lanes, Lanes]) -> Lanes:
-    """Of the arc that meets a guide (x, y, right, cos, sin), or NaN if none does."""
+def guided_bulge(chord: Chord, guide: Guide) -> Lanes:
+    """The bulge of the arc that meets a guide, or NaN if none does."""
     x, y, right, cos, sin = guide
     touching, at = _lift_touching(chord, x, y, cos, sin)
     is_point = right == x
@@ -166,7 +167,7 @@ def guided_bulge(chord: Chord, guide: tuple[Lanes, Lanes, Lanes, Lanes, Lanes]) 
 
 
 @inline
-def guide_of(segment: Records) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+def guide_of(segment: Records) -> Guide:
     x, y, right = splat(segment.x), splat(segment.y), splat(segment.right)
     return x, y, right, splat(segment.cos), splat(segment.sin)
 

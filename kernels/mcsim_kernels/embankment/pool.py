@@ -1,11 +1,10 @@
-"""The least factor of safety over a pool of arcs prepared beforehand. A lane is a trial here."""
+"""The least factor of safety over a pool of prepared slip surfaces. A lane is a trial here."""
 
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.embankment.balance import factor_of_safety, ratio
-from mcsim_kernels.embankment.records import Records, Section, Work, record
-from mcsim_kernels.embankment.slices import Arc
+from mcsim_kernels.embankment.balance import Rotation, factor_of_safety, ratio
+from mcsim_kernels.embankment.records import CrossSection, Records, Work, record
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.simd.lanes import (
@@ -30,7 +29,7 @@ from mcsim_kernels.simd.lanes import (
 # In place of the critical arc's number: the trial needs descents from known arcs, or a full search.
 REFINE, SEARCH = -1.0, -2.0
 
-# A variable's normal score is `score` at `low` and climbs through its knots until `high`.
+# A variable's normal score is `score` at `low` and rises through its knots until `high`.
 AXIS = record("low high score", "source first_knot end_knot")
 KNOT = record("start width slope")
 # Trials within `radius` of the origin that no earlier shell holds try members[first:end]. An FS
@@ -51,7 +50,7 @@ class Pool(NamedTuple):
     whitening: Floats  # Turns scores into independent ones. Empty if they are so already.
     shells: Records
     members: Integers
-    arcs: Floats  # (n, 8): x_c, y_c, R, entry x, exit x and depth, as the user sees them.
+    descriptions: Floats  # (n, 8): the six responses that describe each slip, then padding.
 
 
 class Linear(NamedTuple):
@@ -66,8 +65,8 @@ class Linear(NamedTuple):
 class Sliced(NamedTuple):
     """Arcs with their slices, for Bishop's method and for a water table that moves."""
 
-    arcs: Floats  # (n, 5): the fields of Arc.
-    rows: Integers  # (n, 3): see `factor_of_safety`.
+    rotations: Floats  # (n, 3): the fields of Rotation.
+    rows: Integers  # (n, 3): see `balance.Ends`.
     pieces: Floats
 
 
@@ -119,16 +118,16 @@ def _linear_fs(linear: Linear, index: int, trial: Floats) -> tuple[Lanes, Lanes]
 
 @inline
 def _sliced_fs(
-    section: Section, sliced: Sliced, index: int, work: Work, bound: Lanes
+    section: CrossSection, sliced: Sliced, index: int, work: Work, bound: Lanes
 ) -> tuple[Lanes, Lanes]:
-    own, rows = sliced.arcs[index], sliced.rows[index]
-    arc = Arc(splat(own[0]), splat(own[1]), splat(own[2]), splat(own[3]), splat(own[4]))
-    return factor_of_safety(section, work, arc, sliced.pieces, (rows[0], rows[1], rows[2]), bound)
+    own, rows = sliced.rotations[index], sliced.rows[index]
+    slip = Rotation(splat(own[0]), splat(own[1]), splat(own[2]))
+    return factor_of_safety(section, work, slip, sliced.pieces, (rows[0], rows[1], rows[2]), bound)
 
 
 @kernel
 def scan(
-    section: Section,
+    section: CrossSection,
     pool: Pool,
     linear: Linear | None,
     sliced: Sliced | None,
@@ -139,6 +138,7 @@ def scan(
 ) -> int:
     """Give each trial the least FS among its shell's arcs, which are `linear` or else `sliced`.
 
+    FS = min over the arcs of M_R / M_D, in kN m/m; `table` has a column for each trial.
     `rows` are the table's rows for the first of the eight responses, the limit state and the
     critical arc's number, and the source of the required FS. Returns how many trials have REFINE or
     SEARCH for that number, and so no results yet.
@@ -147,7 +147,7 @@ def scan(
     trial, pending = work.trial, 0
     for at in range(0, count, WIDTH):
         square = _squared_radius(pool, table, at, trial)
-        poison = read_inputs(section.inputs, table, at, False, trial)
+        nan_flag = read_inputs(section.inputs, table, at, False, trial)
         if linear is not None:
             for index in range(len(linear.products)):
                 left, right = linear.products[index, 0], linear.products[index, 1]
@@ -162,6 +162,7 @@ def scan(
             if not any_lane(own):
                 continue
             least, its_moment, its_number = where(own, math.inf, 0.0), moment, number
+            # Most of a trial's time is spent in this loop, so the size of a pool sets the speed.
             for place in range(shell.first, shell.end):
                 index = pool.members[place]
                 if linear is not None:
@@ -175,16 +176,15 @@ def scan(
             trusted = (least >= shell.floor) & (least < math.inf)
             number = where(own, where(trusted, its_number, REFINE), number)
             waiting &= ~own
-        number = where(poison == 0.0, number, 0.0)
+        number = where(nan_flag == 0.0, number, 0.0)
         pending += count_lanes(wanted & (number < 0.0))
         # Adding 2^52 puts a whole number in the low bits.
-        arc = gather_rows(
-            pool.arcs, as_bits(where(number > 0.0, number, 0.0) + 2.0**52) & 0xFFFFFFF
-        )
-        store(table, first_response, at, best + poison)
+        places = as_bits(where(number > 0.0, number, 0.0) + 2.0**52) & 0xFFFFFFF
+        description = gather_rows(pool.descriptions, places)
+        store(table, first_response, at, best + nan_flag)
         for offset in range(6):
-            store(table, first_response + 1 + offset, at, arc[offset] + poison)
-        store(table, first_response + 7, at, moment + poison)
-        store(table, limit_state, at, best + poison - read(table, required, at))
+            store(table, first_response + 1 + offset, at, description[offset] + nan_flag)
+        store(table, first_response + 7, at, moment + nan_flag)
+        store(table, limit_state, at, best + nan_flag - read(table, required, at))
         store(table, number_row, at, number)
     return pending

@@ -1,15 +1,15 @@
 """The search for one trial's critical arc: many seeds, then descents from the best that differ.
 
-A lane is an arc here. Each descent is an evolution strategy with one parent and one child that
-learns the shape of its steps (Igel, Suttorp and Hansen's (1+1)-CMA-ES), which lets it follow an
-oblique crease. The creases that geometry predicts, it can also step onto exactly and ride.
+A lane is an arc here. Each descent is a (1+1)-CMA-ES, which learns the covariance of its steps and
+so can follow an oblique kink of FS. It can also step exactly onto a kink that geometry predicts.
+
+Igel, Suttorp and Hansen, "A computational efficient covariance matrix update and a (1+1)-CMA for
+evolution strategies".
 """
 
 import math
 
-from mcsim_kernels.embankment.balance import factor_of_safety
-from mcsim_kernels.embankment.chords import Chord, admissible, arc_on, guide_of, guided_bulge
-from mcsim_kernels.embankment.records import (
+from mcsim_kernels.embankment.arcs import (
     ARC_ROWS,
     CENTRE_X,
     ENTRY,
@@ -18,13 +18,15 @@ from mcsim_kernels.embankment.records import (
     MOMENT,
     SAG,
     SHAPE,
+    Arc,
     Bounds,
-    Records,
-    Section,
-    Work,
-    record,
+    direction_of,
+    load_arc,
 )
-from mcsim_kernels.embankment.slices import Arc, cut, load_arc
+from mcsim_kernels.embankment.balance import Rotation, factor_of_safety
+from mcsim_kernels.embankment.chords import Chord, admissible, arc_on, guide_of, guided_bulge
+from mcsim_kernels.embankment.records import CrossSection, Records, Work, record
+from mcsim_kernels.embankment.slices import cut
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.simd.lanes import (
@@ -48,16 +50,17 @@ from mcsim_kernels.simd.lanes import (
 STAGE = record("spacing stride", "starts steps")
 
 AIM_ROWS = 5  # Those of Work.trial, after the trial's own, that hold each lane's guide.
-_REAIM = 12  # Steps between looks for the nearest creases.
+_REAIM = 12  # Steps between looks for the nearest kinks.
 _GROW, _SHRINK, _LEARN = 1.5, 0.92, 0.2
-_STICKY = -0.4  # A normal value is above this two times in three.
-_ON_CREASE = 1e-9
+_SNAP = -0.4  # A normal value is above this two times in three.
+_ON_KINK = 1e-9
 
 
 @subroutine
-def _evaluate(section: Section, work: Work, arc: Arc, bound: Lanes) -> tuple[Lanes, Lanes]:
+def _evaluate(section: CrossSection, work: Work, arc: Arc, bound: Lanes) -> tuple[Lanes, Lanes]:
     slices_end, end = cut(section, arc, work.pieces)
-    fs, moment = factor_of_safety(section, work, arc, work.pieces, (0, slices_end, end), bound)
+    slip = Rotation(arc.y, arc.radius, direction_of(arc))
+    fs, moment = factor_of_safety(section, work, slip, work.pieces, (0, slices_end, end), bound)
     return where(arc.entry_x != arc.exit_x, fs, math.inf), moment
 
 
@@ -72,6 +75,7 @@ def _keep(arcs: Floats, at: int, first_row: int, mask: Mask, values: tuple[Lanes
 def complete_arcs(bounds: Bounds, arcs: Floats, guide: int) -> None:
     """Fill in the geometry of arcs from EXIT, ENTRY and SHAPE; inadmissible ones get a NaN SAG.
 
+    `arcs` is (ARC_ROWS, n), in m, and SAG = half the chord x (least + SHAPE (most - least)).
     With a `guide` of 0 or more, SHAPE is first set so that the arc meets that guide.
     """
     for at in range(0, arcs.shape[1], WIDTH):
@@ -109,14 +113,14 @@ def _aim(guides: Records, chord: Chord, bulge: Lanes, aimed: Floats) -> None:
 
 
 @inline
-def _stick(old: Lanes, new: Lanes, crease: Lanes, sticky: Mask) -> Lanes:
-    """`new`, or the crease if the step there from `old` would cross or leave it."""
-    return where(sticky & ((old - crease) * (new - crease) <= 0.0), crease, new)
+def _snap(old: Lanes, new: Lanes, kink: Lanes, snaps: Mask) -> Lanes:
+    """`new`, or the kink if the step there from `old` would cross or leave it."""
+    return where(snaps & ((old - kink) * (new - kink) <= 0.0), kink, new)
 
 
 @subroutine
 def _descend(
-    section: Section,
+    section: CrossSection,
     bounds: Bounds,
     work: Work,
     arcs: Floats,
@@ -134,17 +138,14 @@ def _descend(
     c10 = c20 = c21 = exit_station = entry_station = off_guide = splat(0.0)
     for step in range(stage.steps):
         exit_, entry, shape = load(arcs, EXIT, at), load(arcs, ENTRY, at), load(arcs, SHAPE, at)
-        z0, z1, z2 = (
-            load(noise, 6 * step, 0),
-            load(noise, 6 * step + 1, 0),
-            load(noise, 6 * step + 2, 0),
-        )
+        row = 6 * step
+        z0, z1, z2 = load(noise, row, 0), load(noise, row + 1, 0), load(noise, row + 2, 0)
         if step % _REAIM == 0:
             chord, _, _ = admissible(bounds, exit_, entry)
             exit_station = _nearest_station(bounds.stations, exit_)
             entry_station = _nearest_station(bounds.stations, entry)
             bulge = load(arcs, SAG, at) / chord.half
-            # A blurred aim takes turns among creases that meet.
+            # The noise lets a descent try each of the kinks that meet.
             _aim(bounds.guides, chord, bulge * (1.0 + 0.1 * size * z2), aimed)
             off_guide = bulge - guided_bulge(chord, _aimed_guide(aimed))
         a00 = sqrt(c00 + 1e-9)
@@ -153,19 +154,19 @@ def _descend(
         a21 = (c21 - a20 * a10) / a11
         a22 = sqrt(maximum(c22 - a20 * a20 - a21 * a21, 1e-9))
         new_exit = exit_ + size * unit * a00 * z0
-        new_exit = _stick(exit_, new_exit, exit_station, load(noise, 6 * step + 3, 0) > _STICKY)
+        new_exit = _snap(exit_, new_exit, exit_station, load(noise, row + 3, 0) > _SNAP)
         new_exit = clip(new_exit, bounds.exit_range[0], bounds.exit_range[1])
         new_entry = entry + size * unit * (a10 * z0 + a11 * z1)
-        new_entry = _stick(entry, new_entry, entry_station, load(noise, 6 * step + 4, 0) > _STICKY)
+        new_entry = _snap(entry, new_entry, entry_station, load(noise, row + 4, 0) > _SNAP)
         new_entry = clip(new_entry, bounds.entry_range[0], bounds.entry_range[1])
         chord, least, most = admissible(bounds, new_exit, new_entry)
-        sticky = load(noise, 6 * step + 5, 0) > _STICKY
+        snaps = load(noise, row + 5, 0) > _SNAP
         new_shape = shape + size * (a20 * z0 + a21 * z1 + a22 * z2)
-        new_shape = where(sticky & ((shape == 0.0) | (shape == 1.0)), shape, new_shape)
+        new_shape = where(snaps & ((shape == 0.0) | (shape == 1.0)), shape, new_shape)
         bulge = least + new_shape * (most - least)
         guided = guided_bulge(chord, _aimed_guide(aimed))
-        rides = sticky & (off_guide * (bulge - guided) < _ON_CREASE * abs(bulge - guided))
-        new_shape = where(rides, (guided - least) / maximum(most - least, 1e-12), new_shape)
+        on_guide = snaps & (off_guide * (bulge - guided) < _ON_KINK * abs(bulge - guided))
+        new_shape = where(on_guide, (guided - least) / maximum(most - least, 1e-12), new_shape)
         new_shape = clip(new_shape, 0.0, 1.0)
         bulge = least + new_shape * (most - least)
         arc, best = arc_on(chord, bulge), load(arcs, FS, at)
@@ -230,7 +231,7 @@ def _choose(arcs: Floats, count: int, scores: Floats, stage: Records, chosen: Fl
 
 @kernel
 def search(
-    section: Section,
+    section: CrossSection,
     bounds: Bounds,
     work: Work,
     table: Floats,
@@ -244,6 +245,7 @@ def search(
 ) -> float:
     """Search for the trial in a column of the table, from the first `count` of the `seeds`.
 
+    It minimises FS over (EXIT, ENTRY, SHAPE). `found` is (stages, ARC_ROWS, starts), and
     found[k] gets the table of the arcs with which stage k ends. `scores` is (3, at least the seeds
     and any stage's starts), `noise` holds normal values, and `work.trial` has AIM_ROWS to spare.
     Returns the least FS among the seeds, or NaN without searching if an input is NaN.

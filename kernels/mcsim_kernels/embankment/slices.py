@@ -1,19 +1,9 @@
 """Cuts arcs, one to a lane, into slices and finds where they cross the sheets."""
 
 import math
-from typing import NamedTuple
 
-from mcsim_kernels.embankment.records import (
-    CENTRE_X,
-    CENTRE_Y,
-    ENTRY_X,
-    EXIT_X,
-    PIECE_ROWS,
-    RADIUS,
-    TOUCHING,
-    Records,
-    Section,
-)
+from mcsim_kernels.embankment.arcs import Arc, direction_of, load_arc
+from mcsim_kernels.embankment.records import PIECE_ROWS, TOUCHING, CrossSection, Records
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.simd.lanes import (
     Floats,
@@ -21,7 +11,6 @@ from mcsim_kernels.simd.lanes import (
     any_lane,
     clip,
     floor,
-    load,
     maximum,
     minimum,
     splat,
@@ -34,33 +23,6 @@ from mcsim_kernels.simd.lanes import (
 _POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 _NEGLIGIBLE = 1e-11  # in sin alpha
-
-
-class Arc(NamedTuple):
-    """One whose ends have the same x is empty."""
-
-    x: Lanes
-    y: Lanes
-    radius: Lanes
-    entry_x: Lanes
-    exit_x: Lanes
-
-
-@inline
-def load_arc(arcs: Floats, at: int) -> Arc:
-    return Arc(
-        load(arcs, CENTRE_X, at),
-        load(arcs, CENTRE_Y, at),
-        load(arcs, RADIUS, at),
-        load(arcs, ENTRY_X, at),
-        load(arcs, EXIT_X, at),
-    )
-
-
-@inline
-def direction_of(arc: Arc) -> Lanes:
-    """1 for sliding to the left, -1 to the right."""
-    return where(arc.entry_x > arc.exit_x, 1.0, -1.0)
 
 
 @inline
@@ -95,8 +57,9 @@ def _half_tangent(sine: Lanes) -> Lanes:
 def _add_slices(
     arc: Arc, low: Lanes, high: Lanes, cell: int, step: Lanes, most: float, pieces: Floats, row: int
 ) -> int:
-    """Slices at Gauss's points in t = tan(alpha / 2), which needs no trigonometry and, unlike x,
-    leaves the integrands smooth where the arc turns vertical.
+    """Add slices at the Gauss points in t = tan(alpha / 2), and return the next free row.
+
+    t needs no trigonometry and, unlike x, keeps the integrands smooth where the arc is vertical.
     """
     start = _half_tangent(low)
     width = where(high - low > _NEGLIGIBLE, _half_tangent(high) - start, 0.0)
@@ -118,7 +81,7 @@ def _add_slices(
 
 
 @inline
-def _cut_soil(section: Section, arc: Arc, pieces: Floats) -> int:
+def _cut_soil(section: CrossSection, arc: Arc, pieces: Floats) -> int:
     curvature = 1.0 / arc.radius
     first, last = minimum(arc.entry_x, arc.exit_x), maximum(arc.entry_x, arc.exit_x)
     whole = _half_tangent((last - arc.x) * curvature) - _half_tangent((first - arc.x) * curvature)
@@ -151,7 +114,7 @@ def _cut_soil(section: Section, arc: Arc, pieces: Floats) -> int:
 
 @inline
 def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
-    """Distances here run from the centre towards the head of the slip."""
+    """Add the crossings of sheets. Distances run from the centre towards the slip's head."""
     direction, curvature = direction_of(arc), 1.0 / arc.radius
     leftward = direction > 0.0
     head, foot = (arc.entry_x - arc.x) * direction, (arc.exit_x - arc.x) * direction
@@ -181,7 +144,7 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
 
 
 @subroutine
-def cut(section: Section, arc: Arc, pieces: Floats) -> tuple[int, int]:
+def cut(section: CrossSection, arc: Arc, pieces: Floats) -> tuple[int, int]:
     """Fill `pieces`, and return the rows at which the slices and the crossings end.
 
     Lanes share pieces: one that is no part of a lane's arc has no LENGTH, or no COS and SIN, there.
@@ -191,6 +154,9 @@ def cut(section: Section, arc: Arc, pieces: Floats) -> tuple[int, int]:
 
 
 @kernel
-def cut_arcs(section: Section, arcs: Floats, at: int, pieces: Floats) -> tuple[int, int]:
-    """`cut` for the WIDTH arcs from column `at` of a table of arcs."""
+def cut_arcs(section: CrossSection, arcs: Floats, at: int, pieces: Floats) -> tuple[int, int]:
+    """Slice the WIDTH arcs from column `at` of an (ARC_ROWS, n) table, as `cut` does.
+
+    A slice's base is at (x_c + R sin alpha, y_c - R cos alpha), in m. `pieces` is (rows, WIDTH).
+    """
     return cut(section, load_arc(arcs, at), pieces)

@@ -2,7 +2,7 @@
 
 import math
 
-from mcsim_kernels.embankment.records import Records, Section
+from mcsim_kernels.embankment.records import CrossSection, Records
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.simd.elementary import sincos
 from mcsim_kernels.simd.lanes import (
@@ -24,7 +24,7 @@ def read_inputs(inputs: Records, table: Floats, at: int, alone: bool, trial: Flo
 
     An angle becomes its tangent. Returns 0, or NaN where an input is NaN.
     """
-    poison = splat(0.0)
+    nan_flag = splat(0.0)
     for row in range(len(inputs)):
         each = inputs[row]
         if alone and each.source >= 0:
@@ -32,20 +32,21 @@ def read_inputs(inputs: Records, table: Floats, at: int, alone: bool, trial: Flo
         else:
             value = read(table, each.source, at)
         value = clip(value, each.low, each.high)
-        poison += 0.0 * value
+        nan_flag += 0.0 * value
         if each.is_angle:
             sine, cosine = sincos(value * (math.pi / 180))
             value = sine / cosine
         store(trial, row, 0, value)
-    return poison
+    return nan_flag
 
 
 @inline
 def column(
-    section: Section, trial: Floats, cell: int, x: Lanes, y: Lanes
+    section: CrossSection, trial: Floats, cell: int, x: Lanes, y: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Above a point of a cell: the soil's weight (kPa), that times the elevation of its centre of
-    gravity (kN/m; only under an earthquake), and the water table's pressure (kPa).
+    """The weight (kPa), moment (kN/m) and water pressure (kPa) of the soil above a point.
+
+    The moment is the weight times the elevation of its centre, and is only for an earthquake.
     """
     cells = section.cells
     strip = section.strips[cells[cell].strip]
@@ -83,17 +84,17 @@ def strength(
 
 
 @inline
-def surcharge_row(section: Section, strip: int) -> int:
+def surcharge_row(section: CrossSection, strip: int) -> int:
     return len(section.inputs) + strip
 
 
 @inline
-def grip_row(section: Section, span: int) -> int:
+def grip_row(section: CrossSection, span: int) -> int:
     return len(section.inputs) + len(section.strips) + 2 * span
 
 
 @subroutine
-def spread_loads(section: Section, trial: Floats) -> None:
+def spread_loads(section: CrossSection, trial: Floats) -> None:
     """Work out each strip's surcharge and each span's grip from the inputs.
 
     Over its first d metres a span grips with d (a + b d) kN/m before the pull-out factor, where

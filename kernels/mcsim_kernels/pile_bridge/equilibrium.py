@@ -28,7 +28,7 @@ from mcsim_kernels.simd.single import expm1_moderate, inverse_eighth_root
 
 COLLAPSE_DISPLACEMENT = 1.0
 _REFERENCE_DISPLACEMENT = 0.01  # At which the lateral subgrade reaction is stated.
-_RUNAWAY_DISPLACEMENT = 3.0
+_DIVERGED_DISPLACEMENT = 3.0
 _TOLERANCE = 2e-6
 _BEST_RATE = 0.003
 _LEAST_TANGENT = 1e-9  # A share of the initial stiffness: saturated piles must leave a pivot.
@@ -49,6 +49,15 @@ class Group(NamedTuple):
     fixed_head: float  # 1 if fixed, 0 if pinned
     yield_settlement: float
     min_displacement: float
+
+
+class Equations(NamedTuple):
+    """R(d) = load - frame @ d. `beta` (at 1 cm) and `ultimate` (P_u) are by footing."""
+
+    frame: Floats
+    load: Stack
+    beta: Stack
+    ultimate: Stack
 
 
 @inline
@@ -92,7 +101,7 @@ def _extent(group: Group, size: int, d: Stack) -> Lanes:
 def _add_row(
     sums: tuple[Lanes, ...], weights: Floats, row: int, decay: Lanes, sign: Lanes
 ) -> tuple[Lanes, ...]:
-    """`decay` is exp(-|s| / d_y) - 1."""
+    """Add a row of piles to the sums of `_row_sums`. `decay` is exp(-|s| / d_y) - 1."""
     share, slope = copysign(decay, sign), maximum(1.0 + decay, _LEAST_TANGENT)
     n, nx, nxx = weights[row, 0], weights[row, 1], weights[row, 2]
     return (
@@ -144,10 +153,10 @@ def _row_sums(group: Group, w: Lanes, theta: Lanes, at_rest: bool) -> tuple[Lane
 
 @inline
 def _add_footing(
-    group: Group, k: int, beta: Lanes, ultimate: Lanes, iteration: int,
-    d: Stack, residual: Stack, jacobian: Stack,
-) -> None:  # fmt: skip
+    group: Group, eq: Equations, k: int, iteration: int, d: Stack, residual: Stack, jacobian: Stack
+) -> None:
     """Subtract the resistance of the footing at unknown k from the residual; add its tangent."""
+    beta, ultimate = eq.beta[k // 3], eq.ultimate[k // 3]
     u, w, theta, at_rest = d[k], d[k + 1], d[k + 2], iteration == 0
     k1, k2, k4 = lateral_springs(group, beta if at_rest else softened(group, beta, u))
     k1, k2, k4 = group.total * k1, group.total * k2, group.total * k4
@@ -171,24 +180,23 @@ def _add_footing(
 
 @inline
 def _newton_step(
-    group: Group, size: int, frame: Floats, load: Stack, beta: Stack, ultimate: Stack,
-    iteration: int, d: Stack, jacobian: Stack, step: Stack,
-) -> Lanes:  # fmt: skip
+    group: Group, size: int, eq: Equations, iteration: int, d: Stack, jacobian: Stack, step: Stack
+) -> Lanes:
     """Fill `step` with the full step from d, in the precision of the Stacks. Returns its extent."""
     for i in range(size):
-        step[i] = load[i]
+        step[i] = eq.load[i]
         for j in range(size):
-            jacobian[6 * i + j] = splat_like(d[0], frame[i, j])
-            step[i] -= frame[i, j] * d[j]
-    _add_footing(group, 0, beta[0], ultimate[0], iteration, d, step, jacobian)
+            jacobian[6 * i + j] = splat_like(d[0], eq.frame[i, j])
+            step[i] -= eq.frame[i, j] * d[j]
+    _add_footing(group, eq, 0, iteration, d, step, jacobian)
     if size == 6:
-        _add_footing(group, 3, beta[1], ultimate[1], iteration, d, step, jacobian)
+        _add_footing(group, eq, 3, iteration, d, step, jacobian)
     eliminate(size, jacobian, step)
     return _extent(group, size, step)
 
 
 @inline
-def _cut(full: Lanes, radius: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _limit_step(full: Lanes, radius: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The length of a step cut to the radius, its share of the full step, and the next radius."""
     length, scale = minimum(full, radius), splat_like(full, 1.0)
     if any_lane(full > radius):
@@ -197,65 +205,59 @@ def _cut(full: Lanes, radius: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _approach(
-    group: Group, size: int, frame: Floats, load: Stack, beta: Stack, ultimate: Stack, start: Stack
-) -> tuple[Mask, Lanes, Lanes]:
+def _first_steps(group: Group, size: int, eq: Equations, start: Stack) -> tuple[Mask, Lanes, Lanes]:
     """Take the first steps in single precision, to `start`. Only later steps can end an iteration.
 
     Returns the lanes in which single precision was enough, the radius and the last step's length.
     """
-    loads, betas, ultimates = single_stack(6), single_stack(2), single_stack(2)
+    single = Equations(eq.frame, single_stack(6), single_stack(2), single_stack(2))
     d, step, jacobian = single_stack(6), single_stack(6), single_stack(36)
     radius, length = to_single(splat(_FIRST_RADIUS)), to_single(splat(0.0))
     for i in range(size):
-        loads[i], d[i] = to_single(load[i]), splat_like(radius, 0.0)
+        single.load[i], d[i] = to_single(eq.load[i]), splat_like(radius, 0.0)
     for f in range(size // 3):
-        betas[f], ultimates[f] = to_single(beta[f]), to_single(ultimate[f])
+        single.beta[f], single.ultimate[f] = to_single(eq.beta[f]), to_single(eq.ultimate[f])
+    # Steps in single precision are cheaper. After them, one in double is mostly enough.
     for iteration in range(_SINGLE_STEPS):
-        full = _newton_step(
-            group, size, frame, loads, betas, ultimates, iteration, d, jacobian, step
-        )
-        length, scale, radius = _cut(full, radius)
+        full = _newton_step(group, size, single, iteration, d, jacobian, step)
+        length, scale, radius = _limit_step(full, radius)
         for i in range(size):
             d[i] += scale * step[i]
-    usable, stiffest = splat_mask(True), max(frame[0, 0], frame[1, 1])
+    usable, stiffest = splat_mask(True), max(eq.frame[0, 0], eq.frame[1, 1])
     for i in range(size):
         start[i] = to_double(d[i])
         usable &= abs(d[i]) < math.inf
     for f in range(size // 3):
-        axial = ultimates[f] * (1.0 / group.yield_settlement)
-        softest = minimum(axial, lateral_springs(group, betas[f])[0])
+        axial = single.ultimate[f] * (1.0 / group.yield_settlement)
+        softest = minimum(axial, lateral_springs(group, single.beta[f])[0])
         usable &= softest * (group.total * _SINGLE_CONTRAST) > stiffest
     return usable, to_double(radius), to_double(length)
 
 
 @inline
-def solve(
-    group: Group, size: int, frame: Floats, load: Stack, beta: Stack, ultimate: Stack,
-    sound: Mask, d: Stack,
-) -> tuple[Mask, Mask]:  # fmt: skip
-    """Solve R(d) = load - frame @ d for d in the `sound` lanes. `size` is a constant, 3 or 6.
+def solve(group: Group, size: int, eq: Equations, wanted: Mask, d: Stack) -> tuple[Mask, Mask]:
+    """Solve the equations for d in the `wanted` lanes. `size` is a constant, 3 or 6.
 
-    `beta` (at 1 cm) and `ultimate` (P_u) hold a value for each footing. Returns the lanes with a
-    root within COLLAPSE_DISPLACEMENT, and those in which the iteration gave up.
+    Returns the lanes with a root within COLLAPSE_DISPLACEMENT, and those that did not converge.
 
-    Steps are cut to a radius that doubles on the way out and halves on turning back. So saturated
-    springs neither throw an iterate past a root nor make it cycle.
+    Steps are cut to a trust radius that doubles on the way out and halves on turning back. So
+    saturated springs neither throw an iterate past a root nor make it cycle.
     """
     step, last, start, jacobian = stack(6), stack(6), stack(6), stack(36)
     for i in range(6):
         d[i] = last[i] = splat(0.0)
-    ahead, its_radius, its_length = _approach(group, size, frame, load, beta, ultimate, start)
-    ahead &= sound
-    active, solved = sound & ~ahead, splat_mask(False)
+    started, its_radius, its_length = _first_steps(group, size, eq, start)
+    started &= wanted
+    active, solved = wanted & ~started, splat_mask(False)
     radius, length = splat(_FIRST_RADIUS), splat(0.0)
+    # A vector waits for its slowest lane. Regrouping trials by their steps would gain at most 3%.
     for iteration in range(0 if any_lane(active) else _SINGLE_STEPS, _MOST_STEPS):
         if iteration == _SINGLE_STEPS:
-            active |= ahead
-            radius, length = where(ahead, its_radius, radius), where(ahead, its_length, length)
+            active |= started
+            radius, length = where(started, its_radius, radius), where(started, its_length, length)
             for i in range(size):
-                d[i] = where(ahead, start[i], d[i])
-        full = _newton_step(group, size, frame, load, beta, ultimate, iteration, d, jacobian, step)
+                d[i] = where(started, start[i], d[i])
+        full = _newton_step(group, size, eq, iteration, d, jacobian, step)
         if iteration == _NEWTON_STEPS:
             radius = splat(_FIRST_RADIUS)
         elif iteration >= _PLAIN_STEPS:
@@ -271,14 +273,14 @@ def solve(
                 abs(d[k] + step[k]) - group.min_displacement
             ) > 0.0
         error = full * where(smooth & (full < length), maximum(full / length, _BEST_RATE), 1.0)
-        length, scale, radius = _cut(full, radius)
+        length, scale, radius = _limit_step(full, radius)
         for i in range(size):
             last[i] = step[i]
             d[i] = where(active, d[i] + scale * step[i], d[i])
         extent = _extent(group, size, d)
         converged = active & (error <= _TOLERANCE * extent)
         solved |= converged & (extent <= COLLAPSE_DISPLACEMENT)
-        active &= ~converged & ~(extent > _RUNAWAY_DISPLACEMENT)
+        active &= ~converged & ~(extent > _DIVERGED_DISPLACEMENT)
         if iteration >= _SINGLE_STEPS and not any_lane(active):
             break
     return solved, active

@@ -1,4 +1,8 @@
-"""A trial of the pile bridge: springs, equilibrium, responses and damage. Units: kN, m, kPa."""
+"""A trial of the pile bridge: springs, equilibrium, responses and damage. Units: kN, m, kPa.
+
+Matsuo, Demura and Sugai, "Study on optimization for system reliability of soil-supported bridge
+structure on piled foundation".
+"""
 
 import math
 from typing import NamedTuple
@@ -6,6 +10,7 @@ from typing import NamedTuple
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.pile_bridge.equilibrium import (
     COLLAPSE_DISPLACEMENT,
+    Equations,
     Group,
     lateral_springs,
     mobilised,
@@ -33,7 +38,7 @@ _SHARE_AT_YIELD = 0.632
 
 
 class Ground(NamedTuple):
-    """Integers are sources (see `lanes.read`); arrays run over the layers that the pile meets."""
+    """The layers that a pile meets, with an item for each. Integers are sources: see `read`."""
 
     n_values: Integers
     skin_frictions: Integers
@@ -55,7 +60,7 @@ class Ground(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """Effects are: the 6 loads on the footings, the sway, then N/A and M/Z at each section."""
+    """The portal as linear effects: 6 loads on the footings, sway, each section's N/A and M/Z."""
 
     footings: int
     stiffness: Floats  # (6, 6)
@@ -74,6 +79,13 @@ class Criteria(NamedTuple):
     loss_l2: float
     loss_l3: float
     loss_u1: float
+
+
+class Bridge(NamedTuple):
+    ground: Ground
+    group: Group
+    frame: Frame
+    criteria: Criteria
 
 
 class Outputs(NamedTuple):
@@ -184,9 +196,10 @@ def _ratio(demand: Lanes, capacity: Lanes) -> Lanes:
 
 @inline
 def _store_footing_responses(
-    ground: Ground, group: Group, frame: Frame, out: Outputs, table: Floats, at: int,
-    capacity: Lanes, loads: Stack, beta: Stack, ultimate: Stack, d: Stack, solved: Mask,
-) -> None:  # fmt: skip
+    bridge: Bridge, out: Outputs, table: Floats, at: int, eq: Equations, d: Stack, solved: Mask
+) -> None:
+    ground, group, frame, _ = bridge
+    capacity = load(table, out.pile_capacity, at)
     settlement, lateral, rotation = splat(0.0), splat(0.0), splat(0.0)
     moment, bearing, pile_bearing = splat(0.0), splat(0.0), splat(0.0)
     greatest, least = splat(-math.inf), splat(math.inf)
@@ -194,14 +207,14 @@ def _store_footing_responses(
         u, w, theta = d[3 * f], d[3 * f + 1], d[3 * f + 2]
         settlement, lateral = maximum(settlement, abs(w)), maximum(lateral, abs(u))
         rotation = maximum(rotation, abs(theta))
-        _, k2, k4 = lateral_springs(group, softened(group, beta[f], u))
+        _, k2, k4 = lateral_springs(group, softened(group, eq.beta[f], u))
         moment = maximum(moment, abs(k4 * theta - k2 * u))
-        first = ultimate[f] * mobilised(group, w + theta * group.positions[0])
-        last = ultimate[f] * mobilised(group, w + theta * group.positions[-1])
+        first = eq.ultimate[f] * mobilised(group, w + theta * group.positions[0])
+        last = eq.ultimate[f] * mobilised(group, w + theta * group.positions[-1])
         heaviest = maximum(first, last)
         greatest, least = maximum(greatest, heaviest), minimum(least, minimum(first, last))
         resistance = _positive(table, ground.factors[2, f], at) * capacity
-        vertical = loads[3 * f + 1] - _row_times(frame.stiffness, 3 * f + 1, d)
+        vertical = eq.load[3 * f + 1] - _row_times(frame.stiffness, 3 * f + 1, d)
         bearing = maximum(bearing, _ratio(vertical, group.total * resistance))
         pile_bearing = maximum(pile_bearing, _ratio(heaviest, resistance))
     store(table, out.settlement, at, where(solved, settlement, COLLAPSE_DISPLACEMENT))
@@ -217,14 +230,12 @@ def _store_footing_responses(
 
 @inline
 def _store_damage(
-    frame: Frame, criteria: Criteria, out: Outputs, table: Floats, at: int,
-    terms: Floats, d: Stack, solved: Mask,
-) -> None:  # fmt: skip
-    """The levels of damage and their cost, from the footings' stored responses."""
-    vertical, horizontal = (
-        load(table, out.settlement, at),
-        load(table, out.lateral_displacement, at),
-    )
+    bridge: Bridge, out: Outputs, table: Floats, at: int, terms: Floats, d: Stack, solved: Mask
+) -> None:
+    """Store the levels of damage and their cost, from the footings' stored responses."""
+    frame, criteria = bridge.frame, bridge.criteria
+    vertical = load(table, out.settlement, at)
+    horizontal = load(table, out.lateral_displacement, at)
     bearing = 1.0 - load(table, out.bearing_ratio, at)
     settlement, lateral = 1.0 - vertical / criteria.settlement, 1.0 - horizontal / criteria.lateral
     l3_vertical = minimum(bearing, settlement)
@@ -245,10 +256,8 @@ def _store_damage(
         store(table, out.stress, at, stress)
         store(table, out.stress_added, at, where(l3 <= 0.0, 0.0, added))
         store(table, out.g_U1, at, u1)
-    a, b = (
-        1.0 - vertical / criteria.service_vertical,
-        1.0 - horizontal / criteria.service_horizontal,
-    )
+    a = 1.0 - vertical / criteria.service_vertical
+    b = 1.0 - horizontal / criteria.service_horizontal
     l2 = maximum(minimum(a, b), -l3)
     loss += where(l2 <= 0.0, criteria.loss_l2, 0.0)
     store(table, out.g_bearing, at, bearing)
@@ -267,43 +276,40 @@ def _store_damage(
 
 
 @kernel
-def analyse(
-    ground: Ground, group: Group, frame: Frame, criteria: Criteria, out: Outputs,
-    terms: Floats, table: Floats, count: int,
-) -> None:  # fmt: skip
+def analyse(bridge: Bridge, out: Outputs, terms: Floats, table: Floats, count: int) -> None:
     """Solve R(d) = Q - K d in `count` trials, and write every response and limit state.
 
     beta = N_b (r k_h0 D / 4 EI)^(1/4) at 1 cm, and P_u = N_v K_v0 d_y / 0.632; docs/models has
     the rest. `terms` is scratch space, (load terms, WIDTH).
     """
+    ground, group, frame, _ = bridge
     loads, d, beta, ultimate = stack(6), stack(6), stack(2), stack(2)
+    eq = Equations(frame.stiffness, loads, beta, ultimate)
     for at in range(0, count, WIDTH):
         kh0, kv0, capacity = _pile_properties(ground, table, at)
         store(table, out.kh0, at, kh0)
         store(table, out.kv0, at, kv0)
         store(table, out.pile_capacity, at, capacity)
         beta0 = sqrt(sqrt(kh0 * (ground.diameter / (4.0 * group.bending_stiffness))))
-        sound = beta0 > 0.0
+        supported = beta0 > 0.0
         for f in range(frame.footings):
             ultimate[f] = read(table, ground.factors[0, f], at) * kv0
             ultimate[f] *= group.yield_settlement / _SHARE_AT_YIELD
             beta[f] = read(table, ground.factors[1, f], at) * beta0
-            sound &= (ultimate[f] > 0.0) & (beta[f] > 0.0)
+            supported &= (ultimate[f] > 0.0) & (beta[f] > 0.0)
         for term in range(len(frame.load_sources)):
             first, second = frame.load_sources[term, 0], frame.load_sources[term, 1]
             store(terms, term, 0, read(table, first, at) * read(table, second, at))
         for i in range(6):
             loads[i] = _load_effect(frame, terms, i)
         if frame.footings == 2:
-            solved, gave_up = solve(group, 6, frame.stiffness, loads, beta, ultimate, sound, d)
+            solved, gave_up = solve(group, 6, eq, supported, d)
         else:
-            solved, gave_up = solve(group, 3, frame.stiffness, loads, beta, ultimate, sound, d)
+            solved, gave_up = solve(group, 3, eq, supported, d)
         for i in range(6):
             d[i] = where(solved, d[i], 0.0)
             if out.displacements >= 0:
                 store(table, out.displacements + i, at, d[i])
         store(table, out.gave_up, at, where(gave_up, 1.0, 0.0))
-        _store_footing_responses(
-            ground, group, frame, out, table, at, capacity, loads, beta, ultimate, d, solved
-        )
-        _store_damage(frame, criteria, out, table, at, terms, d, solved)
+        _store_footing_responses(bridge, out, table, at, eq, d, solved)
+        _store_damage(bridge, out, table, at, terms, d, solved)

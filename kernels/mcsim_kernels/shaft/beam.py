@@ -65,18 +65,15 @@ def _net_load(work: Floats, node: int) -> Lanes:
 
 @inline
 def soil_line(work: Floats, node: int, y: Lanes, tie: Lanes) -> Line:
-    """For a buried node near y, to which it is also tied by the share `tie` of its springs."""
+    """Linearise a buried node at y. The share `tie` of its springs also pulls it back to y."""
     above, below = get(work, SPRING_ABOVE, node), get(work, SPRING_BELOW, node)
     limit_above, limit_below = get(work, YIELD_ABOVE, node), get(work, YIELD_BELOW, node)
-    spent_above, spent_below = (
-        where(y > limit_above, above, 0.0),
-        where(y > limit_below, below, 0.0),
-    )
-    tether = tie * (above + below)
-    return Line(
-        (above - spent_above) + (below - spent_below) + tether,
-        _net_load(work, node) - spent_above * limit_above - spent_below * limit_below + tether * y,
-    )
+    yielded_above = where(y > limit_above, above, 0.0)
+    yielded_below = where(y > limit_below, below, 0.0)
+    damping = tie * (above + below)
+    tangent = (above - yielded_above) + (below - yielded_below) + damping
+    load = _net_load(work, node) - yielded_above * limit_above - yielded_below * limit_below
+    return Line(tangent, load + damping * y)
 
 
 @inline
@@ -89,7 +86,7 @@ def _touches(struts: Floats, level: int, y: Lanes, held: int) -> Mask:
 def free_line(
     mesh: Mesh, stage: Stage, work: Floats, struts: Floats, node: int, y: Lanes, held: int
 ) -> Line:
-    """For a node above the floor near y. The level `held` counts as touching wherever it is."""
+    """Linearise a node above the floor at y. The level `held` always counts as touching."""
     level = of(mesh.level_at, node)
     if level >= stage.acting:
         return Line(splat(0.0), _net_load(work, node))
@@ -112,13 +109,13 @@ def _stored(work: Floats, node: int) -> Part:
 
 
 @inline
-def _nothing() -> Part:
+def _empty_part() -> Part:
     return Part(splat(0.0), splat(0.0), splat(0.0), splat(0.0), splat(0.0))
 
 
 @inline
 def _extended(part: Part, length: float) -> Part:
-    """With a rigid link added."""
+    """The part with a rigid link added."""
     a, b, c, f, g = part
     return Part(a, b - length * a, c - length * (2.0 * b - length * a), f, g - length * f)
 
@@ -130,7 +127,7 @@ def _hinge(mesh: Mesh, stage: Stage, node: int) -> Lanes:
 
 
 @inline
-def _absorb(part: Part, line: Line, hinge: Lanes, work: Floats, node: int) -> Part:
+def _add_node(part: Part, line: Line, hinge: Lanes, work: Floats, node: int) -> Part:
     """Add a node to the part that reaches it, and store the result there."""
     a, b, c, f, g = part
     kept, turn = 1.0 / (1.0 + hinge * c), hinge * b
@@ -143,23 +140,22 @@ def _absorb(part: Part, line: Line, hinge: Lanes, work: Floats, node: int) -> Pa
 
 @subroutine
 def condense_upper(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, held: int) -> None:
-    """From the top to the node above the floor, with the struts in the states that Y gives."""
-    part = _nothing()
+    """Condense from the top to the node above the floor, with the struts as Y leaves them."""
+    part = _empty_part()
     for node in range(stage.floor):
         line = free_line(mesh, stage, work, struts, node, get(work, Y, node), held)
-        part = _absorb(
-            _extended(part, of(mesh.gaps, node)), line, _hinge(mesh, stage, node), work, node
-        )
+        part = _extended(part, of(mesh.gaps, node))
+        part = _add_node(part, line, _hinge(mesh, stage, node), work, node)
 
 
 @subroutine
 def condense_lower(mesh: Mesh, stage: Stage, work: Floats, deepest: int, tie: Lanes) -> None:
-    """Up to the floor, with the springs in the states that Y gives. Below `deepest` it is done."""
-    part = _stored(work, deepest + 1) if deepest + 1 < len(mesh.depths) else _nothing()
+    """Condense from `deepest` up to the floor, with the springs as Y leaves them."""
+    part = _stored(work, deepest + 1) if deepest + 1 < len(mesh.depths) else _empty_part()
     for node in range(deepest, stage.floor - 1, -1):
         line = soil_line(work, node, get(work, Y, node), tie)
         part = _extended(part, of(mesh.gaps, node + 1))
-        part = _absorb(part, line, _hinge(mesh, stage, node), work, node)
+        part = _add_node(part, line, _hinge(mesh, stage, node), work, node)
 
 
 @inline
@@ -207,11 +203,8 @@ def displace_lower(
     """
     changed, deepest, slope = splat_mask(False), stage.floor, -slope
     for node in range(stage.floor, len(mesh.depths)):
-        old, above, below = (
-            get(work, Y, node),
-            get(work, YIELD_ABOVE, node),
-            get(work, YIELD_BELOW, node),
-        )
+        old = get(work, Y, node)
+        above, below = get(work, YIELD_ABOVE, node), get(work, YIELD_BELOW, node)
         here = live & (((old > above) ^ (y > above)) | ((old > below) ^ (y > below)))
         changed |= here
         deepest = node if any_lane(here) else deepest
@@ -222,7 +215,7 @@ def displace_lower(
 
 
 @subroutine
-def settle(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, live: Mask) -> Mask:
+def solve_stage(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, live: Mask) -> Mask:
     """Solve a stage's Y in the `live` lanes by undamped Newton steps, from the guess in Y.
 
     Each step solves exactly for the present states of springs and struts. A lane whose states
@@ -232,6 +225,8 @@ def settle(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, live: Mask) -
     wanted, changed, deepest = live, live, len(mesh.depths) - 1
     held = stage.acting - 1  # The test of equilibrium counted on the lowest strut.
     y = slope = splat(0.0)
+    # Each node waits for the one before it, so only the lanes work in parallel. They wait for
+    # the slowest lane, but regrouping trials by their rounds would gain at most 10%.
     for _ in range(_STRUT_ROUNDS):
         condense_upper(mesh, stage, work, struts, held)
         for _ in range(_SOIL_ROUNDS):

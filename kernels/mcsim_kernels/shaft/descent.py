@@ -1,4 +1,4 @@
-"""The slow and sure solver, for stages on which undamped Newton steps fail.
+"""Damped Newton steps, for the stages on which undamped ones fail.
 
 A stage minimises a convex energy, so Newton steps with a line search always converge.
 """
@@ -100,12 +100,8 @@ def descend(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, todo: Mask) 
             put(work, _ANSWER, node, where(solved, get(work, Y, node), get(work, _ANSWER, node)))
             for row, target in ((_ITERATE, Y), (_BENDING, _STEP_BENDING)):
                 old = get(work, row, node)
-                put(
-                    work,
-                    row,
-                    node,
-                    where(moving, old + share * (get(work, target, node) - old), old),
-                )
+                new = old + share * (get(work, target, node) - old)
+                put(work, row, node, where(moving, new, old))
         tie *= where(singular, 1000.0, where(share == 1.0, 0.01, 1.0))
         tie = clip(tie, _LEAST_TIE, 1.0)
         if not any_lane(todo):

@@ -15,6 +15,7 @@ from mcsim_kernels.shaft.mesh import (
     YIELD_ABOVE,
     YIELD_BELOW,
     Mesh,
+    Scratch,
     at_least,
     get,
     of,
@@ -109,6 +110,9 @@ def prepare_soil(
     return raised
 
 
+_Pit = tuple[float, Lanes]  # The depth of the floor, and the weight of soil removed above it.
+
+
 class _Face(NamedTuple):
     """The stresses on one face in one layer, as lines in the depth x below the layer's top."""
 
@@ -140,10 +144,10 @@ def _pressure(face: _Face, x: float, drained: bool) -> tuple[Lanes, Lanes]:
 
 @inline
 def _faces(
-    mesh: Mesh, ground: Ground, soil: Floats, layer: int, dug: float, dug_weight: Lanes,
-    table: Floats, at: int,
-) -> tuple[_Face, _Face]:  # fmt: skip
-    """Behind the wall and in front of it, when the floor is at `dug` under `dug_weight` of soil."""
+    mesh: Mesh, ground: Ground, soil: Floats, layer: int, pit: _Pit, table: Floats, at: int
+) -> tuple[_Face, _Face]:
+    """The stresses in a layer, behind the wall and in front of it."""
+    dug, dug_weight = pit
     top, toe = mesh.depths[ground.ends[layer]], mesh.depths[-1]
     level = minimum(toe, get(soil, WATER, layer))
     front_level = clip(dug + at_least(0.0, table, ground.drawdown, at), level, toe)
@@ -175,16 +179,28 @@ def _faces(
     overburden, weight = get(soil, _OVERBURDEN, layer), get(soil, WEIGHT, layer)
     active, water = get(soil, ACTIVE, layer), ground.water_weight * (1.0 - gradient)
     behind = _Face(
-        surcharge + overburden, weight, water * (top - level), water,
-        active * ka, -active * relief, -active * relief_slope, active * least,
-    )  # fmt: skip
+        total=surcharge + overburden,
+        weight=weight,
+        pore=water * (top - level),
+        pore_slope=water,
+        ratio=active * ka,
+        cohesion=-active * relief,
+        cohesion_slope=-active * relief_slope,
+        least_ratio=active * least,
+    )
     passive = at_least(0.0, table, ground.passive, at)
     water = ground.water_weight * (1.0 + gradient)
-    grip = 2.0 * passive * get(soil, _ROOT_KP, layer)
+    per_cohesion = 2.0 * passive * get(soil, _ROOT_KP, layer)
     front = _Face(
-        overburden - dug_weight + flood, weight, water * (top - front_level), water,
-        passive * get(soil, KP, layer), grip * cohesion, grip * growth, get(soil, K0, layer),
-    )  # fmt: skip
+        total=overburden - dug_weight + flood,
+        weight=weight,
+        pore=water * (top - front_level),
+        pore_slope=water,
+        ratio=passive * get(soil, KP, layer),
+        cohesion=per_cohesion * cohesion,
+        cohesion_slope=per_cohesion * growth,
+        least_ratio=get(soil, K0, layer),
+    )
     return behind, front
 
 
@@ -204,14 +220,14 @@ def _embedment_factor(resisting: Lanes, driving: Lanes) -> Lanes:
 
 @subroutine
 def load_stage(
-    mesh: Mesh, ground: Ground, floor: int, acting: int, table: Floats, at: int,
-    soil: Floats, work: Floats,
-) -> tuple[Lanes, Mask]:  # fmt: skip
+    mesh: Mesh, ground: Ground, floor: int, acting: int, table: Floats, at: int, scratch: Scratch
+) -> tuple[Lanes, Mask]:
     """Fill in the loads and yield points for a floor at that node, under `acting` levels.
 
     Returns the stage's embedment factor, and where the wall can be in equilibrium. Both compare
     moments for two rigid rotations: about the floor, and about the lowest strut (or the toe).
     """
+    work, soil, _ = scratch
     dug, dug_weight = mesh.depths[floor], _weight_above(mesh, ground, soil, floor)
     pivot = mesh.depths[mesh.strut_nodes[acting - 1]] if acting else mesh.depths[-1]
     sense = 1.0 if acting else -1.0
@@ -221,18 +237,16 @@ def load_stage(
     # the pivot of those pressures that lie on its forward side.
     free_load = free_moment = driving = resisting = splat(0.0)
     # Sums over the buried length: forces, and their moments about the floor.
-    push = push_moment = hold = hold_moment = splat(0.0)
+    thrust = thrust_moment = hold = hold_moment = splat(0.0)
     for layer in range(len(ground.kinds)):
-        behind, front = _faces(mesh, ground, soil, layer, dug, dug_weight, table, at)
+        behind, front = _faces(mesh, ground, soil, layer, (dug, dug_weight), table, at)
         first, last = ground.ends[layer], ground.ends[layer + 1]
         top, drained = mesh.depths[first], ground.kinds[layer] == SAND
         for element in range(first, min(last, floor)):
             half = 0.5 * of(mesh.gaps, element + 1)
             for side in range(2):
-                middle, depth = (
-                    of(mesh.depths, element) + (0.5 + side) * half,
-                    of(mesh.depths, element + side),
-                )
+                middle = of(mesh.depths, element) + (0.5 + side) * half
+                depth = of(mesh.depths, element + side)
                 arm = max(sense * (depth - pivot), 0.0)
                 net = _pressure(behind, middle - top, drained)[0] * half
                 if flooded:
@@ -243,7 +257,7 @@ def load_stage(
                 free_load += net
                 free_moment += net * (depth - dug)
                 driving += net * arm
-        give = get(soil, _COMPLIANCE, layer)
+        compliance = get(soil, _COMPLIANCE, layer)
         for element in range(max(first, floor), last):
             half = 0.5 * of(mesh.gaps, element + 1)
             for side in range(2):
@@ -252,10 +266,10 @@ def load_stage(
                 back = maximum(rest, _pressure(behind, x, drained)[0])
                 node = element + side
                 put(work, LOAD_ABOVE if side else LOAD_BELOW, node, (back - rest) * half)
-                put(work, YIELD_ABOVE if side else YIELD_BELOW, node, (passive - rest) * give)
+                put(work, YIELD_ABOVE if side else YIELD_BELOW, node, (passive - rest) * compliance)
                 lever = half * (of(mesh.depths, node) - dug)
-                push += back * half
-                push_moment += back * lever
+                thrust += back * half
+                thrust_moment += back * lever
                 hold += passive * half
                 hold_moment += passive * lever
     put(work, SPRING_ABOVE, floor, 0.0)
@@ -263,16 +277,14 @@ def load_stage(
     put(work, YIELD_BELOW, len(mesh.depths) - 1, _NEVER)
 
     shift = dug - pivot
-    push_about_pivot = sense * (push_moment + shift * push)
+    thrust_about_pivot = sense * (thrust_moment + shift * thrust)
     hold_about_pivot = sense * (hold_moment + shift * hold)
-    driving += resisting + push_about_pivot
+    driving += resisting + thrust_about_pivot
     factor = minimum(
-        _embedment_factor(hold_moment, push_moment),
+        _embedment_factor(hold_moment, thrust_moment),
         _embedment_factor(resisting + hold_about_pivot, driving),
     )
-    spare_about_floor = hold_moment - push_moment - free_moment
-    spare_about_pivot = (
-        hold_about_pivot - push_about_pivot - sense * (free_moment + shift * free_load)
-    )
-    stands = spare_about_floor >= _EQUILIBRIUM_MARGIN * push_moment
-    return factor, stands & (spare_about_pivot >= _EQUILIBRIUM_MARGIN * driving)
+    floor_margin = hold_moment - thrust_moment - free_moment
+    pivot_margin = hold_about_pivot - thrust_about_pivot - sense * (free_moment + shift * free_load)
+    stands = floor_margin >= _EQUILIBRIUM_MARGIN * thrust_moment
+    return factor, stands & (pivot_margin >= _EQUILIBRIUM_MARGIN * driving)

@@ -64,10 +64,8 @@ def _wall_capacities(
     outer = at_least(0.0, table, rows[OUTER_STEEL], at)
     depth = maximum(LEAST_DEPTH, thickness - at_least(0.0, table, rows[COVER], at))
     if rows[FORMULA] == WALL_BENDING:
-        return (
-            _moment_capacity(inner * rebar, concrete, depth),
-            _moment_capacity(outer * rebar, concrete, depth),
-        )
+        inner_capacity = _moment_capacity(inner * rebar, concrete, depth)
+        return inner_capacity, _moment_capacity(outer * rebar, concrete, depth)
     size_factor = minimum(1.5, 1.0 / sqrt(sqrt(depth)))
     # beta_p and fv are both capped cube roots, so one root serves.
     steel_ratio = minimum(1.5**3, 100.0 * minimum(inner, outer) / depth)
@@ -123,10 +121,8 @@ def check_members(checks: Checks, table: Floats, count: int) -> None:
         weakest = mode = splat(math.inf)
         for index in range(len(checks.rows)):
             rows = checks.rows[index]
-            effect, demand = (
-                at_least(0.0, table, rows[LOAD_EFFECT], at),
-                load(table, rows[DEMAND], at),
-            )
+            effect = at_least(0.0, table, rows[LOAD_EFFECT], at)
+            demand = load(table, rows[DEMAND], at)
             if rows[FORMULA] <= WALL_SHEAR:
                 inner, outer = _wall_capacities(rows, checks.sizes[index, 0], table, at)
                 weakest = minimum(weakest, minimum(inner, outer))

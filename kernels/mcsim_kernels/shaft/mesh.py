@@ -18,8 +18,8 @@ _GREATEST_INPUT = 1e30
 # give it a load (kN/m), a spring (kN/m per m) and the displacement at which that yields.
 LOAD_ABOVE, LOAD_BELOW, SPRING_ABOVE, SPRING_BELOW, YIELD_ABOVE, YIELD_BELOW = range(6)
 Y = 6  # The displacement, positive into the pit.
-CONDENSED = 7  # The first of five rows: see `shaft_beam.Part`.
-SPARE = 12  # The first of four rows for `shaft_descent`.
+CONDENSED = 7  # The first of five rows: see `beam.Part`.
+SPARE = 12  # The first of four rows for `descent`.
 WORK_ROWS = 16
 
 # The rows of `struts`, which has Lanes for each level. Its force is max(0, OFFSET + STIFFNESS y).
@@ -36,6 +36,12 @@ class Mesh(NamedTuple):
     level_at: Integers  # (n,): the level of struts at each node, or ABSENT
 
 
+class Scratch(NamedTuple):
+    work: Floats
+    soil: Floats
+    struts: Floats
+
+
 @inline
 def of(values: Floats | Integers, node: int) -> Any:
     """values[node], without Numba's test for a negative index, which slows the short loops."""
@@ -44,7 +50,7 @@ def of(values: Floats | Integers, node: int) -> Any:
 
 @inline
 def get(scratch: Floats, row: int, item: int) -> Lanes:
-    """An item's rows lie side by side, so that a pass along the wall is one stream of memory."""
+    """Read an item's row. Its rows lie side by side, so a pass along the wall reads in order."""
     return load(scratch, item, row * WIDTH)
 
 

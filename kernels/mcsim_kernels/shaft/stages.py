@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.shaft.beam import Stage, settle
+from mcsim_kernels.shaft.beam import Stage, solve_stage
 from mcsim_kernels.shaft.descent import descend
 from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
 from mcsim_kernels.shaft.mesh import (
@@ -17,6 +17,7 @@ from mcsim_kernels.shaft.mesh import (
     YIELD_ABOVE,
     YIELD_BELOW,
     Mesh,
+    Scratch,
     Y,
     at_least,
     get,
@@ -58,12 +59,6 @@ class Plan(NamedTuple):
     first_flag: int
 
 
-class Scratch(NamedTuple):
-    work: Floats
-    soil: Floats
-    struts: Floats
-
-
 @inline
 def _raise_to(table: Floats, row: int, at: int, value: Lanes, live: Mask) -> None:
     old = load(table, row, at)
@@ -72,9 +67,16 @@ def _raise_to(table: Floats, row: int, at: int, value: Lanes, live: Mask) -> Non
 
 @subroutine
 def _record_stage(
-    mesh: Mesh, plan: Plan, stage: int, work: Floats, struts: Floats, live: Mask,
-    table: Floats, at: int, moments: Floats,
-) -> None:  # fmt: skip
+    mesh: Mesh,
+    plan: Plan,
+    stage: int,
+    work: Floats,
+    struts: Floats,
+    live: Mask,
+    table: Floats,
+    at: int,
+    moments: Floats,
+) -> None:
     """Raise the envelopes to this stage's forces, which follow by statics from the top down."""
     floor, acting = plan.floors[stage], plan.acting[stage]
     shear = moment = splat(0.0)
@@ -129,9 +131,15 @@ def _prepare_struts(plan: Plan, table: Floats, at: int, struts: Floats) -> Mask:
 
 @kernel
 def excavate(
-    mesh: Mesh, ground: Ground, plan: Plan, scratch: Scratch, table: Floats, count: int,
-    moments: Floats, displacements: Floats,
-) -> None:  # fmt: skip
+    mesh: Mesh,
+    ground: Ground,
+    plan: Plan,
+    scratch: Scratch,
+    table: Floats,
+    count: int,
+    moments: Floats,
+    displacements: Floats,
+) -> None:
     """The responses (kN and m, for each m of wall), zone envelopes and flags in `count` columns.
 
     Each stage solves EI y'''' = (p_b - p_0) - min(k y, p_p - p_0) - the struts' forces, with both
@@ -161,15 +169,15 @@ def excavate(
                 start = get(struts, STIFFNESS, level) * get(work, Y, mesh.strut_nodes[level])
                 put(struts, OFFSET, level, get(struts, OFFSET, level) - start)
             installed = acting
-            factor, stands = load_stage(mesh, ground, floor, acting, table, at, soil, work)
+            factor, stands = load_stage(mesh, ground, floor, acting, table, at, scratch)
             embedment = minimum(embedment, factor)
             live &= stands
             if not any_lane(live):
                 continue
             now = Stage(floor, acting, flexibility)
-            hard = settle(mesh, now, work, struts, live)
-            if any_lane(hard):
-                unsolved |= descend(mesh, now, work, struts, hard)
+            unconverged = solve_stage(mesh, now, work, struts, live)
+            if any_lane(unconverged):
+                unsolved |= descend(mesh, now, work, struts, unconverged)
                 live &= ~unsolved
             _record_stage(mesh, plan, stage, work, struts, live, table, at, moments)
             if len(displacements) and lane(live, 0):

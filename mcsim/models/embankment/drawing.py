@@ -11,6 +11,8 @@ from matplotlib.patches import Polygon
 from mcsim.arrays import Floats
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import height
+from mcsim.models.embankment.slip.circle import outline
+from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import RESPONSES, Spec
 from mcsim.variables.layout import Layout
 
@@ -22,7 +24,7 @@ Value = Callable[[float | str], float]
 
 
 def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> None:
-    """`trials` are columns of a table: the one to draw, then any that failed."""
+    """Draw the first column of `trials`, and the arcs of the others, which failed."""
 
     def value(given: float | str) -> float:
         return trials[layout.source(given), 0] if isinstance(given, str) else given
@@ -48,13 +50,13 @@ def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> 
         axes.add_collection(LineCollection(sheets, color=_SHEET, lw=widths, label="reinforcement"))
     top = _draw_loads(axes, geometry, 0.1 * size, value)
     results = trials[layout.response(RESPONSES[0]) :][: len(RESPONSES)]
-    failed = [_points(each) for each in results.T[1 : 1 + _MOST_FAILED]]
+    failed = [outline(each[1:]) for each in results.T[1 : 1 + _MOST_FAILED]]
     if failed:
         label = f"arcs of {len(failed)} failing trials"
         axes.add_collection(LineCollection(failed, color=_FAILED, lw=0.6, alpha=0.4, label=label))
-    axes.plot(*_points(results[:, 0]).T, color=_CRITICAL, lw=2, label="critical arc")
+    axes.plot(*outline(results[1:, 0]).T, color=_CRITICAL, lw=2, label="critical arc")
     fs, x_c, y_c, radius = results[:4, 0]
-    method = "Simplified Bishop" if spec.method == "bishop" else "Modified Fellenius"
+    method = METHODS[spec.method].title
     seismic = f", kh = {value(spec.seismic_coefficient):.3g}" if spec.seismic_coefficient else ""
     title = (
         f"{method}{seismic}: FS = {fs:.3f}\ncentre ({x_c:.2f}, {y_c:.2f}), radius {radius:.2f} m"
@@ -67,13 +69,13 @@ def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> 
 
 
 def _draw_soils(axes: Axes, spec: Spec, geometry: Geometry, bottom: float, value: Value) -> None:
-    """Later layers and zones are painted over earlier ones, just as they override them."""
+    """Paint the soils. Later layers and zones cover earlier ones, as they override them."""
 
     def down_from(line: Floats) -> Floats:
         floor = min(bottom, line[:, 1].min())
         return np.vstack([line, (line[-1, 0], floor), (line[0, 0], floor)])
 
-    outline = Polygon(down_from(geometry.ground), transform=axes.transData)
+    ground = Polygon(down_from(geometry.ground), transform=axes.transData)
     layers = [(geometry.first_soil, geometry.ground), *geometry.layers]
     unnamed = set(geometry.soils[:_MOST_NAMED_SOILS])
     for name, corners in [*((name, down_from(top)) for name, top in layers), *geometry.zones]:
@@ -84,7 +86,7 @@ def _draw_soils(axes: Axes, spec: Spec, geometry: Geometry, bottom: float, value
         )
         patch = Polygon(corners, fc=colour, ec="none", label=label if name in unnamed else "")
         unnamed.discard(name)
-        axes.add_patch(patch).set_clip_path(outline)
+        axes.add_patch(patch).set_clip_path(ground)
 
 
 def _draw_loads(axes: Axes, geometry: Geometry, thickness: float, value: Value) -> float:
@@ -106,10 +108,3 @@ def _draw_loads(axes: Axes, geometry: Geometry, thickness: float, value: Value) 
         axes.text(*place, label, color=_LOAD, ha="center", va="center", fontsize="x-small")
         highest = max(highest, y.max() + thickness)
     return highest
-
-
-def _points(responses: Floats) -> Floats:
-    _, x_c, y_c, radius, entry, exit_ = responses[:6]
-    first, last = np.arcsin(np.clip((np.array([entry, exit_]) - x_c) / radius, -1, 1))
-    angles = np.linspace(first, last, 60)
-    return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])

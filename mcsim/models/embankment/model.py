@@ -10,21 +10,20 @@ from mcsim.models.embankment.search.pilots import ACCURACY, Learner, excess
 from mcsim.models.embankment.search.scanner import Scanner, Setting
 from mcsim.models.embankment.search.scores import Scores
 from mcsim.models.embankment.search.searcher import Searcher
-from mcsim.models.embankment.search.seeds import padded
 from mcsim.models.embankment.section.prepared import build_section
 from mcsim.models.embankment.section.tables import MOST_EFFORT
 from mcsim.models.embankment.section.warnings import bounds_met, misplaced_parts
-from mcsim.models.embankment.slip.circle import arcs_of_circle
-from mcsim.models.embankment.slip.forms import GEOMETRY, Box
+from mcsim.models.embankment.slip.arcs import describe, given_arcs, padded
+from mcsim.models.embankment.slip.forms import Box
+from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import RESPONSES, Spec
+from mcsim_kernels.embankment.arcs import FS, MOMENT
 from mcsim_kernels.embankment.pool import SEARCH
-from mcsim_kernels.embankment.records import ARC_ROWS, FS, MOMENT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AUDIT_EFFORT = 3  # On top of the study's own.
-_SECONDS_PER_SLICE = {"fellenius": 1.5e-9, "bishop": 3e-9}
 
 
 class EmbankmentModel(Model):
@@ -40,10 +39,7 @@ class EmbankmentModel(Model):
         self.seconds_per_trial = 1e-7 if self.setting.is_linear else 1e-6
         self.warnings += misplaced_parts(spec, context)
         if spec.circle:
-            given = arcs_of_circle(geometry)
-            arcs = np.zeros((ARC_ROWS, given.shape[1]))
-            arcs[GEOMETRY] = given
-            self._scanner = Scanner(self.setting, arcs)
+            self._scanner = Scanner(self.setting, given_arcs(geometry))
             self.pool = self._scanner.everything
         else:
             self._prepare_search(context)
@@ -64,7 +60,8 @@ class EmbankmentModel(Model):
         self._scanner = Scanner(setting, library[:, [*inner.members, *used, 0]], box)
         outer = [s._replace(members=copies + np.searchsorted(used, s.members)) for s in outer]
         self.pool = self._scanner.pool([inner._replace(members=np.arange(copies)), *outer], scores)
-        slicing = _SECONDS_PER_SLICE[self._spec.method] * self._scanner.slices_in_first(copies)
+        slices = self._scanner.slices_in_first(copies)
+        slicing = METHODS[self._spec.method].seconds_per_slice * slices
         self.seconds_per_trial = max(self.seconds_per_trial, slicing)
         if not copies:
             self.seconds_per_trial = 3e-4
@@ -72,7 +69,7 @@ class EmbankmentModel(Model):
                 "The critical arc varies too much for a pool of arcs to follow it, so each trial "
                 "is searched on its own. That is accurate, but about a thousand times slower."
             )
-        *_, entry, exit_, depth = setting.responses(at_means[:, None])[:, 0]
+        *_, entry, exit_, depth = describe(setting.geometry, setting.frame, at_means[:, None])[:, 0]
         self.warnings += bounds_met(self._spec, at_means[FS], entry, exit_, depth)
 
     def evaluate(self, table: Floats, count: int) -> None:
@@ -81,8 +78,8 @@ class EmbankmentModel(Model):
         first, slip, number, _ = self.setting.rows
         columns = np.flatnonzero(table[number, :count] < 0).tolist()
         arcs = np.array([self._search(table, k, table[number, k] == SEARCH) for k in columns]).T
-        responses = np.vstack([arcs[FS], self.setting.responses(arcs), arcs[MOMENT]])
-        table[first : first + len(RESPONSES), columns] = responses
+        shapes = describe(self.setting.geometry, self.setting.frame, arcs)
+        table[first : first + len(RESPONSES), columns] = np.vstack([arcs[FS], shapes, arcs[MOMENT]])
         table[slip, columns] = arcs[FS] - self._spec.required_fs
 
     def _search(self, table: Floats, column: int, from_scratch: bool) -> Floats:

@@ -35,9 +35,8 @@ class PileBridge(Model):
         self._kernel = Pinned(kernel.analyse)
         self._footings = 2 if spec.portal else 1
         self._group = _group(spec)
-        self._ground = self._prepare_ground(context)
-        self._frame = _frame(spec, layout)
-        self._criteria = _criteria(spec)
+        ground = self._prepare_ground(context)
+        self._bridge = kernel.Bridge(ground, self._group, _frame(spec, layout), _criteria(spec))
         self._outputs = _outputs(spec, layout)
         self.watches = [
             Watch(
@@ -55,17 +54,16 @@ class PileBridge(Model):
         self._analyse(self._outputs, table, count)
 
     def _analyse(self, outputs: kernel.Outputs, table: Floats, count: int) -> None:
-        terms = np.empty((len(self._frame.load_sources), WIDTH))
-        self._kernel(
-            self._ground, self._group, self._frame, self._criteria, outputs, terms, table, count
-        )
+        terms = np.empty((len(self._bridge.frame.load_sources), WIDTH))
+        self._kernel(self._bridge, outputs, terms, table, count)
 
     def expected_responses(self, pf: Mapping[str, float]) -> dict[str, float]:
-        if not self._spec.costs:
+        costs = self._spec.costs
+        if not costs:
             return {}
-        losses = {name: getattr(self._spec.costs, f"loss_{name}") for name in ("L2", "L3", "U1")}
+        losses = {"L2": costs.loss_L2, "L3": costs.loss_L3, "U1": costs.loss_U1}
         loss = sum(cost * pf[name] for name, cost in losses.items() if cost)
-        built = self._criteria.construction_cost
+        built = self._bridge.criteria.construction_cost
         return {"construction_cost": built, "loss": loss, "cost": built + loss}
 
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:

@@ -16,7 +16,7 @@ from mcsim.variables.layout import aligned_zeros
 from mcsim_kernels.shaft import stages as kernel
 from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, SOIL_ROWS
 from mcsim_kernels.shaft.members import LEAST_CAPACITY, LEAST_DEPTH, check_members
-from mcsim_kernels.shaft.mesh import LEAST_STIFFNESS, WORK_ROWS
+from mcsim_kernels.shaft.mesh import LEAST_STIFFNESS, WORK_ROWS, Scratch
 from mcsim_kernels.simd.lanes import WIDTH
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Shaft(Model):
             # An odd number of cache lines keeps the items out of each other's cache sets.
             return aligned_zeros(items, rows * WIDTH + 8)
 
-        scratch = kernel.Scratch(
+        scratch = Scratch(
             work=room(WORK_ROWS, len(self.mesh.depths)),
             soil=room(SOIL_ROWS, len(self._ground.kinds)),
             struts=room(2, len(self.spec.struts)),

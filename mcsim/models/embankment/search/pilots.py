@@ -15,8 +15,9 @@ from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.search.scanner import Scanner, Setting, Shell
 from mcsim.models.embankment.search.scores import FARTHEST, Scores
 from mcsim.models.embankment.search.searcher import Found, Searcher
+from mcsim.models.embankment.slip.arcs import has_neighbour
 from mcsim.monitor import Monitor
-from mcsim_kernels.embankment.records import ENTRY, EXIT, FS, SAG
+from mcsim_kernels.embankment.arcs import FS
 from mcsim_kernels.simd.lanes import WIDTH
 
 ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
@@ -56,10 +57,8 @@ class Library:
 
     def add(self, arc: Floats, spacing: float = 0.0) -> None:
         """Keep the arc, unless one is within `spacing` chords of it."""
-        if spacing:
-            gaps = abs(self.arcs[[EXIT, ENTRY, SAG]].T - arc[[EXIT, ENTRY, SAG]]) @ (1, 1, 4)
-            if gaps.min() < spacing * abs(arc[ENTRY] - arc[EXIT]):
-                return
+        if spacing and has_neighbour(arc, self.arcs, spacing):
+            return
         if self.count < _MOST_ARCS:
             self._table[:, self.count] = arc
             self.count += 1

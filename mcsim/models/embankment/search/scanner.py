@@ -9,9 +9,10 @@ from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.search.scores import Scores
 from mcsim.models.embankment.section.geometry import Frame, Geometry
 from mcsim.models.embankment.section.prepared import new_work, trial_rows
-from mcsim.models.embankment.slip.forms import GEOMETRY, Box, linear_form, sliced_form
+from mcsim.models.embankment.slip.arcs import describe
+from mcsim.models.embankment.slip.forms import Box, linear_form, sliced_form
 from mcsim_kernels.embankment.pool import AXIS, KNOT, SHELL, Pool, scan
-from mcsim_kernels.embankment.records import PIECE_ROWS, Section
+from mcsim_kernels.embankment.records import FELLENIUS, PIECE_ROWS, CrossSection
 
 
 class Setting(NamedTuple):
@@ -19,24 +20,19 @@ class Setting(NamedTuple):
 
     geometry: Geometry
     frame: Frame
-    section: Section
+    section: CrossSection
     values: list[float | str]  # Behind the section's inputs.
     rows: tuple[int, int, int, int]  # See `scan`.
 
     @property
     def is_linear(self) -> bool:
         rise = self.section.rise
-        return not (self.section.bishop or (rise >= 0 and isinstance(self.values[rise], str)))
-
-    def responses(self, arcs: Floats) -> Floats:
-        """The six responses that describe each arc of a table, in the study's coordinates."""
-        (x, y, radius, *ends), frame = arcs[GEOMETRY], self.frame
-        depth = self.geometry.depths(arcs[GEOMETRY])
-        return np.array([frame.study_x(x), y + frame.y0, radius, *map(frame.study_x, ends), depth])
+        moving_table = rise >= 0 and isinstance(self.values[rise], str)
+        return self.section.method == FELLENIUS and not moving_table
 
 
 class Shell(NamedTuple):
-    """See SHELL. With no members, its trials are refined one by one."""
+    """The arcs for trials within a radius: see SHELL. With none, each trial is searched."""
 
     members: Integers
     radius: float = math.inf
@@ -55,11 +51,11 @@ class Scanner:
             most_slices = int(np.diff(self._sliced.rows)[:, 0].max()) // PIECE_ROWS
             self._room = trial_rows(section), 0, 3 * most_slices
         self._responses = np.zeros((arcs.shape[1], 8))
-        self._responses[:, :6] = setting.responses(arcs).T
+        self._responses[:, :6] = describe(setting.geometry, setting.frame, arcs).T
         self.everything = self.pool([Shell(np.arange(arcs.shape[1]))])
 
     def pool(self, shells: list[Shell], scores: Scores | None = None) -> Pool:
-        """Without `scores`, every trial is in the first shell."""
+        """The pool of these shells. Without `scores`, every trial is in the first."""
         ends = np.cumsum([len(shell.members) for shell in shells])
         listed = [
             (s.radius, s.floor, end - len(s.members), end)

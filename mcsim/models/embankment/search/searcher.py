@@ -8,7 +8,8 @@ from mcsim.arrays import Floats
 from mcsim.models.embankment.search.seeds import bounds_of, seed_arcs
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting
-from mcsim_kernels.embankment.records import ARC_ROWS, FS, Records, Section
+from mcsim_kernels.embankment.arcs import ARC_ROWS, FS
+from mcsim_kernels.embankment.records import CrossSection, Records
 from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, search
 from mcsim_kernels.simd.lanes import WIDTH
 
@@ -24,7 +25,9 @@ class Found(NamedTuple):
 
 
 class Searcher:
-    def __init__(self, geometry: Geometry, section: Section, min_depth: float, effort: int) -> None:
+    def __init__(
+        self, geometry: Geometry, section: CrossSection, min_depth: float, effort: int
+    ) -> None:
         self.section, self.bounds = section, bounds_of(geometry, section, min_depth)
         self.seeds = seed_arcs(self.bounds, geometry, effort)
         self._full = np.array(_FROM_SCRATCH, dtype=STAGE)
@@ -46,10 +49,10 @@ class Searcher:
         starts = stages["starts"].tolist()
         found = np.full((len(stages), ARC_ROWS, max(starts)), np.nan)
         scores = np.empty((3, max(count + WIDTH, *starts)))
-        work = work_for_cutting(self.section, AIM_ROWS)
+        section, bounds, noise = self.section, self.bounds, self._noise
+        work = work_for_cutting(section, AIM_ROWS)
         best_seed = search(
-            self.section, self.bounds, work, table, column, seeds, count, stages, self._noise,
-            scores, found,
-        )  # fmt: skip
+            section, bounds, work, table, column, seeds, count, stages, noise, scores, found
+        )
         critical = found[-1, :, found[-1, FS, : starts[-1]].argmin()]
         return Found(critical, best_seed, found[-2, :, : starts[-2]])

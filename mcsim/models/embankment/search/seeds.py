@@ -10,10 +10,10 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import edges_of, height
-from mcsim_kernels.embankment import records
-from mcsim_kernels.embankment.records import ENTRY, EXIT, SAG, SHAPE, Bounds, Records, Section
+from mcsim.models.embankment.slip.arcs import padded
+from mcsim_kernels.embankment.arcs import ARC_ROWS, ENTRY, EXIT, SAG, SEGMENT, SHAPE, Bounds
+from mcsim_kernels.embankment.records import CrossSection, Records
 from mcsim_kernels.embankment.search import complete_arcs
-from mcsim_kernels.simd.lanes import WIDTH
 
 _SHAPES = (0.0, 0.12, 0.3, 0.6, 1.0)
 _EVEN_NODES = 20
@@ -23,7 +23,7 @@ _FEW_SHEETS = 8
 _PAST_A_FIXED_END = 1e-4  # m. FS jumps where a fixed sheet's end leaves the sliding mass.
 
 
-def bounds_of(geometry: Geometry, section: Section, min_depth: float) -> Bounds:
+def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bounds:
     ground = _segments(edges_of(geometry.ground))
     distances = np.append(ground["start"], ground["start"][-1] + ground["length"][-1])
 
@@ -61,10 +61,10 @@ def _segments(edges: Floats) -> Records:
     across, up = (edges[:, 2:] - edges[:, :2]).T
     length, angle = np.hypot(across, up), np.arctan2(up, across)
     fields = x, y, right, np.cos(angle), np.sin(angle), np.cumsum(length) - length, length
-    return np.array(list(zip(*fields, strict=True)), dtype=records.SEGMENT)
+    return np.array(list(zip(*fields, strict=True)), dtype=SEGMENT)
 
 
-def _soil_boundaries(section: Section) -> Floats:
+def _soil_boundaries(section: CrossSection) -> Floats:
     """The straight lines between unlike soils, as rows (x0, y0, x1, y1)."""
     lines: list[list[float]] = []
     open_lines: dict[tuple[float, float], list[float]] = {}
@@ -77,7 +77,8 @@ def _soil_boundaries(section: Section) -> Floats:
                 end = cell["top"] + cell["slope"] * (strip["right"] - strip["left"])
                 line = previous.get((round(cell["top"], 5), round(cell["sin"], 5)))
                 if line is None:
-                    lines.append(line := [strip["left"], cell["top"], 0.0, 0.0])
+                    line = [strip["left"], cell["top"], 0.0, 0.0]
+                    lines.append(line)
                 line[2:] = strip["right"], end
                 open_lines[round(end, 5), round(cell["sin"], 5)] = line
     return np.array(lines).reshape(-1, 4)
@@ -98,11 +99,11 @@ def _ends(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     """(2, n) exits and entries: all pairs of some nodes, and small slips about each station."""
     ground, density = bounds.ground, math.sqrt(effort)
     corners = np.append(ground["start"], ground["start"][-1] + ground["length"][-1])
-    climb = np.cumsum([0.0, *abs(ground["sin"]) * ground["length"]])
+    relief = np.cumsum([0.0, *abs(ground["sin"]) * ground["length"]])
     even = np.linspace(0, 1, round(_EVEN_NODES * density))
     stations = _some(bounds.stations, round(_MOST_STATIONS * density))
     nodes = [stations, _some(corners, _MOST_STATIONS), even * corners[-1]]
-    nodes.append(np.interp(even * climb[-1], climb + 1e-9 * corners, corners))
+    nodes.append(np.interp(even * relief[-1], relief + 1e-9 * corners, corners))
     # Level ground may run far; slips end within a few depths of the slopes and loads.
     depth = geometry.ground[:, 1].max() - geometry.base[:, 1].min()
     turns = _some(corners[1:-1], 8)
@@ -126,16 +127,11 @@ def _ends(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     return ends[:, np.lexsort((ends.max(axis=0), ends.min(axis=0) // (corners[-1] / 16)))]
 
 
-def padded(arcs: Floats) -> Floats:
-    """A table of arcs with its last one repeated to fill whole vectors."""
-    return np.ascontiguousarray(np.pad(arcs, ((0, 0), (0, -arcs.shape[1] % WIDTH)), mode="edge"))
-
-
 def seed_arcs(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     """A padded table of admissible arcs: of several shapes, and touching each soil boundary."""
 
     def complete(ends: Floats, shape: float, guide: int = -1) -> Floats:
-        arcs = np.zeros((records.ARC_ROWS, ends.shape[1]))
+        arcs = np.zeros((ARC_ROWS, ends.shape[1]))
         arcs[[EXIT, ENTRY]], arcs[SHAPE] = ends, shape
         arcs = padded(arcs)
         complete_arcs(bounds, arcs, guide)

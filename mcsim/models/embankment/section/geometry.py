@@ -69,17 +69,6 @@ class Geometry(NamedTuple):
             found[encloses(polygon, x, y)] = number[name]
         return found
 
-    def depths(self, arcs: Floats) -> Floats:
-        """The greatest depth under the ground of each column (x_c, y_c, R, entry x, exit x)."""
-        x, y, radius = arcs[:3, :, None]
-        along = np.diff(self.ground, axis=0)
-        # Under one straight piece of ground, an arc is deepest where it runs parallel to it.
-        parallel = x + radius * along[:, 1] / np.hypot(*along.T)
-        at = np.clip(parallel, self.ground[:-1, 0], self.ground[1:, 0])
-        at = np.clip(at, arcs[3:5].min(axis=0)[:, None], arcs[3:5].max(axis=0)[:, None])
-        drop = np.sqrt(np.maximum(radius**2 - (at - x) ** 2, 0.0))
-        return (height(self.ground, at) - y + drop).max(axis=1)
-
     def trimmed(self) -> "Geometry":
         """With every line running from one end of the ground to the other."""
         left, right = self.ground[0, 0], self.ground[-1, 0]

@@ -8,9 +8,10 @@ from mcsim.models.embankment.section.cells import spans_of, strips_and_cells
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.section.tables import STEEPEST_FRICTION
+from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment import records
-from mcsim_kernels.embankment.records import Section, Work
+from mcsim_kernels.embankment.records import CrossSection, Work
 from mcsim_kernels.simd.lanes import WIDTH
 
 AT_THE_FACE = 2e-3  # m: a sheet's end this near the ground is on it.
@@ -40,7 +41,7 @@ class Inputs:
 
 def build_section(
     spec: Spec, geometry: Geometry, context: Context
-) -> tuple[Section, list[float | str]]:
+) -> tuple[CrossSection, list[float | str]]:
     """The section, and the number or variable behind each of its inputs. The first is 1."""
     inputs, water = Inputs(), spec.water
     inputs.row(1.0)
@@ -60,7 +61,7 @@ def build_section(
         spans += own
     seismic = inputs.row(spec.seismic_coefficient) if spec.seismic_coefficient else -1
     rise = inputs.row(water.rise, -_HUGE) if water else -1
-    section = Section(
+    section = CrossSection(
         inputs=inputs.records(context),
         soils=np.array(soils, dtype=records.SOIL),
         strips=strips,
@@ -71,7 +72,7 @@ def build_section(
         seismic=seismic,
         rise=rise,
         water_weight=water.unit_weight if water else 0.0,
-        bishop=spec.method == "bishop",
+        method=METHODS[spec.method].code,
     )
     return section, inputs.values
 
@@ -124,7 +125,7 @@ def _fineness(spec: Spec, name: str) -> tuple[float, float]:
     return 0.35, 1 / 4 if moving else 2.0
 
 
-def trial_rows(section: Section) -> int:
+def trial_rows(section: CrossSection) -> int:
     return len(section.inputs) + len(section.strips) + 2 * len(section.spans)
 
 
@@ -136,8 +137,9 @@ def new_work(trial: int, pieces: int, terms: int) -> Work:
     return Work(rows[:trial], rows[trial : trial + pieces], rows[trial + pieces :])
 
 
-def work_for_cutting(section: Section, spare_rows: int = 0) -> Work:
+def work_for_cutting(section: CrossSection, spare_rows: int = 0) -> Work:
     """Room for any arcs: in each cell, two stretches."""
     slices = 3 * 2 * int(section.soils["most_parts"][section.cells["soil"]].sum())
     pieces = records.PIECE_ROWS * (slices + len(section.sheets))
-    return new_work(trial_rows(section) + spare_rows, pieces, 3 * slices * section.bishop)
+    terms = 3 * slices if section.method == records.BISHOP else 0
+    return new_work(trial_rows(section) + spare_rows, pieces, terms)

@@ -1,4 +1,4 @@
-"""The arcs of one given circle."""
+"""The geometry of circular arcs, as columns (x_c, y_c, R, entry x, exit x). It needs no Numba."""
 
 import itertools
 import math
@@ -14,14 +14,13 @@ _TOUCHING_BASE = 1e-4  # m. Lets a circle be typed in from rounded output.
 
 
 def arcs_of_circle(geometry: Geometry) -> Floats:
-    """Columns of (x_c, y_c, R, entry x, exit x): each buried stretch, in each allowed direction."""
+    """The arcs of the given circle: each buried stretch, in each allowed direction."""
     assert geometry.circle
     x, y, radius = geometry.circle
     ends = _meetings(geometry.ground, x, y, radius)
     middles = (ends[1:] + ends[:-1]) / 2
-    buried = y - np.sqrt(np.maximum(radius**2 - (middles - x) ** 2, 0)) < height(
-        geometry.ground, middles
-    )
+    lower_half = y - np.sqrt(np.maximum(radius**2 - (middles - x) ** 2, 0))
+    buried = lower_half < height(geometry.ground, middles)
     # Where the circle only touches a corner from below, an arc may stop or run on.
     stretches = [
         (ends[first], ends[last])
@@ -35,12 +34,32 @@ def arcs_of_circle(geometry: Geometry) -> Floats:
             "circle",
         )
     leftward = np.array([(x, y, radius, right, left) for left, right in stretches]).T
-    cut = geometry._replace(ground=geometry.base).depths(leftward).max()
+    cut = depths(geometry.base, leftward).max()
     if cut > _TOUCHING_BASE:
         message = f"cuts {cut:.3g} m into the firm base. Raise or shrink it, or lower the base."
         raise InputError(message, "circle")
     ways = {1.0: leftward, -1.0: leftward[[0, 1, 2, 4, 3]]}
     return np.hstack([arcs for way, arcs in ways.items() if way * geometry.direction >= 0])
+
+
+def depths(line: Floats, arcs: Floats) -> Floats:
+    """Each arc's greatest depth under a line."""
+    x, y, radius = arcs[:3, :, None]
+    along = np.diff(line, axis=0)
+    # Under one straight piece, an arc is deepest where it runs parallel to it.
+    parallel = x + radius * along[:, 1] / np.hypot(*along.T)
+    at = np.clip(parallel, line[:-1, 0], line[1:, 0])
+    at = np.clip(at, arcs[3:5].min(axis=0)[:, None], arcs[3:5].max(axis=0)[:, None])
+    drop = np.sqrt(np.maximum(radius**2 - (at - x) ** 2, 0.0))
+    return (height(line, at) - y + drop).max(axis=1)
+
+
+def outline(arc: Floats) -> Floats:
+    """(n, 2) points along one arc, for a drawing."""
+    x_c, y_c, radius, entry, exit_ = arc[:5]
+    first, last = np.arcsin(np.clip((np.array([entry, exit_]) - x_c) / radius, -1, 1))
+    angles = np.linspace(first, last, 60)
+    return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])
 
 
 def _meetings(ground: Floats, x: float, y: float, radius: float) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim_kernels.embankment.records import Records, Section
+from mcsim_kernels.embankment.records import CrossSection, Records
 
 # Yields the rows of some inputs, and the coefficients of their product.
 Terms = Iterator[tuple[tuple[int, ...], Any]]
@@ -15,7 +15,7 @@ Terms = Iterator[tuple[tuple[int, ...], Any]]
 class Expansion:
     """The terms of M_D and the resisting moment for slices of one cell, and of a sheet's grip."""
 
-    def __init__(self, section: Section, rise: float) -> None:
+    def __init__(self, section: CrossSection, rise: float) -> None:
         self._section, self._rise = section, rise
 
     def soil(self, cell: int) -> Records:

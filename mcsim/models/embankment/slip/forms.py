@@ -6,16 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.models.embankment.search.seeds import padded
-from mcsim.models.embankment.section.prepared import work_for_cutting
+from mcsim.models.embankment.slip.arcs import pieces_of, rotations
 from mcsim.models.embankment.slip.expansion import Expansion, Terms
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.pool import CROSSING, LINEAR_ARC, TERM, Linear, Sliced
-from mcsim_kernels.embankment.records import COS, LENGTH, OWNER, PIECE_ROWS, Section
-from mcsim_kernels.embankment.slices import cut_arcs
-from mcsim_kernels.simd.lanes import WIDTH
-
-GEOMETRY = slice(records.CENTRE_X, records.EXIT_X + 1)
+from mcsim_kernels.embankment.records import COS, OWNER, CrossSection
 
 
 class Box(NamedTuple):
@@ -25,31 +20,20 @@ class Box(NamedTuple):
     ranges: Mapping[str, tuple[float, float]]
 
 
-def _pieces(section: Section, arcs: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """Each arc's slices and its crossings, both as (n, PIECE_ROWS)."""
-    table, room = padded(arcs), work_for_cutting(section).pieces
-    for at in range(0, arcs.shape[1], WIDTH):
-        middle, end = cut_arcs(section, table, at, room)
-        for lane in range(min(WIDTH, arcs.shape[1] - at)):
-            slices = room[:middle, lane].reshape(-1, PIECE_ROWS)
-            crossings = room[middle:end, lane].reshape(-1, PIECE_ROWS)
-            yield slices[slices[:, LENGTH] > 0], crossings[crossings[:, COS] > 0]
-
-
-def sliced_form(section: Section, arcs: Floats) -> Sliced:
-    parts = [part.ravel() for pair in _pieces(section, arcs) for part in pair]
+def sliced_form(section: CrossSection, arcs: Floats) -> Sliced:
+    parts = [part.ravel() for pair in pieces_of(section, arcs) for part in pair]
     ends = np.cumsum([0, *map(len, parts)], dtype=np.int64)
     rows = np.column_stack([ends[:-1:2], ends[1::2], ends[2::2]])
-    return Sliced(np.ascontiguousarray(arcs[GEOMETRY].T), rows, np.concatenate(parts))
+    return Sliced(np.ascontiguousarray(rotations(arcs).T), rows, np.concatenate(parts))
 
 
 def linear_form(
-    section: Section, values: list[float | str], arcs: Floats, box: Box | None = None
+    section: CrossSection, values: list[float | str], arcs: Floats, box: Box | None = None
 ) -> Linear:
-    """`values` has the number or the variable behind each of the section's inputs."""
-    slices, crossings = zip(*_pieces(section, arcs), strict=True)
+    """The arcs' moments as sums of products. `values` has each input's number or variable."""
+    slices, crossings = zip(*pieces_of(section, arcs), strict=True)
     owners = [np.repeat(np.arange(len(own)), list(map(len, own))) for own in (slices, crossings)]
-    builder = _Builder(section, values, arcs, owners[1])
+    builder = _Builder(section, values, rotations(arcs), owners[1])
     builder.add_slices(np.vstack(slices), owners[0])
     builder.add_crossings(np.vstack(crossings))
     if box:
@@ -61,9 +45,9 @@ class _Builder:
     """Gathers two sums for each arc (M_D, resistance), then two for each crossing (its two P)."""
 
     def __init__(
-        self, section: Section, values: list[float | str], arcs: Floats, owners: Any
+        self, section: CrossSection, values: list[float | str], slips: Floats, owners: Any
     ) -> None:
-        self._section, self._values, self._arcs, self._owners = section, values, arcs, owners
+        self._section, self._values, self._slips, self._owners = section, values, slips, owners
         self._numbers = {
             row: self._as_read(row, value)
             for row, value in enumerate(values)
@@ -71,7 +55,7 @@ class _Builder:
         }
         self._expansion = Expansion(section, self._numbers.get(section.rise, 0.0))
         self._products: dict[tuple[int, int], int] = {}
-        self._grips = 2 * arcs.shape[1]  # The first sum that belongs to a crossing.
+        self._grips = 2 * slips.shape[1]  # The first sum that belongs to a crossing.
         # For each row of Work.trial, its coefficient in every sum.
         self._sums = {0: np.zeros(self._grips + 2 * len(owners))}
         self._crossings = np.zeros(len(owners), dtype=CROSSING)
@@ -101,16 +85,16 @@ class _Builder:
 
     def add_slices(self, slices: Floats, owners: Any) -> None:
         for cell, own in _groups(slices[:, OWNER]):
-            _, y_c, radius, _, _ = self._arcs[GEOMETRY, owners[own]]
+            y_c, radius, _ = self._slips[:, owners[own]]
             self._add(self._expansion.driving(cell, slices[own], radius, y_c), 2 * owners[own])
             self._add(self._expansion.resisting(cell, slices[own], radius), 2 * owners[own] + 1)
 
     def add_crossings(self, pieces: Floats) -> None:
-        made, (_, _, radius, entry, exit_) = self._crossings, self._arcs[GEOMETRY, self._owners]
+        made, (_, radius, direction) = self._crossings, self._slips[:, self._owners]
         made["cos"], made["sin"] = radius * pieces[:, [COS, records.SIN]].T
         for index, own in _groups(pieces[:, OWNER]):
             sheet, (x, inner) = self._section.sheets[index], pieces[own, :2].T
-            far = np.where(entry[own] > exit_[own], sheet["right"], sheet["left"])
+            far = np.where(direction[own] > 0, sheet["right"], sheet["left"])
             # An anchored sheet's P(inside) is unlimited, so P(behind) can stand in for it.
             ends = np.concatenate([far, np.where(pieces[own, records.ANCHORED] > 0, far, inner)])
             grip = self._expansion.grip(sheet, *np.sort([np.tile(x, 2), ends], axis=0))
@@ -151,7 +135,7 @@ class _Builder:
             self._add(iter(terms), 2 * self._owners[own] + 1)
 
     def finish(self) -> Linear:
-        count, made = self._arcs.shape[1], self._crossings[self._kept]
+        count, made = self._slips.shape[1], self._crossings[self._kept]
         wanted = np.concatenate([np.ones(self._grips, dtype=bool), np.repeat(self._kept, 2)])
         matrix = np.array(list(self._sums.values())).T[wanted]
         place, column = np.nonzero(matrix)
