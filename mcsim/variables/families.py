@@ -1,17 +1,21 @@
 """Distribution families in log-probabilities, so that both tails keep their precision.
 
+A distribution is one subclass of `Family` with a `name`; nothing else lists it. Its quantiles are
+tabulated for the kernels by `transform`.
+
 These use scipy.special alone: importing scipy.stats takes longer than a million trials.
 """
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError
+
+FAMILIES: dict[str, type["Family"]] = {}  # By name, in the order of this file.
 
 
 def log1mexp(x: Any) -> Any:
@@ -20,11 +24,29 @@ def log1mexp(x: Any) -> Any:
 
 
 class Family(ABC):
-    """A continuous distribution before any truncation."""
+    """A continuous distribution before any truncation. `keys` is the study's `Variable`."""
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
+    name: ClassVar[str]
+    needs: ClassVar[tuple[str, ...]] = ("mean",)
+    takes: ClassVar[tuple[str, ...]] = ("mean", "cov", "std", "lower", "upper")
+    support = 0.0, math.inf
+    kink = math.nan  # P(X < x) at a corner of the density, if it has one.
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            FAMILIES[cls.name] = cls
+
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
+        self.mean, self.std = mean, std
+
+    @classmethod
+    def moments(cls, keys: Any) -> tuple[float, float]:
+        """The mean and std that the keys state. Raises InputError if the family has no such."""
+        return keys.mean, keys.std if keys.cov is None else keys.cov * abs(keys.mean)
+
+    @abstractmethod
+    def log_density(self, x: Any) -> Any:
+        """ln f(x), for x within the support."""
 
     @abstractmethod
     def lower_tail_quantile(self, log_p: Any) -> Any:
@@ -36,19 +58,37 @@ class Family(ABC):
 
 
 class Truncatable(Family):
+    """A family whose `lower` and `upper` truncate it."""
+
+    least_log_mass = -1e6  # ln P between the bounds, below which the quantiles lose their digits.
+
     @abstractmethod
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         """ln P(X < x) and ln P(X > x)."""
 
 
-@dataclass
-class Normal(Truncatable):
-    mean: float
-    std: float
+class Positive(Truncatable):
+    """A family of values above 0."""
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
+    greatest_cov = 1e6
+
+    @classmethod
+    def moments(cls, keys: Any) -> tuple[float, float]:
+        if keys.mean <= 0:
+            remark = "It is the mean of the variable, not of its log."
+            raise InputError(f"must be above 0 for '{cls.name}'. {remark}", "mean")
+        mean, std = super().moments(keys) if "std" in cls.takes else (keys.mean, keys.mean)
+        if std > cls.greatest_cov * mean:
+            raise InputError("its std is over a million times its mean. Check both.")
+        return mean, std
+
+
+class Normal(Truncatable):
+    name = "normal"
+    support = -math.inf, math.inf
+
+    def log_density(self, x: Any) -> Any:
+        return -(((x - self.mean) / self.std) ** 2) / 2 - math.log(self.std * math.tau**0.5)
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         z = (x - self.mean) / self.std
@@ -61,10 +101,15 @@ class Normal(Truncatable):
         return self.mean - self.std * special.ndtri_exp(log_q)
 
 
-class Lognormal(Truncatable):
-    def __init__(self, mean: float, std: float) -> None:
+class Lognormal(Positive):
+    name = "lognormal"
+
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
         variance = math.log1p((std / mean) ** 2)
-        self.logarithm = Normal(math.log(mean) - variance / 2, math.sqrt(variance))
+        self.logarithm = Normal(keys, math.log(mean) - variance / 2, math.sqrt(variance))
+
+    def log_density(self, x: Any) -> Any:
+        return np.where(x > 0, self.logarithm.log_density(np.log(x)) - np.log(x), -math.inf)
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         return self.logarithm.log_tails(np.log(x))
@@ -87,13 +132,16 @@ def _log_tail(log_hazard: Any) -> Any:
 
 
 class Gumbel(Truncatable):
-    def __init__(self, mean: float, std: float) -> None:
+    name = "gumbel"
+    support = -math.inf, math.inf
+
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
         self.scale = std * math.sqrt(6) / math.pi
         self.location = mean - np.euler_gamma * self.scale
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
+    def log_density(self, x: Any) -> Any:
+        reduced = (self.location - x) / self.scale
+        return reduced - np.exp(reduced) - math.log(self.scale)
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         reduced = (self.location - x) / self.scale
@@ -106,10 +154,11 @@ class Gumbel(Truncatable):
         return self.location - self.scale * _log_hazard(log_q)
 
 
-class Weibull(Truncatable):
-    """Also the exponential distribution, whose std is its mean."""
+class Weibull(Positive):
+    name = "weibull"
+    greatest_cov = math.inf  # `_solve_inverse_shape` has a narrower limit.
 
-    def __init__(self, mean: float, std: float) -> None:
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
         self.inverse_shape = 1.0 if mean == std else self._solve_inverse_shape(std / mean)
         self.scale = mean / math.gamma(1 + self.inverse_shape)
 
@@ -119,11 +168,15 @@ class Weibull(Truncatable):
 
         if not 1e-5 <= cov <= 1e3:
             raise InputError(f"a Weibull variable's cov must be from 1e-5 to 1000, not {cov:g}.")
-        target = math.log1p(cov**2)
-        return brentq(
-            lambda t: special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t) - target,
-            1e-6, 20.0, xtol=1e-18,
-        )  # fmt: skip
+
+        def residual(t: float) -> float:
+            return special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t) - math.log1p(cov**2)
+
+        return brentq(residual, 1e-6, 20.0, xtol=1e-18)
+
+    def log_density(self, x: Any) -> Any:
+        shape, reduced = 1 / self.inverse_shape, x / self.scale
+        return special.xlogy(shape - 1, reduced) - reduced**shape + math.log(shape / self.scale)
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         log_hazard = np.log(x / self.scale) / self.inverse_shape
@@ -136,9 +189,16 @@ class Weibull(Truncatable):
         return self.scale * (-log_q) ** self.inverse_shape
 
 
-class Gamma(Truncatable):
-    def __init__(self, mean: float, std: float) -> None:
+class Gamma(Positive):
+    name = "gamma"
+    least_log_mass = -600
+
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
         self.shape, self.scale = (mean / std) ** 2, std * (std / mean)
+
+    def log_density(self, x: Any) -> Any:
+        constant = special.gammaln(self.shape) + math.log(self.scale)
+        return special.xlogy(self.shape - 1, x / self.scale) - x / self.scale - constant
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
         arguments = self.shape, x / self.scale
@@ -151,14 +211,25 @@ class Gamma(Truncatable):
         return self.scale * special.gammainccinv(self.shape, np.exp(log_q))
 
 
-@dataclass
-class Uniform(Family):
-    lower: float
-    upper: float
+class Exponential(Weibull):
+    name = "exponential"
+    takes = ("mean", "lower", "upper")
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return self.lower, self.upper
+
+class Uniform(Family):
+    name = "uniform"
+    needs: ClassVar[tuple[str, ...]] = ("lower", "upper")
+    takes = needs
+
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
+        self.lower, self.upper = self.support = keys.lower, keys.upper
+
+    @classmethod
+    def moments(cls, keys: Any) -> tuple[float, float]:
+        return (keys.lower + keys.upper) / 2, (keys.upper - keys.lower) / math.sqrt(12)
+
+    def log_density(self, x: Any) -> Any:
+        return np.full(np.shape(x), -math.log(self.upper - self.lower))
 
     def lower_tail_quantile(self, log_p: Any) -> Any:
         return self.lower + (self.upper - self.lower) * self._share(log_p, rising=True)
@@ -171,23 +242,39 @@ class Uniform(Family):
         return np.exp(log_p)
 
 
-@dataclass
 class Triangular(Uniform):
-    mode: float
+    name = "triangular"
+    needs = takes = ("lower", "mode", "upper")
 
-    @property
-    def below_mode(self) -> float:
-        return (self.mode - self.lower) / (self.upper - self.lower)
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
+        super().__init__(keys, mean, std)
+        self.mode, self.kink = keys.mode, (keys.mode - self.lower) / (self.upper - self.lower)
+
+    @classmethod
+    def moments(cls, keys: Any) -> tuple[float, float]:
+        lower, mode, upper = keys.lower, keys.mode, keys.upper
+        if not lower <= mode <= upper:
+            raise InputError(f"must lie from lower to upper, {lower:g} to {upper:g}.", "mode")
+        return (lower + mode + upper) / 3, math.hypot(mode - lower, upper - mode, upper - lower) / 6
+
+    def log_density(self, x: Any) -> Any:
+        end = np.where(x < self.mode, self.lower, self.upper)
+        height = np.where(x == self.mode, 1.0, (x - end) / (self.mode - end))
+        return np.log(2 * height / (self.upper - self.lower))
 
     def _share(self, log_p: Any, rising: bool) -> Any:
-        p, peak = np.exp(log_p), self.below_mode if rising else 1 - self.below_mode
+        p, peak = np.exp(log_p), self.kink if rising else 1 - self.kink
         beyond = (p + peak - p * peak) / (1 + np.sqrt((1 - p) * (1 - peak)))
         return np.where(p <= peak, np.sqrt(p * peak), beyond)
 
 
 class Beta(Uniform):
-    def __init__(self, lower: float, upper: float, mean: float, std: float) -> None:
-        super().__init__(lower, upper)
+    name = "beta"
+    needs, takes = ("mean", "lower", "upper"), Family.takes
+
+    def __init__(self, keys: Any, mean: float, std: float) -> None:
+        super().__init__(keys, mean, std)
+        lower, upper = self.support
         share = (mean - lower) / (upper - lower)
         widest = (upper - lower) * math.sqrt(share * (1 - share))
         if std >= widest:
@@ -195,9 +282,31 @@ class Beta(Uniform):
         total = (widest / std) ** 2 - 1
         self.shapes = share * total, (1 - share) * total
 
+    @classmethod
+    def moments(cls, keys: Any) -> tuple[float, float]:
+        if not keys.lower < keys.mean < keys.upper:
+            bounds = f"{keys.lower:g} and {keys.upper:g}"
+            raise InputError(f"must lie between lower and upper, {bounds}.", "mean")
+        return Family.moments(keys)
+
+    def log_density(self, x: Any) -> Any:
+        (a, b), width = self.shapes, self.upper - self.lower
+        rising = special.xlogy(a - 1, (x - self.lower) / width)
+        falling = special.xlogy(b - 1, (self.upper - x) / width)
+        return rising + falling - special.betaln(a, b) - math.log(width)
+
     def _share(self, log_p: Any, rising: bool) -> Any:
         a, b = self.shapes if rising else self.shapes[::-1]
         share = special.betaincinv(a, b, np.exp(log_p))
         # SciPy's root finder gives up far out in a tail, where the series' first term is exact.
         leading = np.exp((log_p + math.log(a) + special.betaln(a, b)) / a)
         return np.where((leading * (1 + b) < 1e-14) | np.isnan(share), leading, share)
+
+
+class Constant(Normal):
+    name = "constant"
+    needs = takes = ("value",)
+
+    @classmethod
+    def moments(cls, keys: Any) -> tuple[float, float]:
+        return keys.value, 0.0

@@ -1,12 +1,16 @@
-"""All of a study's variables, joined by a Gaussian copula."""
+"""All of a study's variables, joined by a Gaussian copula (the Nataf model).
+
+Liu and Der Kiureghian, "Multivariate distribution models with prescribed marginals and
+covariances".
+"""
 
 import functools
 import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError, suggest
 from mcsim.variables.marginal import SCORES, WEIGHTS, Marginal, marginal_of
 from mcsim.variables.spec import Correlation, Variable
@@ -16,7 +20,7 @@ _ROUNDING = 1e-9
 
 
 class Joint:
-    """`random` names the variables that scatter: they are the axes of standard normal space.
+    """The joint distribution. `random` names the variables that scatter: the normal axes.
 
     Their normal scores are z = mix @ u for independent u. `mix` is the symmetric square root of
     the scores' correlation matrix, so that nothing depends on the order of the variables.
@@ -74,8 +78,8 @@ class Joint:
             renamed[pair] = first, second
             if first != second:
                 kept[first, second] = max(r, kept.get((first, second), 0.0), key=abs)
-        if idle := [pair for pair, r in pairs.items() if kept.get(renamed[pair], 1.0) != r]:
-            listed = ", ".join(f"({a}, {b})" for a, b in idle[:20])
+        if unused := [pair for pair, r in pairs.items() if kept.get(renamed[pair], 1.0) != r]:
+            listed = ", ".join(f"({a}, {b})" for a, b in unused[:20])
             self.warnings.append(
                 f"correlation.pairs: no use is made of {listed}. Like layers have one value of "
                 "each field between them, and only its strongest pair with another variable counts."
@@ -101,7 +105,7 @@ class Joint:
 
     def _square_root(
         self, group: list[str], pairs: dict[tuple[str, str], float], when: str
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         place = {name: index for index, name in enumerate(group)}
         members = [pair for pair in pairs if pair[0] in place]
         matrix = np.eye(len(group))
@@ -126,7 +130,7 @@ def _marginal(name: str, variable: Variable) -> Marginal:
 
 
 @functools.lru_cache(maxsize=1024)
-def _hermite_terms(marginal: Marginal) -> NDArray[np.float64]:
+def _hermite_terms(marginal: Marginal) -> Floats:
     """The standardised variable's coefficients on the orthonormal Hermite polynomials."""
     weighted = WEIGHTS * (marginal.value_at(SCORES) - marginal.mean) / marginal.std
     terms = np.zeros(_HERMITE_TERMS)

@@ -1,18 +1,19 @@
 """Where each quantity lives in a block's table."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mcsim.arrays import Floats, Integers
 from mcsim_kernels.opcodes import TILE
 
 _CACHE_LINE = 8  # doubles
+Value = Callable[[float | str], float]  # From an input, a number or a name, to its value.
 
 
 class Layout:
-    """A table has a row for each quantity and a column for each trial.
+    """Assigns the rows of a table, which has a row for each quantity and a column for each trial.
 
     Rows run: variables, responses, limit states, then any that a model adds for itself. Constants
     and temporaries come last, have negative row numbers, and use only their first TILE columns.
@@ -40,8 +41,12 @@ class Layout:
             self._constants[key] = -len(self._short_rows)
         return self._constants[key]
 
-    def sources(self, values: Iterable[float | str]) -> NDArray[np.int64]:
+    def sources(self, values: Iterable[float | str]) -> Integers:
         return np.array([self.source(value) for value in values], dtype=np.int64)
+
+    def values_in(self, trial: Floats) -> Value:
+        """The function that reads an input in one column of a table."""
+        return lambda given: trial[self.source(given)] if isinstance(given, str) else given
 
     def response(self, name: str) -> int:
         return self._responses[name]
@@ -62,19 +67,19 @@ class Layout:
     def rows(self) -> int:
         return self.trial_rows + len(self._short_rows)
 
-    def new_table(self, trials: int) -> NDArray[np.float64]:
+    def new_table(self, trials: int) -> Floats:
         table = padded_zeros(self.rows, max(trials, TILE))
         table[self.trial_rows :, :TILE] = np.array(self._short_rows[::-1])[:, None]
         return table
 
 
-def padded_zeros(rows: int, trials: int) -> NDArray[np.float64]:
+def padded_zeros(rows: int, trials: int) -> Floats:
     """A C-contiguous array whose rows start on cache lines and hold `trials` in whole vectors."""
     # An odd number of lines keeps the rows from competing for the same cache sets.
     return aligned_zeros(rows, -(-trials // 64) * 64 + _CACHE_LINE)
 
 
-def aligned_zeros(rows: int, columns: int) -> NDArray[np.float64]:
+def aligned_zeros(rows: int, columns: int) -> Floats:
     """An array that starts on a cache line, as a kernel's scratch space should."""
     memory = np.zeros(rows * columns + _CACHE_LINE)
     skip = -memory.ctypes.data % (8 * _CACHE_LINE) // 8

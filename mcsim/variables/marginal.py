@@ -18,21 +18,22 @@ _LARGEST_SCORE = 37.5  # Beyond it a tail probability underflows.
 
 
 class Marginal:
-    """x(z), with the true `mean` and `std` after any truncation. A constant has no `family`."""
+    """A variable's distribution, `mean` and `std` after truncation. A constant has no `family`."""
 
     def __init__(self, variable: Variable) -> None:
         self.family: families.Family | None = None
-        self.mean, self.std = _stated_moments(variable)
+        family_class = families.FAMILIES[variable.dist]
+        self.mean, self.std = family_class.moments(variable)
         self.lower = -math.inf if variable.lower is None else variable.lower
         self.upper = math.inf if variable.upper is None else variable.upper
-        self.truncated = False
+        self.truncated, self._log_mass = False, 0.0
         if self.std == 0:
             if not self.lower <= self.mean <= self.upper:
                 raise InputError("has no scatter, and its mean is outside its bounds.")
             return
         if not 1e-12 * abs(self.mean) < self.std < 1e150:
             raise InputError("its scatter is too small or too large to compute with.")
-        self.family = family = _family(variable, self.mean, self.std)
+        self.family = family = family_class(variable, self.mean, self.std)
         least, greatest = family.support
         if self.upper <= least:
             raise InputError(f"must be above {least:g}, the variable's least value.", "upper")
@@ -51,12 +52,20 @@ class Marginal:
         x = self.value_at(SCORES)
         self.mean = float(WEIGHTS @ x)
         self.std = math.sqrt(WEIGHTS @ (x - self.mean) ** 2)
-        least_mass = -600 if isinstance(family, families.Gamma) else -1e6
-        if not (self._log_mass > least_mass and 0 < self.std < math.inf):
+        if not (self._log_mass > family.least_log_mass and 0 < self.std < math.inf):
             raise InputError(
                 "its bounds leave too little probability to compute with. "
                 "Check them: the mean and scatter are those before truncation."
             )
+
+    def density(self, x: Any) -> Any:
+        """The probability density at each x, after any truncation. A constant has none."""
+        if self.family is None:
+            raise ValueError("A constant has no density.")
+        x = np.asarray(x, dtype=float)
+        with np.errstate(all="ignore"):
+            inside = np.exp(self.family.log_density(x) - self._log_mass)
+        return np.where((x < self.lower) | (x > self.upper), 0.0, inside)
 
     def value_at(self, z: Any) -> Any:
         """The exact value at each normal score, worked from the nearer tail."""
@@ -76,46 +85,5 @@ class Marginal:
 
 @functools.lru_cache(maxsize=1024)
 def marginal_of(variable: Variable) -> Marginal:
-    """Cached, because the designs of a sweep share most of their variables."""
+    """The marginal of a variable. It is cached, since the designs of a sweep share most of them."""
     return Marginal(variable)
-
-
-def _stated_moments(v: Any) -> tuple[float, float]:
-    if v.dist == "constant":
-        return v.value, 0.0
-    if v.dist == "uniform":
-        return (v.lower + v.upper) / 2, (v.upper - v.lower) / math.sqrt(12)
-    if v.dist == "triangular":
-        if not v.lower <= v.mode <= v.upper:
-            raise InputError(f"must lie from lower to upper, {v.lower:g} to {v.upper:g}.", "mode")
-        spread = math.hypot(v.mode - v.lower, v.upper - v.mode, v.upper - v.lower) / 6
-        return (v.lower + v.mode + v.upper) / 3, spread
-    if v.dist == "beta" and not v.lower < v.mean < v.upper:
-        raise InputError(f"must lie between lower and upper, {v.lower:g} and {v.upper:g}.", "mean")
-    if v.dist in ("lognormal", "weibull", "gamma", "exponential") and v.mean <= 0:
-        message = f"must be above 0 for '{v.dist}'. It is the mean of the variable, not of its log."
-        raise InputError(message, "mean")
-    if v.dist == "exponential":
-        return v.mean, v.mean
-    std = v.std if v.cov is None else v.cov * abs(v.mean)
-    if v.dist in ("lognormal", "gamma") and std > 1e6 * v.mean:
-        raise InputError("its std is over a million times its mean. Check both.")
-    return v.mean, std
-
-
-def _family(v: Any, mean: float, std: float) -> families.Family:
-    if v.dist == "uniform":
-        return families.Uniform(v.lower, v.upper)
-    if v.dist == "triangular":
-        return families.Triangular(v.lower, v.upper, v.mode)
-    if v.dist == "beta":
-        return families.Beta(v.lower, v.upper, mean, std)
-    by_moments: dict[str, Any] = {
-        "normal": families.Normal,
-        "lognormal": families.Lognormal,
-        "gumbel": families.Gumbel,
-        "weibull": families.Weibull,
-        "exponential": families.Weibull,
-        "gamma": families.Gamma,
-    }
-    return by_moments[v.dist](mean, std)

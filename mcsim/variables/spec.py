@@ -6,26 +6,14 @@ from pydantic import PlainValidator, model_validator
 
 from mcsim.errors import InputError
 from mcsim.inputs.schema import Table, check_number
+from mcsim.variables.families import FAMILIES
 
 _Real = Annotated[float, PlainValidator(check_number)]
 _Spread = Annotated[float, PlainValidator(lambda value: check_number(value, low=0.0))]
-_MOMENTS = ("mean", "cov", "std", "lower", "upper")
-# For each distribution: the keys that it needs, and all that it takes.
-_KEYS = {
-    **dict.fromkeys(("normal", "lognormal", "gumbel", "weibull", "gamma"), (("mean",), _MOMENTS)),
-    "exponential": (("mean",), ("mean", "lower", "upper")),
-    "uniform": (("lower", "upper"),) * 2,
-    "triangular": (("lower", "mode", "upper"),) * 2,
-    "beta": (("mean", "lower", "upper"), _MOMENTS),
-    "constant": (("value",),) * 2,
-}
 
 
 class Variable(Table):
-    dist: Literal[
-        "normal", "lognormal", "gumbel", "weibull", "gamma",
-        "exponential", "uniform", "triangular", "beta", "constant",
-    ]  # fmt: skip
+    dist: Literal[*FAMILIES]  # type: ignore[valid-type]
     mean: _Real | None = None
     cov: _Spread | None = None
     std: _Spread | None = None
@@ -36,7 +24,7 @@ class Variable(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        needed, allowed = _KEYS[self.dist]
+        needed, allowed = FAMILIES[self.dist].needs, FAMILIES[self.dist].takes
         for key, value in self:
             if value is not None and key not in ("dist", *allowed):
                 message = f"'{self.dist}' takes only {', '.join(allowed)}. Remove this key."

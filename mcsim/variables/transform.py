@@ -28,9 +28,9 @@ class Transform:
         tables: dict[Marginal, int] = {}
         for row, marginal in enumerate(self._marginals):
             family = marginal.family
-            if family is None or (isinstance(family, families.Normal) and not marginal.truncated):
+            if family is None or (type(family) is families.Normal and not marginal.truncated):
                 kinds[row], parameters[row] = kernels.LINEAR, (marginal.mean, marginal.std)
-            elif isinstance(family, families.Lognormal) and not marginal.truncated:
+            elif type(family) is families.Lognormal and not marginal.truncated:
                 kinds[row] = kernels.EXPONENTIAL
                 parameters[row] = family.logarithm.mean, family.logarithm.std
             else:
@@ -81,12 +81,11 @@ def _mix_terms(joint: Joint, name: str) -> dict[int, float]:
 
 
 def _start(marginal: Marginal) -> float:
-    """The score at which a table starts: such that a triangle's mode falls between two pieces."""
+    """The score at which a table starts, such that any kink falls between two pieces."""
     start = -kernels.PIECES / kernels.PIECES_PER_UNIT / 2
-    if isinstance(marginal.family, families.Triangular):
-        kink = float(special.ndtri(marginal.family.below_mode))
-        if math.isfinite(kink):
-            start += kink % (1 / kernels.PIECES_PER_UNIT)
+    kink = float(special.ndtri(marginal.family.kink)) if marginal.family else math.nan
+    if math.isfinite(kink):
+        start += kink % (1 / kernels.PIECES_PER_UNIT)
     return start
 
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 import mcsim
 from mcsim.api.studies import checked
+from mcsim.variables import families
 from tests.helpers import by_name, expression, problem_of, variable
 
 SIGMA = math.sqrt(math.log(1.36))
@@ -167,3 +168,17 @@ def test_impossible_correlation_is_refused_with_its_pairs(rs, space, message):
     pairs = [[*names, r] for names, r in zip(("AB", "AC", "BC"), rs, strict=True)]
     with pytest.raises(mcsim.InputError, match=message):
         sample(pairs, space, A=LOGNORMAL, B=LOGNORMAL, C=LOGNORMAL)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_density_matches_scipy_inside_and_outside_the_support(name):
+    spec, reference = FAMILIES[name]
+    outside = np.array(reference.support()) + np.array([-0.5, 0.5])
+    inside = reference.ppf([1e-4, *np.linspace(0.01, 0.99, 99), 1 - 1e-4])
+    x = np.concatenate([inside, outside[np.isfinite(outside)]])
+    np.testing.assert_allclose(marginal(spec).density(x), reference.pdf(x), rtol=1e-8)
+
+
+def test_every_family_is_compared_with_scipy():
+    compared = {spec["dist"] for spec, _ in FAMILIES.values()}
+    assert compared == families.FAMILIES.keys() - {"constant"}
