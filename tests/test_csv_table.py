@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from mcsim import InputError
 from mcsim.inputs.csv_table import read_table
+from mcsim.inputs.table import Row, Sheet, table_of
 
 NAMES = ("depth", "n_value")
 
@@ -114,3 +115,16 @@ def test_any_text_gives_numbers_or_a_message(header, body):
         assert numbers(header + body)
     except InputError as error:
         assert error.file == "log.csv"
+
+
+def test_another_format_supplies_only_its_rows():
+    class Listed(Sheet):
+        def __init__(self, *rows):
+            self.listed = rows
+
+        def rows(self):
+            return (Row(line, list(cells)) for line, cells in enumerate(self.listed, 1))
+
+    sheets = Listed(["Notes"]), Listed(["Log 1"], ["N value", "Depth"], ["12", "1.500"])
+    (row,) = table_of(sheets, "log.book", NAMES, NAMES).rows
+    assert (row["depth"].number(), row["n_value"].number(), row["depth"].line) == (1.5, 12, 3)

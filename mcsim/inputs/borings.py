@@ -8,7 +8,8 @@ import numpy as np
 from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.inputs.csv_table import Cell, read_table
+from mcsim.inputs.cells import Cell
+from mcsim.inputs.csv_table import read_table
 from mcsim.inputs.files import InputFiles
 from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring
 

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from mcsim.errors import InputError, suggest
-from mcsim.inputs.csv_table import Cell, read_table
+from mcsim.inputs.cells import Cell
+from mcsim.inputs.csv_table import read_table
 from mcsim.inputs.ranges import Values, check_design_count, plain_value
 from mcsim.study.study import CheckedStudy
 
