@@ -3,7 +3,8 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -91,9 +92,9 @@ class Estimate:
     details: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        fields = dict(vars(self))
-        details = fields.pop("details")
-        return json_ready(fields | details)
+        data = dict(vars(self))
+        details = data.pop("details")
+        return json_ready(data | details)
 
 
 def estimate_from_dict(data: dict[str, Any]) -> Estimate:
@@ -152,11 +153,25 @@ class Result(Displayable):
         return [table for table in tables if table.rows]
 
 
-def result_from_dict(data: dict[str, Any]) -> Result:
-    fields = {key: value for key, value in data.items() if key in Result.__annotations__}
-    fields["limit_states"] = {k: estimate_from_dict(v) for k, v in data["limit_states"].items()}
-    fields["responses"] = {k: ResponseSummary(**v) for k, v in data["responses"].items()}
-    return Result(**fields)
+def from_dict(kind: Any, data: Mapping[str, Any], **converted: Any) -> Any:
+    """A dataclass from its JSON. A field that has a default may be absent."""
+    known = {
+        each.name: data[each.name]
+        for each in fields(kind)
+        if each.name in data or each.default is each.default_factory is MISSING
+    }
+    return kind(**known | converted)
+
+
+def outputs_from_dict(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "limit_states": {k: estimate_from_dict(v) for k, v in data["limit_states"].items()},
+        "responses": {k: from_dict(ResponseSummary, v) for k, v in data["responses"].items()},
+    }
+
+
+def result_from_dict(data: Mapping[str, Any]) -> Result:
+    return from_dict(Result, data, **outputs_from_dict(data))
 
 
 def without_empty_columns(table: TextTable) -> TextTable:
@@ -170,13 +185,11 @@ def show_interval(interval: Any) -> str:
 
 
 def estimates_table(title: str, estimates: dict[str, Estimate]) -> TextTable:
-    rows = [
-        [
-            name, show_probability(each.pf), show(each.beta), show_interval(each.ci95),
-            show(each.cov, 2), show(each.failures), show(each.details.get("method")),
-        ]
-        for name, each in estimates.items()
-    ]  # fmt: skip
+    rows = []
+    for name, each in estimates.items():
+        probability = [show_probability(each.pf), show(each.beta), show_interval(each.ci95)]
+        evidence = [show(each.cov, 2), show(each.failures), show(each.details.get("method"))]
+        rows.append([name, *probability, *evidence])
     notes = [
         f"{n}: {each.details['note']}" for n, each in estimates.items() if "note" in each.details
     ]

@@ -1,15 +1,16 @@
 """Measuring this machine."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from mcsim.api.progress import monitor_for
-from mcsim.api.stored import StoredResult
 from mcsim.api.studies import PathLike
-from mcsim.commands.bench.benchmark import Benchmark, benchmark_from_dict, compared
+from mcsim.commands.bench.benchmark import Benchmark, compared
 from mcsim.commands.bench.cases import CASES
 from mcsim.errors import InputError, error_key
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_count, check_number, choose
+from mcsim.reports.stored_results import guarded_result, read_result
 from mcsim.store.manifest import read_manifest
 
 
@@ -53,15 +54,16 @@ def compare_benchmarks(baseline: PathLike, other: PathLike) -> Benchmark:
 
 
 def _stored(folder: PathLike) -> Benchmark:
-    stored = StoredResult(folder)
-    if stored.kind != "bench":
-        message = f"holds the result of `mcsim {stored.kind}`. Name a folder of `mcsim bench`."
+    manifest = read_manifest(Path(folder))
+    if manifest["kind"] != "bench":
+        message = f"holds the result of `mcsim {manifest['kind']}`. Name a folder of `mcsim bench`."
         raise InputError(message, "--compare", str(folder))
     try:
-        result = benchmark_from_dict(stored.to_dict())
-        result.settings = read_manifest(stored.folder).get("settings")
-        compared(result, result)._tables()  # Reads every key now, and not after a minute's work.
-    except (KeyError, TypeError, AttributeError, ZeroDivisionError, InputError):
+        guarded = guarded_result(manifest, Path(folder))
+        compared(guarded, guarded)._tables()  # Reads every key now, not after a minute's work.
+    except (InputError, TypeError, ZeroDivisionError):
         message = "holds no whole benchmark. Run `mcsim bench` again."
         raise InputError(message, "--compare", str(folder)) from None
+    result = read_result(manifest, Path(folder))
+    result.settings, result.folder = manifest["settings"], Path(folder)
     return result

@@ -1,9 +1,10 @@
 """FORM's answer, checked by simulation."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from functools import partial
+from typing import Literal
 
-from mcsim.api.execution import conduct
+from mcsim.api.execution import Execution
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.commands.crosscheck.verdicts import Crosscheck
 from mcsim.errors import InputError, error_key, suggest
@@ -44,17 +45,7 @@ def crosscheck(
         factor = check_number(plain_copy(factor), low=1.001)
     flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
 
-    def work(*means: Any) -> Crosscheck:
-        from mcsim.commands.crosscheck.command import run_crosscheck
+    from mcsim.commands.crosscheck.command import run_crosscheck
 
-        return run_crosscheck(subject, flags, given, factor, *means)
-
-    return conduct(
-        work,
-        jobs=jobs,
-        backend=backend,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        progress=progress,
-    )
+    execution = Execution(jobs, backend, scheduler, out, resume, progress)
+    return execution.run(partial(run_crosscheck, subject, flags, given, factor))

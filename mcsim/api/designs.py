@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from mcsim.api.execution import conduct
+from mcsim.api.execution import Execution, R
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.commands.calibrate.calibration import Calibration
 from mcsim.commands.common.design_study import Optimum, Sweep
@@ -13,8 +14,13 @@ from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.errors import InputError
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import validate
+from mcsim.monitor import Monitor
 from mcsim.study.design_tables import DesignTables
 from mcsim.study.study import CheckedStudy
+
+if TYPE_CHECKING:
+    from mcsim.store.folder import Folder
+    from mcsim.workers import Workers
 
 Rows = PathLike | Sequence[Mapping[str, Any]]
 
@@ -48,16 +54,8 @@ def sweep(
     flags = {"method": method, "trials": trials, "seed": seed, "target_cov": target_cov}
     from mcsim.commands.sweep.command import run_sweep
 
-    work = _work("sweep", run_sweep, subject, flags)
-    return conduct(
-        work,
-        jobs=jobs,
-        backend=backend,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        progress=progress,
-    )
+    execution = Execution(jobs, backend, scheduler, out, resume, progress)
+    return execution.run(partial(_run_designs, "sweep", run_sweep, subject, flags))
 
 
 def optimize(
@@ -99,16 +97,8 @@ def optimize(
     flags = {"method": method, "trials": trials, "seed": seed}
     from mcsim.commands.optimize.command import run_optimize
 
-    work = _work("optimize", run_optimize, subject, flags)
-    return conduct(
-        work,
-        jobs=jobs,
-        backend=backend,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        progress=progress,
-    )
+    execution = Execution(jobs, backend, scheduler, out, resume, progress)
+    return execution.run(partial(_run_designs, "optimize", run_optimize, subject, flags))
 
 
 def calibrate(
@@ -149,16 +139,8 @@ def calibrate(
     flags = {"method": method, "trials": trials, "seed": seed}
     from mcsim.commands.calibrate.command import run_calibrate
 
-    work = _work("calibrate", run_calibrate, subject, flags)
-    return conduct(
-        work,
-        jobs=jobs,
-        backend=backend,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        progress=progress,
-    )
+    execution = Execution(jobs, backend, scheduler, out, resume, progress)
+    return execution.run(partial(_run_designs, "calibrate", run_calibrate, subject, flags))
 
 
 def sensitivity(
@@ -188,16 +170,8 @@ def sensitivity(
     flags = {"method": method, "trials": trials, "seed": seed}
     from mcsim.commands.sensitivity.command import run_sensitivity
 
-    work = _work("sensitivity", run_sensitivity, subject, flags)
-    return conduct(
-        work,
-        jobs=jobs,
-        backend=backend,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        progress=progress,
-    )
+    execution = Execution(jobs, backend, scheduler, out, resume, progress)
+    return execution.run(partial(_run_designs, "sensitivity", run_sensitivity, subject, flags))
 
 
 def _listed(vary: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -231,21 +205,25 @@ def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedS
     return study.with_values({f"{table}.{key}": value for key, value in given.items()})
 
 
-def _work(
-    command: str, run: Callable[..., Any], study: CheckedStudy, flags: Mapping[str, Any]
-) -> Callable[..., Any]:
-    def work(workers: Any, monitor: Any, folder: Any) -> Any:
-        from mcsim.api.variants import variants
+def _run_designs(
+    kind: str,
+    command: Callable[..., R],
+    study: CheckedStudy,
+    flags: Mapping[str, Any],
+    workers: "Workers",
+    monitor: Monitor,
+    folder: "Folder | None",
+) -> R:
+    """Run a design command, after telling its folder which designs it may run."""
+    from mcsim.api.variants import variants
 
-        given = plain_copy(flags)
-        if folder:
-            folder.designs = variants(command, study)
-            if folder.resumed and "trials" not in given:
-                # These commands take --trials more strictly than a study's own trials.
-                stored = folder.latest_analysis.get("trials")
-                declared = folder.manifest.get("declared_trials")
-                if stored != declared and study.analysis.trials in (stored, declared):
-                    given["trials"] = stored
-        return run(study, given, workers, monitor, folder)
-
-    return work
+    given = plain_copy(flags)
+    if folder:
+        folder.designs = variants(kind, study)
+        if folder.resumed and "trials" not in given:
+            # These commands take --trials more strictly than a study's own trials.
+            stored = folder.latest_analysis.get("trials")
+            declared = folder.manifest.get("declared_trials")
+            if stored != declared and study.analysis.trials in (stored, declared):
+                given["trials"] = stored
+    return command(study, given, workers, monitor, folder)

@@ -1,11 +1,12 @@
 """Analyses of one design."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from mcsim import limits
-from mcsim.api.execution import conduct
+from mcsim.api.execution import Execution
 from mcsim.api.progress import monitor_for
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.errors import InputError, error_key, suggest
@@ -44,20 +45,10 @@ def run(
         "keep": keep,
     }
 
-    def work(*means: Any) -> Result:
-        from mcsim.engine import run_study
+    from mcsim.engine import run_study
 
-        return run_study(subject, plain_copy(flags), *means)
-
-    return conduct(
-        work,
-        jobs=jobs,
-        backend=backend,
-        scheduler=scheduler,
-        out=out,
-        resume=resume,
-        progress=progress,
-    )
+    execution = Execution(jobs, backend, scheduler, out, resume, progress)
+    return execution.run(partial(run_study, subject, plain_copy(flags)))
 
 
 def evaluate(

@@ -32,10 +32,10 @@ def report(
     if format and figures is None:
         raise InputError("is for saved figures. Add --figures FOLDER.", "--format")
     chosen: Any = format or "png"
+    states = limit_state or ()
     path = reports.report(
-        folder, out=out, figures=figures, format=chosen, limit_states=limit_state or (),
-        progress=True,
-    )  # fmt: skip
+        folder, out=out, figures=figures, format=chosen, limit_states=states, progress=True
+    )
     with standard_output():
         print(path)
     if figures is not None:

@@ -7,20 +7,18 @@ from matplotlib.axes import Axes
 
 from mcsim.commands.bench import benchmark as results
 from mcsim.reports import canvas
-from mcsim.reports.document import Document, Plot, Section
-from mcsim.reports.source import Source
+from mcsim.reports.document import Document, Plot, ReportSection
+from mcsim.reports.source import ReportSource
 from mcsim.reports.wording import counted
 
 
-def bench_report(source: Source) -> Document:
-    with source.reading_result():
-        result = results.benchmark_from_dict(source.result)
-        speeds, answers = results.speed_table(result), results.answers_table(result)
-        comparison = results.comparison_table(result)
+def bench_report(source: ReportSource, result: results.Benchmark) -> Document:
+    speeds, answers = results.speed_table(result), results.answers_table(result)
+    comparison = results.comparison_table(result)
     sections = [
-        Section("Speed", speeds._replace(notes=speeds.notes[:1]), _speed_plot(result.models)),
-        Section("Comparison", comparison, _comparison_plot(result.comparison)),
-        Section("Start-up and answers", answers),
+        ReportSection("Speed", speeds._replace(notes=speeds.notes[:1]), _speed_plot(result.models)),
+        ReportSection("Comparison", comparison, _comparison_plot(result.comparison)),
+        ReportSection("Start-up and answers", answers),
     ]
     return Document(_answer(result), result.warnings, sections)
 
@@ -42,7 +40,7 @@ def _speed_plot(models: dict[str, dict[str, Any]]) -> Plot | None:
     if not models:
         return None
     counts = [each["jobs"] for each in next(iter(models.values()))["workers"]]
-    figure, panels = canvas.panels(1 + (len(counts) > 1), 3.0)
+    figure, panels = canvas.panels(2 if len(counts) > 1 else 1, 3.0)
     for k, (name, model) in enumerate(models.items()):
         workers = model["workers"]
         style: dict[str, Any] = {"color": canvas.SERIES[k % 8], "marker": canvas.MARKERS[k % 8]}
@@ -78,10 +76,8 @@ def _comparison_plot(comparison: dict[str, Any] | None) -> Plot | None:
         return None
     figure, (axes,) = canvas.panels(1, 0.4 + 0.17 * len(rows))
     colours = {"faster": canvas.BLUE, "slower": canvas.RED}
-    axes.barh(
-        range(len(rows)), [each["ratio"] - 1 for each in rows], 0.65, left=1,
-        color=[colours.get(each["verdict"], canvas.GREY) for each in rows],
-    )  # fmt: skip
+    fills = [colours.get(each["verdict"], canvas.GREY) for each in rows]
+    axes.barh(range(len(rows)), [each["ratio"] - 1 for each in rows], 0.65, left=1, color=fills)
     axes.use_sticky_edges = False
     axes.axvline(1, color=canvas.INK, lw=0.8)
     canvas.name_rows(axes, [f"{e['model']}, {counted(e['jobs'], 'worker')}" for e in rows], 40)

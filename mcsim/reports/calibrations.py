@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from mcsim.commands.calibrate.calibration import STAGES, Calibration
 from mcsim.reports import canvas
-from mcsim.reports.document import Document, Plot, Section
+from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.designs import numbers
-from mcsim.reports.source import Source
+from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
-from mcsim.reports.sweeps import abridged, rebuilt
+from mcsim.reports.sweeps import abridged
 from mcsim.reports.wording import counted, equation, listed
 
 State = dict[str, Any]
@@ -19,19 +19,19 @@ State = dict[str, Any]
 _MOST_TOLD, _MOST_FACTORS = 3, 12
 
 
-def calibration_report(source: Source) -> Document:
-    with source.reading_result():
-        result = rebuilt(Calibration, source.result)
-        tables = abridged(result._tables())
+def calibration_report(source: ReportSource, result: Calibration) -> Document:
+    tables = abridged(result._tables())
     names = list(result.limit_states)
     states = {name: result.limit_states[name] for name in source.detailed(names)}
     scope = source.scope(names, "first")
     factors, betas = _factors_plot(states), _betas_plot(states, result.method.upper())
     lead = 1 if any(state["factors"] for state in result.limit_states.values()) else 0
     sections = [
-        Section("Partial factors", *tables[:lead], factors and factors.adding(scope)),
-        Section("Reliability before and after", betas and betas.adding(scope), *tables[lead:]),
-        Section("The structure", structure_plot(source, which="The structure in the study")),
+        ReportSection("Partial factors", *tables[:lead], factors and factors.adding(scope)),
+        ReportSection(
+            "Reliability before and after", betas and betas.adding(scope), *tables[lead:]
+        ),
+        ReportSection("The structure", structure_plot(source, which="The structure in the study")),
     ]
     return Document(_answer(result), result.warnings, sections)
 
@@ -50,11 +50,13 @@ def _sentence(name: str, state: State) -> str:
     target = state["target_beta"]
     aim = "" if target is None else f" at a target of {equation('β', f'{target:.2f}')}"
     factors = listed((equation(key, f"{each:.3f}") for key, each in state["factors"].items()), 8)
-    text = f"For {name}{aim}, the factors {'given ' * state['factors_given']}are {factors}."
+    given = "given " if state["factors_given"] else ""
+    text = f"For {name}{aim}, the factors {given}are {factors}."
     before, after = (state["stages"].get(stage, {}) for stage in ("before", "factored"))
     if before.get("mean") is None or after.get("mean") is None:
         return text
-    over = f" (mean and std over {counted(after['sites'], 'site')})" * (after["std"] is not None)
+    sites = counted(after["sites"], "site")
+    over = "" if after["std"] is None else f" (mean and std over {sites})"
     return f"{text} With them, β goes from {_spread(before)} to {_spread(after)}{over}."
 
 

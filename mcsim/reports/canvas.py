@@ -18,9 +18,8 @@ FORMATS = ("png", "svg", "pdf")
 WIDTH = 7.1  # Inches: the text of an A4 page.
 SMALL = 8.0  # Points.
 # Told apart in grey and by colour-blind readers.
-INK, BLUE, RED, AMBER, GREEN, GREY = (
-    "#222222", "#1f5fa8", "#c0392b", "#e69f00", "#008566", "#a9b1ba",
-)  # fmt: skip
+INK, GREY = "#222222", "#a9b1ba"
+BLUE, RED, AMBER, GREEN = "#1f5fa8", "#c0392b", "#e69f00", "#008566"
 SERIES = (BLUE, RED, GREEN, AMBER, "#7b52a1", "#56b4e9", "#8c6d46", INK)
 MARKERS = "osD^vP<>"
 
@@ -71,7 +70,7 @@ def logarithmic(axes: Axes, which: str, values: Iterable[float], most: float = m
     low, high = max(min(positive), 1e-300), max(*positive, 1e-300)
     room = max((high / low) ** 0.04, 1.1)
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low / room, min(high * room, most))})
-    axis: Axis = getattr(axes, f"{which}axis")
+    axis: Axis = axes.xaxis if which == "x" else axes.yaxis
     decades = math.log10(high / low)
     if decades < 0.8:
         axis.set_major_locator(ticker.MaxNLocator(4 if which == "x" else 5, steps=[1, 2, 5, 10]))
@@ -92,7 +91,7 @@ def _log_label(value: float, _: Any) -> str:
 
 def legend_label(text: str) -> str:
     """Matplotlib leaves a label that starts with _ out of the legend."""
-    return " " * text.startswith("_") + shortened(text, 50)
+    return (" " if text.startswith("_") else "") + shortened(text, 50)
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
@@ -104,10 +103,8 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
     if entries:
         longest = max(len(label.encode()) for label in entries)
         columns = max(min(columns, 105 // (longest + 6)), 1)
-        figure.legend(
-            list(entries.values()), list(entries),
-            loc="outside lower center", ncols=columns, frameon=False, fontsize=SMALL,
-        )  # fmt: skip
+        style: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": SMALL}
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", **style)
 
 
 def rendered(figure: Figure, format: str, dots_per_inch: int = 200) -> bytes:

@@ -1,26 +1,32 @@
 """From a result folder of any kind to its document."""
 
-import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mcsim.errors import InputError
 from mcsim.monitor import Monitor
-from mcsim.reports.document import Document, Section
+from mcsim.reports.bench import bench_report
+from mcsim.reports.calibrations import calibration_report
+from mcsim.reports.document import Document, ReportSection
 from mcsim.reports.inputs import inputs_section, record_section
 from mcsim.reports.lettering import letter
-from mcsim.reports.source import Source
+from mcsim.reports.optima import optimum_report
+from mcsim.reports.runs import crosscheck_report, run_report
+from mcsim.reports.sensitivities import sensitivity_report
+from mcsim.reports.source import ReportSource
+from mcsim.reports.stored_results import guarded_result
 from mcsim.reports.structure import structure_plot
+from mcsim.reports.sweeps import sweep_report
 from mcsim.store.reading import StoredFolder
 
-# For each command: what its report is called, and "module:function" in this package.
-_KINDS = {
-    "run": ("Reliability analysis", "runs:run_report"),
-    "crosscheck": ("FORM checked by simulation", "runs:crosscheck_report"),
-    "sweep": ("Comparison of designs", "sweeps:sweep_report"),
-    "optimize": ("Design optimisation", "optima:optimum_report"),
-    "calibrate": ("Calibration of partial factors", "calibrations:calibration_report"),
-    "sensitivity": ("Sensitivity analysis", "sensitivities:sensitivity_report"),
-    "bench": ("Benchmark", "bench:bench_report"),
+# For each command: what its report is called, and the function that writes it.
+_KINDS: dict[str, tuple[str, Callable[..., Document]]] = {
+    "run": ("Reliability analysis", run_report),
+    "crosscheck": ("FORM checked by simulation", crosscheck_report),
+    "sweep": ("Comparison of designs", sweep_report),
+    "optimize": ("Design optimisation", optimum_report),
+    "calibrate": ("Calibration of partial factors", calibration_report),
+    "sensitivity": ("Sensitivity analysis", sensitivity_report),
+    "bench": ("Benchmark", bench_report),
 }
 
 
@@ -28,16 +34,15 @@ def compose(stored: StoredFolder, monitor: Monitor, limit_states: Sequence[str])
     if stored.kind not in _KINDS:
         message = f"holds a result of kind '{stored.kind}', which is unknown here. Upgrade mcsim."
         raise InputError(message, file=str(stored.folder))
-    subject, function = _KINDS[stored.kind]
-    source = Source(stored, monitor, limit_states)
-    if source.result:
-        module, name = function.split(":")
-        document: Document = getattr(importlib.import_module(f"{__package__}.{module}"), name)(
-            source
-        )
+    subject, write = _KINDS[stored.kind]
+    source = ReportSource(stored, monitor, limit_states)
+    if source.manifest["result"]:
+        document = write(source, guarded_result(source.manifest, stored.folder))
     else:
         answer = "There is no result: the analysis is still running, or was stopped without one."
-        document = Document(answer, sections=[Section("The structure", structure_plot(source))])
+        document = Document(
+            answer, sections=[ReportSection("The structure", structure_plot(source))]
+        )
     sections = [*document.sections, inputs_section(source), record_section(source)]
     document.sections = [section for section in sections if section.blocks]
     warnings = [*_unfinished(stored), *document.warnings, *source.warnings]

@@ -20,7 +20,7 @@ class Plot(NamedTuple):
 Block = str | TextTable | Plot
 
 
-class Section:
+class ReportSection:
     """A heading and what stands under it. Blocks that have nothing to show are left out."""
 
     def __init__(self, title: str, *blocks: Block | None) -> None:
@@ -36,7 +36,7 @@ class Document:
 
     answer: str
     warnings: list[str] = field(default_factory=list)
-    sections: list[Section] = field(default_factory=list)
+    sections: list[ReportSection] = field(default_factory=list)
     subject: str = ""  # The kind of analysis, such as "Reliability analysis".
     title: str = ""
     byline: str = ""

@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mcsim.reports.document import Section
-from mcsim.reports.source import Source
+from mcsim.reports.document import ReportSection
+from mcsim.reports.source import ReportSource
 from mcsim.results import TextTable, show, without_empty_columns
 
 # The table of the study that each design command reads.
@@ -20,17 +20,17 @@ _VARIED = "These are the study's own values, before a design or site replaces an
 _MOST_COLUMNS, _MOST_ITEMS = 8, 200
 
 
-def inputs_section(source: Source) -> Section:
+def inputs_section(source: ReportSource) -> ReportSection:
     own_table = _TABLES.get(source.stored.kind, "")
     rest = {key: source.data[key] for key in (own_table, "model") if key in source.data}
     lists: list[TextTable] = []
     keys = TextTable("Study keys", ["key", "value"], list(_flattened(rest, "", lists)))
     units = "" if source.model_kind in ("expression", "python", "") else _UNITS
-    remarks = units + _VARIED * (own_table in ("sweep", "optimize", "calibration"))
-    return Section("Inputs", remarks, _variables(source), _correlations(source), keys, *lists)
+    remarks = units + (_VARIED if own_table in ("sweep", "optimize", "calibration") else "")
+    return ReportSection("Inputs", remarks, _variables(source), _correlations(source), keys, *lists)
 
 
-def record_section(source: Source) -> Section:
+def record_section(source: ReportSource) -> ReportSection:
     manifest = source.manifest
     rows = [
         ["command", f"mcsim {source.stored.kind}"],
@@ -42,7 +42,7 @@ def record_section(source: Source) -> Section:
         *(["fingerprint of the study", each[:16]] for each in manifest["fingerprints"][-1:]),
     ]
     versions = list(_flattened(source.stored.versions, "", None))
-    return Section(
+    return ReportSection(
         "Record",
         TextTable("Settings", ["item", "value"], rows),
         TextTable("Input files", ["file", "bytes", "SHA-256 starts with"], _input_files(source)),
@@ -50,7 +50,7 @@ def record_section(source: Source) -> Section:
     )
 
 
-def _input_files(source: Source) -> list[list[str]]:
+def _input_files(source: ReportSource) -> list[list[str]]:
     """The folder's copies, so that a filed report can be matched with them later."""
     rows = []
     with source.tolerating_damage():
@@ -94,15 +94,15 @@ def _flattened(
 def _items_tables(path: str, items: list[dict[str, Any]], total: int) -> Iterator[TextTable]:
     flat = [{row[0]: row[1] for row in _flattened(item, "", None)} for item in items]
     keys = list(dict.fromkeys(key for item in flat for key in item))
-    notes = (f"study.toml has all {total:,}.",) * (total > len(items))
+    notes = (f"study.toml has all {total:,}.",) if total > len(items) else ()
     parts = -(-len(keys) // _MOST_COLUMNS) or 1
     for part in range(parts):
         some = keys[part * len(keys) // parts : (part + 1) * len(keys) // parts]
         rows = [[str(k), *(item.get(key, "-") for key in some)] for k, item in enumerate(flat)]
-        yield TextTable(path + ", continued" * bool(part), ["item", *some], rows, notes)
+        yield TextTable(f"{path}, continued" if part else path, ["item", *some], rows, notes)
 
 
-def _variables(source: Source) -> TextTable:
+def _variables(source: ReportSource) -> TextTable:
     declared = stated = source.data.get("variables", {})
     if source.study:
         stated = {n: v.model_dump(exclude_none=True) for n, v in source.study.variables.items()}
@@ -119,7 +119,7 @@ def _variables(source: Source) -> TextTable:
     return without_empty_columns(TextTable("Variables", columns, rows, (note,)))
 
 
-def _correlations(source: Source) -> TextTable | None:
+def _correlations(source: ReportSource) -> TextTable | None:
     correlation = source.data.get("correlation")
     if not isinstance(correlation, dict):
         return None

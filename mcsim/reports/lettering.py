@@ -74,7 +74,8 @@ def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
         if not lacking:
             break
         found = {each for each in lacking if ord(each) in _code_points(family)}
-        families += [family] * bool(found and family != _BUNDLED)
+        if found and family != _BUNDLED:
+            families.append(family)
         lacking = lacking - found
     return families, lacking
 

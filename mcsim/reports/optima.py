@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mcsim.commands.common.design_study import Optimum
 from mcsim.reports import canvas
-from mcsim.reports.document import Document, Plot, Section
+from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.designs import (
     Designs,
     Quantity,
@@ -18,9 +18,9 @@ from mcsim.reports.plots.designs import (
     numbers,
 )
 from mcsim.reports.runs import governing
-from mcsim.reports.source import Source
+from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
-from mcsim.reports.sweeps import abridged, outputs_of, rebuilt
+from mcsim.reports.sweeps import abridged
 from mcsim.reports.wording import counted, design_in_words, key_label, selection, shortened
 from mcsim.results import (
     estimates_table,
@@ -31,10 +31,8 @@ from mcsim.results import (
 _MOST_PANELS = 9
 
 
-def optimum_report(source: Source) -> Document:
-    with source.reading_result():
-        result = rebuilt(Optimum, source.result, **outputs_of(source.result))
-        tables = result._tables()
+def optimum_report(source: ReportSource, result: Optimum) -> Document:
+    tables = result._tables()
     leader = next((c for c in result.cases if c["design"] and _is_leader(c, result)), None)
     if leader:
         title = f"Limit states of the governing case, {leader['name']}"
@@ -46,9 +44,9 @@ def optimum_report(source: Source) -> Document:
     plots = [_cases_plot(result)] if result.cases else _search_plots(source, result)
     lead = len(tables) - 2 if leader else 1
     sections = [
-        Section("The best design", *abridged(tables[:lead]), *plots),
-        Section("The structure", drawing),
-        Section("Its reliability and responses", *tables[lead:]),
+        ReportSection("The best design", *abridged(tables[:lead]), *plots),
+        ReportSection("The structure", drawing),
+        ReportSection("Its reliability and responses", *tables[lead:]),
     ]
     return Document(_answer(result, leader), result.warnings, sections)
 
@@ -65,7 +63,8 @@ def _answer(result: Optimum, leader: dict[str, Any] | None) -> str:
                 f"Only {solved} of {len(result.cases)} cases have a best design, so none governs."
             )
         return f"There is no best design yet, after {counted(len(result.evaluations), 'design')}."
-    least = f"least mean {result.minimize}" + " that meets the targets" * bool(result.target_beta)
+    condition = " that meets the targets" if result.target_beta else ""
+    least = f"least mean {result.minimize}{condition}"
     lead = f"Of {len(result.cases)} cases, {leader['name']} governs. Its" if leader else "The"
     return (
         f"{lead} {least} is {show(result.objective, 5)}, at {design_in_words(result.design)}. "
@@ -78,7 +77,7 @@ def _objective(result: Optimum, tried: list[dict[str, Any]]) -> Quantity:
     return Quantity(result.minimize, f"mean {result.minimize}", values)
 
 
-def _search_plots(source: Source, result: Optimum) -> list[Plot | None]:
+def _search_plots(source: ReportSource, result: Optimum) -> list[Plot | None]:
     tried = result.evaluations
     designs, objective = Designs([each["design"] for each in tried]), _objective(result, tried)
     if not np.isfinite(objective.values).any():
@@ -109,10 +108,8 @@ def _objective_plot(
             x[~refused], y[~refused], "o", c=canvas.BLUE, ms=3, label="design", rasterized=many
         )
         if refused.any():
-            axes.plot(
-                x[refused], y[refused], "x", c=canvas.RED, ms=4, label="misses a target",
-                rasterized=many,
-            )  # fmt: skip
+            label = "misses a target"
+            axes.plot(x[refused], y[refused], "x", c=canvas.RED, ms=4, label=label, rasterized=many)
         if result.design and result.search_objective is not None:
             mark_best(axes, result.design[key], result.search_objective)
             if span := result.near_optimal.get(key):
@@ -122,7 +119,7 @@ def _objective_plot(
         axes.set(xlabel=key_label(key), ylabel=shortened(objective.label, 34))
     canvas.legend_below(figure)
     caption = f"The mean of {result.minimize} in the designs tried, on the search's random numbers."
-    return Plot("objective", figure, caption + " The highest are off the scale." * cut)
+    return Plot("objective", figure, caption + (" The highest are off the scale." if cut else ""))
 
 
 def _frame_the_valley(axes: Axes, values: np.ndarray, best: float | None) -> bool:
@@ -136,7 +133,7 @@ def _frame_the_valley(axes: Axes, values: np.ndarray, best: float | None) -> boo
     return True
 
 
-def _betas_plot(source: Source, result: Optimum, designs: Designs) -> Plot | None:
+def _betas_plot(source: ReportSource, result: Optimum, designs: Designs) -> Plot | None:
     table, key = source.table("designs"), designs.axes[0]
     betas = {
         column.removeprefix("beta_"): numbers(values.tolist())

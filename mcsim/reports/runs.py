@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
-from mcsim.reports.document import Document, Plot, Section
+from mcsim.commands.crosscheck.verdicts import Crosscheck
+from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.convergence import convergence_plot
 from mcsim.reports.plots.distributions import margins_plot, response_plots
 from mcsim.reports.plots.failures import (
@@ -17,17 +17,17 @@ from mcsim.reports.plots.failures import (
 )
 from mcsim.reports.plots.probabilities import probabilities_plot
 from mcsim.reports.samples import Samples
-from mcsim.reports.source import MOST_DETAILED, Source
+from mcsim.reports.source import MOST_DETAILED, ReportSource
 from mcsim.reports.structure import structure_plot
 from mcsim.reports.wording import counted, estimate_in_words, listed, method_title, probability
 from mcsim.results import (
     Estimate,
     ResponseSummary,
+    Result,
     TextTable,
     estimate_from_dict,
     estimates_table,
     responses_table,
-    result_from_dict,
     show,
 )
 
@@ -40,9 +40,7 @@ _VERDICTS = {
 }
 
 
-def run_report(source: Source) -> Document:
-    with source.reading_result():
-        result = result_from_dict(source.result)
+def run_report(source: ReportSource, result: Result) -> Document:
     estimates, method = result.limit_states, method_title(result.method)
     effort = counted(result.trials, "evaluation")
     title = f"By {method}: {effort} of the model in {result.seconds:.3g} s, seed {result.seed}"
@@ -55,9 +53,9 @@ def run_report(source: Source) -> Document:
     audit = [[check, show(value)] for check, value in (result.audit or {}).items()]
     adjusted = [[name, show(count)] for name, count in result.adjusted.items() if count]
     sections = [
-        Section("Failure probabilities", estimates_table(title, estimates), overview),
+        ReportSection("Failure probabilities", estimates_table(title, estimates), overview),
         *_details(source, result.method, result.trials, estimates, estimates, result.responses),
-        Section(
+        ReportSection(
             "The model's checks of itself",
             TextTable("Audit", ["check", "value"], audit),
             TextTable("Trials that were adjusted or flagged", ["cause", "trials"], adjusted),
@@ -66,12 +64,8 @@ def run_report(source: Source) -> Document:
     return Document(governing(estimates), result.warnings, sections)
 
 
-def crosscheck_report(source: Source) -> Document:
-    with source.reading_result():
-        verdicts = {name: _verdict(each) for name, each in source.result["limit_states"].items()}
-        known = {k: v for k, v in source.result.items() if k in Crosscheck.__annotations__}
-        known["limit_states"] = verdicts
-        result = Crosscheck(**known)
+def crosscheck_report(source: ReportSource, result: Crosscheck) -> Document:
+    verdicts = result.limit_states
     simulated = {name: each.simulation for name, each in verdicts.items()}
     form = {name: each.form for name, each in verdicts.items()}
     given = {name: Estimate(pf=each.given["pf"]) for name, each in verdicts.items() if each.given}
@@ -91,21 +85,15 @@ def crosscheck_report(source: Source) -> Document:
     ]
     table = estimates_table(f"By {method_title(result.method)}, seed {result.seed}", simulated)
     sections = [
-        Section("FORM against simulation", *result._tables(), comparison),
-        Section("Failure probabilities", table),
+        ReportSection("FORM against simulation", *result._tables(), comparison),
+        ReportSection("Failure probabilities", table),
         *_details(source, result.method, result.trials, simulated, form, _responses(source)),
     ]
     answer = " ".join([*result._findings_on_given(), *findings, governing(simulated)])
     return Document(answer, result.warnings, sections)
 
 
-def _verdict(data: dict) -> Verdict:
-    fields = {key: data[key] for key in ("verdict", "explanation", "given")}
-    fields |= {key: estimate_from_dict(data[key]) for key in ("form", "sorm", "simulation")}
-    return Verdict(**fields)
-
-
-def _responses(source: Source) -> dict[str, ResponseSummary]:
+def _responses(source: ReportSource) -> dict[str, ResponseSummary]:
     table = source.table("responses")
     return {
         name: ResponseSummary(
@@ -151,13 +139,13 @@ def _by_method(estimates: dict[str, Estimate], method: str) -> dict[str, dict[st
 
 
 def _details(
-    source: Source,
+    source: ReportSource,
     method: str,
     trials: int,
     estimates: dict[str, Estimate],
     form: dict[str, Estimate],
     responses: dict[str, ResponseSummary],
-) -> list[Section]:
+) -> list[ReportSection]:
     """The evidence behind the estimates. `form` holds the design points, if there are any."""
     leading = {name: estimates[name] for name in source.detailed(likeliest_first(estimates))}
     samples = Samples(source, method, estimates)
@@ -174,26 +162,26 @@ def _details(
 
     convergence = convergence_plot(leading, source.table("convergence"), samples, trials)
     return [
-        Section("The structure", structure_plot(source, to_draw)),
-        Section("Convergence", of_leading(convergence)),
-        Section(
+        ReportSection("The structure", structure_plot(source, to_draw)),
+        ReportSection("Convergence", of_leading(convergence)),
+        ReportSection(
             "Which variables matter",
             of_leading(alpha_plot({name: form[name] for name in leading})),
             of_leading(influence_plot(failures)),
         ),
-        Section(
+        ReportSection(
             "Where failure happens",
             of_leading(scatter_plot(failures, samples, form)),
             of_leading(margins_plot(leading, samples, failing)),
             _design_points(source, form),
         ),
-        Section(
+        ReportSection(
             "Responses", responses_table(responses), *response_plots(source.table("histograms"))
         ),
     ]
 
 
-def _design_points(source: Source, form: dict[str, Estimate]) -> TextTable:
+def _design_points(source: ReportSource, form: dict[str, Estimate]) -> TextTable:
     rows, most = [], MOST_VARIABLES if len(form) <= MOST_DETAILED else 3
     for name, each in form.items():
         ranked = sorted((each.alpha or {}).items(), key=lambda item: -abs(item[1]))
@@ -202,7 +190,12 @@ def _design_points(source: Source, form: dict[str, Estimate]) -> TextTable:
                 marginal = source.marginals.get(variable)
                 values = marginal and float(marginal.mean), each.design_point[variable]
                 rows.append(
-                    [name * (not k), variable, *(show(v, 5) for v in values), f"{alpha:.3f}"]
+                    [
+                        name if k == 0 else "",
+                        variable,
+                        *(show(v, 5) for v in values),
+                        f"{alpha:.3f}",
+                    ]
                 )
     columns = ["limit state", "variable", "mean", "design value", "α"]
     note = f"Each lists up to {most} variables, those with the largest |α|. run.json has all."

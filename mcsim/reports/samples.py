@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.dataset as ds
 
 from mcsim.arrays import Floats
-from mcsim.reports.source import Columns, Source, as_columns, rows_where
+from mcsim.reports.source import Columns, ReportSource, as_columns, rows_where
 from mcsim.results import Estimate
 from mcsim.store.rows import column_names
 from mcsim.store.sink import FAILURES_IN_ALL, FIRST_TRIALS
@@ -26,11 +26,12 @@ class Sample(NamedTuple):
 
 
 class Samples:
-    def __init__(self, source: Source, method: str, estimates: dict[str, Estimate]) -> None:
+    def __init__(self, source: ReportSource, method: str, estimates: dict[str, Estimate]) -> None:
         self._source, self._estimates = source, estimates
         self.method, self.weighted = method, method in WEIGHTED
         self.variables = list(source.marginals)
-        self._responses, self._states = list(source.result.get("responses", {})), list(estimates)
+        self._responses = list(source.manifest["result"].get("responses", {}))
+        self._states = list(estimates)
         if source.study:
             self._responses = source.study.definitions.responses
             self._states = source.study.definitions.limit_states
@@ -51,9 +52,9 @@ class Samples:
 
     def _column_names(self, state: str, variables: list[str], weighted: bool) -> list[str]:
         names = column_names(self.variables, self._responses, self._states, weighted)
-        own = dict(zip(self.variables, names[1 + weighted :], strict=False))
+        own = dict(zip(self.variables, names[2 if weighted else 1 :], strict=False))
         g = names[self._states.index(state) - len(self._states)]
-        return [*(own[name] for name in variables), g, *["weight"] * weighted]
+        return [*(own[name] for name in variables), g, *(["weight"] if weighted else [])]
 
     def _read(self, kind: str, state: str, variables: list[str], most: int) -> Sample | None:
         if self.method in FIRST_ORDER or state not in self._states:
@@ -70,7 +71,9 @@ class Samples:
             stop = first + details.get("sample_size", 0)
             wanted &= (ds.field("trial") >= first) & (ds.field("trial") < stop)
         with self._source.tolerating_damage():
-            table = getattr(self._source.stored, kind)().head(most, columns=names, filter=wanted)
+            stored = self._source.stored
+            dataset = stored.failures() if kind == "failures" else stored.trials()
+            table = dataset.head(most, columns=names, filter=wanted)
             if table.num_rows:
                 return self._sample(as_columns(table), state, variables, self.weighted)
         return None

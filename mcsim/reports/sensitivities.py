@@ -6,11 +6,11 @@ import numpy as np
 
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.reports import canvas
-from mcsim.reports.document import Document, Plot, Section
+from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.designs import numbers
-from mcsim.reports.source import MOST_DETAILED, Source
+from mcsim.reports.source import MOST_DETAILED, ReportSource
 from mcsim.reports.structure import structure_plot
-from mcsim.reports.sweeps import abridged, rebuilt
+from mcsim.reports.sweeps import abridged
 from mcsim.reports.wording import listed, selection
 
 # By response or limit state, and then by variable, its measures.
@@ -21,13 +21,11 @@ _SHARES = {"share": "simulation", "form_share": "FORM"}
 _MOST_VARIABLES, _MOST_TOLD = 10, 2
 
 
-def sensitivity_report(source: Source) -> Document:
-    with source.reading_result():
-        result = rebuilt(Sensitivity, source.result)
-        tables = abridged(result._tables())
-        indices = _known({k: each["indices"] for k, each in result.responses.items()}, _INDICES)
-        order = sorted(result.limit_states, key=lambda k: -(result.limit_states[k]["pf"] or 0.0))
-        shares = {name: result.limit_states[name]["variables"] for name in source.detailed(order)}
+def sensitivity_report(source: ReportSource, result: Sensitivity) -> Document:
+    tables = abridged(result._tables())
+    indices = _known({k: each["indices"] for k, each in result.responses.items()}, _INDICES)
+    order = sorted(result.limit_states, key=lambda k: -(result.limit_states[k]["pf"] or 0.0))
+    shares = {name: result.limit_states[name]["variables"] for name in source.detailed(order)}
     shares, first = _known(shares, _SHARES), dict(list(indices.items())[:MOST_DETAILED])
     variance = (
         "Sobol' indices with 95% intervals. The first-order index is the share of a response's "
@@ -36,17 +34,17 @@ def sensitivity_report(source: Source) -> Document:
     failure = "Each variable's share in failure: FORM's is α²." + source.scope(order)
     split = 1 if result.responses else 0
     sections = [
-        Section(
+        ReportSection(
             "What drives failure",
             _bars_plot("shares", shares, _SHARES, "share", failure),
             *tables[split:],
         ),
-        Section(
+        ReportSection(
             "What drives the responses",
             _bars_plot("indices", first, _INDICES, "share of variance", variance),
             *tables[:split],
         ),
-        Section("The structure", structure_plot(source)),
+        ReportSection("The structure", structure_plot(source)),
     ]
     told = [
         *_leaders(shares, _SHARES, "Failure in {} is driven most by {}.", "share"),
@@ -74,7 +72,7 @@ def _leaders(measures: Measures, keys: dict[str, str], sentence: str, measure: s
     for name, entries in list(measures.items())[:_MOST_TOLD]:
         sizes = [(variable, _size(each, keys)) for variable, each in entries.items()][:3]
         leaders = [
-            f"{variable} ({f'{measure} ' * (not k)}{size:.2f})"
+            f"{variable} ({measure} {size:.2f})" if k == 0 else f"{variable} ({size:.2f})"
             for k, (variable, size) in enumerate(sizes)
             if size >= 0.2 * sizes[0][1]
         ]

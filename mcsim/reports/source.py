@@ -13,7 +13,7 @@ from mcsim.errors import InputError, McsimError, suggest
 from mcsim.inputs.schema import validate
 from mcsim.monitor import Monitor
 from mcsim.store import outdated
-from mcsim.store.manifest import MANIFEST, STUDY, read_manifest
+from mcsim.store.manifest import STUDY, read_manifest
 from mcsim.store.reading import StoredFolder, read_any_study
 from mcsim.study.study import CheckedStudy
 from mcsim.variables.marginal import Marginal, marginal_of
@@ -23,14 +23,13 @@ Columns = dict[str, NDArray[Any]]
 MOST_DETAILED = 6
 
 
-class Source:
+class ReportSource:
     """`study` is None if the stored study does not load; `data` is its TOML even then."""
 
     def __init__(self, stored: StoredFolder, monitor: Monitor, chosen: Sequence[str]) -> None:
         """`chosen` are the limit states that the user wants drawn in detail, if any."""
         self.stored, self.monitor, self.chosen = stored, monitor, list(dict.fromkeys(chosen))
         self.manifest = read_manifest(stored.folder)
-        self.result: dict[str, Any] = self.manifest["result"] or {}
         self.warnings: list[str] = []
         self.data: dict[str, Any] = {}
         self.study: CheckedStudy | None = None
@@ -104,15 +103,6 @@ class Source:
         except (InputError, OSError, pa.ArrowException) as error:
             reason = str(error).splitlines()[0]
             self.warnings.append(f"Some figures are left out, for want of their data: {reason}")
-
-    @contextmanager
-    def reading_result(self) -> Iterator[None]:
-        """For code that takes the stored result apart: a key that is not there is damage."""
-        try:
-            yield
-        except (KeyError, TypeError, AttributeError) as error:
-            message = f"is damaged ({type(error).__name__}: {error}). Run the study again."
-            raise InputError(message, "result", str(self.stored.folder / MANIFEST)) from error
 
 
 def as_columns(table: Any) -> Columns:

@@ -12,7 +12,7 @@ from mcsim.errors import InputError, McsimError
 from mcsim.reports.canvas import FORMATS, new_figure, rendered, write_file
 from mcsim.reports.document import Plot
 from mcsim.reports.lettering import letter, missing_font_warning
-from mcsim.reports.source import Source
+from mcsim.reports.source import ReportSource
 from mcsim.study.study import CheckedStudy
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def save_drawing(study: CheckedStudy, problem: "Problem", x: Floats, path: Path)
 
 
 def structure_plot(
-    source: Source,
+    source: ReportSource,
     failing: Iterable[Mapping[str, Floats]] = (),
     design: Mapping[str, object] | None = None,
     which: str = "The structure",

@@ -1,35 +1,18 @@
 """The report on `sweep`."""
 
 from dataclasses import replace
-from typing import Any, TypeVar
 
 import numpy as np
 
 from mcsim.commands.common.design_study import Design, Sweep
-from mcsim.reports.document import Document, Section
+from mcsim.reports.document import Document, ReportSection
 from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves_plot, numbers
-from mcsim.reports.source import Source
+from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
 from mcsim.reports.wording import counted, estimate_in_words, selection
-from mcsim.results import Estimate, ResponseSummary, TextTable, estimate_from_dict
-
-T = TypeVar("T")
+from mcsim.results import Estimate, TextTable
 
 _MOST_RESPONSES, _MOST_ROWS = 6, 100
-
-
-def rebuilt(kind: type[T], data: dict[str, Any], **replaced: Any) -> T:
-    """A result's dataclass, from its JSON."""
-    fields = kind.__dataclass_fields__  # type: ignore[attr-defined]
-    return kind(**{key: value for key, value in data.items() if key in fields} | replaced)
-
-
-def outputs_of(data: dict[str, Any]) -> dict[str, Any]:
-    """A design's estimates and responses, from its JSON."""
-    return {
-        "limit_states": {k: estimate_from_dict(v) for k, v in data["limit_states"].items()},
-        "responses": {k: ResponseSummary(**v) for k, v in data["responses"].items()},
-    }
 
 
 def abridged(tables: list[TextTable]) -> list[TextTable]:
@@ -43,13 +26,11 @@ def abridged(tables: list[TextTable]) -> list[TextTable]:
     return [cut(table) if len(table.rows) > _MOST_ROWS else table for table in tables]
 
 
-def sweep_report(source: Source) -> Document:
-    with source.reading_result():
-        rows = [rebuilt(Design, row, **outputs_of(row)) for row in source.result["designs"]]
-        result = rebuilt(Sweep, source.result, designs=rows)
+def sweep_report(source: ReportSource, result: Sweep) -> Document:
+    rows = result.designs
     ran = [row for row in rows if not row.error]
     if not ran:
-        tables = Section("Every design", *abridged(result._tables()))
+        tables = ReportSection("Every design", *abridged(result._tables()))
         return Document("No design has a result.", result.warnings, [tables])
     designs = Designs([row.design for row in rows], [row.name for row in rows])
     states = dict.fromkeys(name for row in ran for name in row.limit_states)
@@ -70,19 +51,19 @@ def sweep_report(source: Source) -> Document:
     left_out = selection(len(some), len(means), "responses whose mean varies")
     first = f"The first design ({designs.label(rows.index(ran[0])) or 'as in the study'})"
     sections = [
-        Section("Failure probabilities", *(plot and plot.adding(scope) for plot in plots)),
-        Section(
+        ReportSection("Failure probabilities", *(plot and plot.adding(scope) for plot in plots)),
+        ReportSection(
             "Responses",
             responses and responses.adding(left_out),
             contours_plot("response-contours", designs, some, "Means of the responses"),
         ),
-        Section("The structure", structure_plot(source, design=ran[0].design, which=first)),
+        ReportSection("The structure", structure_plot(source, design=ran[0].design, which=first)),
         _tables_section(result, chosen, [each.name for each in some]),
     ]
     return Document(_answer(rows, designs), result.warnings, sections)
 
 
-def _tables_section(result: Sweep, states: list[str], responses: list[str]) -> Section:
+def _tables_section(result: Sweep, states: list[str], responses: list[str]) -> ReportSection:
     rows = [
         replace(
             row,
@@ -92,7 +73,7 @@ def _tables_section(result: Sweep, states: list[str], responses: list[str]) -> S
         for row in result.designs
     ]
     remark = "These tables hold what the figures show. The folder's CSV files have every result."
-    return Section("Every design", remark, *abridged(replace(result, designs=rows)._tables()))
+    return ReportSection("Every design", remark, *abridged(replace(result, designs=rows)._tables()))
 
 
 def _estimate(row: Design, name: str) -> Estimate:
@@ -126,10 +107,10 @@ def _answer(rows: list[Design], designs: Designs) -> str:
         if any(each.pf is not None for each in row.limit_states.values())
     }
     ran = sum(not row.error for row in rows)
-    text = f"{counted(len(rows), 'design')}" + f", of which {ran:,} ran" * (ran < len(rows)) + "."
+    text = counted(len(rows), "design") + (f", of which {ran:,} ran." if ran < len(rows) else ".")
     ranked = sorted(worst, key=lambda index: worst[index][1].pf or 0.0)
     if not ranked or not worst[ranked[-1]][1].pf:
-        return text + " No failure was found in any." * bool(ranked)
+        return f"{text} No failure was found in any." if ranked else text
 
     def told(index: int) -> str:
         name, estimate = worst[index]
@@ -139,4 +120,4 @@ def _answer(rows: list[Design], designs: Designs) -> str:
     text += f" The least safe is {told(ranked[-1])}"
     if unfailed := sum(not estimate.pf for _, estimate in worst.values()):
         return f"{text} No failure was found in {counted(unfailed, 'design')}."
-    return text + f" The safest is {told(ranked[0])}" * (len(ranked) > 1)
+    return f"{text} The safest is {told(ranked[0])}" if len(ranked) > 1 else text

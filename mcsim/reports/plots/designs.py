@@ -116,9 +116,9 @@ def draw_line(
 
 def _marks(quantities: list[Quantity]) -> str:
     bounded = [each for each in quantities if each.interval is not None]
-    text = " Shading or a bar is the 95% interval." * bool(bounded)
+    text = " Shading or a bar is the 95% interval." if bounded else ""
     unseen = any((each.values == 0).any() for each in bounded)
-    return text + " A hollow arrow is its upper end where no trial failed." * unseen
+    return f"{text} A hollow arrow is its upper end where no trial failed." if unseen else text
 
 
 def _rows_plot(name: str, designs: Designs, quantities: list[Quantity], what: str) -> Plot:
@@ -182,7 +182,7 @@ def contours_plot(
         axes.grid(False)
     canvas.legend_below(figure)
     held = f", at {designs.label(plane[0], pair)}" if len(slices) > 1 else ""
-    blank = " Blank parts have no value." * any(mesh.mask.any() for _, mesh in drawable)
+    blank = " Blank parts have no value." if any(mesh.mask.any() for _, mesh in drawable) else ""
     caption = f"{what}, interpolated between the designs{held}.{blank}"
     return Plot(name, figure, caption + selection(len(drawable), total, "panels"))
 

@@ -37,7 +37,8 @@ def response_plots(histograms: Columns) -> list[Plot]:
             "Responses over all trials. Left: the histogram, without the far tails. Right: the "
             "probability of a value below or above a given one."
         )
-        caption += selection(len(shown), len(varying), "responses that vary") * (not first)
+        if not first:
+            caption += selection(len(shown), len(varying), "responses that vary")
         plots.append(Plot(f"responses-{len(plots) + 1}", figure, caption))
     return plots
 
@@ -111,7 +112,7 @@ def margins_plot(
         canvas.name_panel(axes, name)
         axes.set(xlabel="g", ylabel="probability of g or less")
     canvas.legend_below(figure)
-    origin = "the stored trials" + " and their weights" * samples.weighted
+    origin = "the stored trials and their weights" if samples.weighted else "the stored trials"
     origin = "the normal distribution that FOSM assumes" if samples.method == "fosm" else origin
     caption = f"The lower tail of each limit state's margin g, from {origin}. Failure is g ≤ 0."
     return Plot("margins", figure, caption)

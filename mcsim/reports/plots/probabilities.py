@@ -80,4 +80,5 @@ def beta_scale(axes: Axes, which: str) -> None:
     scale.minorticks_off()
     scale.spines[:].set_color("#777777")
     scale.tick_params(labelsize=canvas.SMALL - 0.5, color="#777777")
-    getattr(scale, f"set_{which}label")("reliability index β", fontsize=canvas.SMALL)
+    set_label = scale.set_xlabel if which == "x" else scale.set_ylabel
+    set_label("reliability index β", fontsize=canvas.SMALL)
