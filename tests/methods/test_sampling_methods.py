@@ -42,7 +42,9 @@ def test_auto_counts_what_it_can_and_confirms_the_rest():
 
 
 def test_auto_says_when_it_cannot_confirm_or_runs_out():
-    assert "NOT confirmed" in mcsim.run(expression("where(u + v > 8, -1, 1)")).warnings[0]
+    model = {"kind": "python", "function": lambda u, v: np.where(u + v > 8, -1, 1)}
+    cliff = mcsim.Study({"model": model, "variables": {"u": STANDARD, "v": STANDARD}})
+    assert "NOT confirmed" in mcsim.run(cliff, method="auto", trials=400_000).warnings[0]
     result = mcsim.run(expression("8 - u - v"), method="auto", trials=2000)
     assert any("budget of 2,000" in text for text in result.warnings)
     assert result.limit_states["g"].details["trials"] <= 2000
