@@ -9,16 +9,36 @@ from typing import Any
 class McsimError(Exception):
     """An analysis could not be finished. The command line exits with status 1.
 
-    `result` holds the work that was finished before it, if there is any.
+    Attributes:
+        result: The work that was finished before the error, or None.
+
+    Example:
+        >>> try:
+        ...     mcsim.open_result("nowhere")
+        ... except mcsim.McsimError as error:
+        ...     print(error)
+        nowhere: is not a result folder: it has no readable run.json. Check the path.
     """
 
     result: Any = None
 
 
 class InputError(McsimError, ValueError):
-    """Bad input. The command line exits with status 2.
+    """The input is wrong. The command line exits with status 2.
 
-    `key` is the dotted path or flag at fault, and `file` the file that holds it.
+    Each argument is kept as an attribute.
+
+    Args:
+        message: What is wrong, and what to do about it.
+        key: The dotted path at fault. For a function's argument, the flag that stands for it.
+        file: The file that holds the fault, if there is one.
+
+    Example:
+        >>> try:
+        ...     mcsim.run("resistance-load", trials=-1)
+        ... except mcsim.InputError as error:
+        ...     print(error.key)
+        --trials
     """
 
     def __init__(self, message: str, key: str = "", file: str = "") -> None:

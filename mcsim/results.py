@@ -78,8 +78,20 @@ class Displayable(ABC):
 class Estimate:
     """One limit state's failure probability. What a method cannot give is None.
 
-    `cov` is the estimate's own coefficient of variation. `details` holds the further keys of the
-    method's JSON.
+    Attributes:
+        pf: The failure probability.
+        beta: The reliability index, for which pf = Phi(-beta).
+        ci95: The 95% confidence interval of pf.
+        cov: The coefficient of variation of the estimate of pf.
+        failures: The number of trials that failed.
+        design_point: The variables' values at the most likely failure point.
+        alpha: Each variable's sensitivity factor at that point.
+        details: The further keys of the method's JSON.
+
+    Example:
+        >>> estimate = mcsim.run("resistance-load", trials=100_000).limit_states["bearing"]
+        >>> estimate.pf == estimate.failures / 100_000
+        True
     """
 
     pf: float | None = None
@@ -106,7 +118,18 @@ def estimate_from_dict(data: dict[str, Any]) -> Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class ResponseSummary:
-    """One response over all trials but the `undefined` ones, in which it was NaN or infinite."""
+    """The statistics of one response. What a method cannot give is None.
+
+    Attributes:
+        mean, std, min, max: Over all trials but the undefined ones.
+        quantiles: The values at "0.05", "0.5" and "0.95".
+        undefined: The number of trials in which the response was NaN or infinite.
+
+    Example:
+        >>> load = mcsim.run("resistance-load", trials=1000).responses["load"]
+        >>> load.min < load.quantiles["0.5"] < load.max
+        True
+    """
 
     mean: float | None = None
     std: float | None = None
@@ -123,7 +146,25 @@ class ResponseSummary:
 
 @dataclass(kw_only=True)
 class Result(Displayable):
-    """The outcome of `run`. `trials` counts model evaluations; `folder` is where it is stored."""
+    """The outcome of `run`.
+
+    Attributes:
+        method, seed: As run.
+        trials: The number of model evaluations.
+        seconds: The time of the analysis, without start-up and compilation.
+        limit_states: An `Estimate` for each limit state.
+        responses: A `ResponseSummary` for each response.
+        adjusted: The number of trials that were clipped or flagged, by cause.
+        audit: The model's check of itself, if it has one.
+        warnings: Reasons to take care with this result.
+        complete: False if the run was stopped early.
+        folder: Where the result is stored, or None.
+
+    Example:
+        >>> result = mcsim.run("resistance-load", trials=1000)
+        >>> result.complete, result.to_dict()["trials"]
+        (True, 1000)
+    """
 
     method: str
     trials: int
@@ -220,7 +261,17 @@ def responses_table(responses: dict[str, ResponseSummary]) -> TextTable:
 
 @dataclass(kw_only=True)
 class Evaluation(Displayable):
-    """The outcome of `evaluate`: one analysis. A limit state's value is g, and g <= 0 fails."""
+    """The outcome of `evaluate`: one analysis of the structure.
+
+    Attributes:
+        variables, responses: Their values, by name.
+        limit_states: The value g of each limit-state function. g <= 0 is failure.
+        warnings: Reasons to take care with this result.
+
+    Example:
+        >>> mcsim.evaluate("resistance-load", {"su": 60.0}).variables["su"]
+        60.0
+    """
 
     variables: dict[str, float]
     responses: dict[str, float]
@@ -247,7 +298,17 @@ class Evaluation(Displayable):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped an analysis. `result` is what was known by then."""
+    """Ctrl-C stopped an analysis.
+
+    Args:
+        result: What was known by then. It is kept as the attribute `result`.
+
+    Example:
+        >>> try:
+        ...     result = mcsim.run("resistance-load", trials=1000)
+        ... except mcsim.Interrupted as stop:
+        ...     result = stop.result
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__()

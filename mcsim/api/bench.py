@@ -24,10 +24,28 @@ def bench(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> Benchmark:
-    """Time models, by default all, at 1, 2, 4, ... workers up to `jobs`, and check their answers.
+    """Time the models on this machine at 1, 2, 4, ... workers, and check their answers.
 
-    `seconds` is about how long the timed runs take in all: by default 50, or more with many cores.
-    `baseline` is a stored benchmark to compare with. Nothing is stored without `out`.
+    Args:
+        models: The kinds of model to time. By default, all.
+        seconds: About how long all timed runs take. By default 50, or more with many cores.
+        repeats: The timed runs of each model at each number of workers.
+        jobs: The most workers. By default, one for each core.
+        baseline: The folder of a stored benchmark to compare with.
+        out: The result folder, new or empty. Nothing is stored without it.
+        progress: Show a progress bar on standard error.
+
+    Returns:
+        A `Benchmark`.
+
+    Raises:
+        InputError: An argument is wrong, or `baseline` holds no benchmark.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> mcsim.bench(["expression"], seconds=0.1, repeats=1, jobs=1).correct
+        True
     """
     from mcsim.store.locking import lock_folder
     from mcsim.workers import choose_workers
@@ -47,7 +65,23 @@ def bench(
 
 
 def compare_benchmarks(baseline: PathLike, other: PathLike) -> Benchmark:
-    """The stored benchmark `other`, with its `comparison` against the stored `baseline`."""
+    """Compare two stored benchmarks, without running anything.
+
+    Args:
+        baseline: The folder of the benchmark to compare with.
+        other: The folder of the benchmark to judge.
+
+    Returns:
+        The `Benchmark` in `other`, with its `comparison` against `baseline`.
+
+    Raises:
+        InputError: A folder holds no whole benchmark.
+
+    Example:
+        >>> _ = mcsim.bench(["expression"], seconds=0.1, repeats=1, jobs=1, out="old")
+        >>> mcsim.compare_benchmarks("old", "old").comparison["rows"][0]["ratio"]
+        1.0
+    """
     result = compared(_stored(baseline), _stored(other))
     result.folder = None  # The comparison is in neither.
     return result

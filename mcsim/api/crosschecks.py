@@ -28,10 +28,27 @@ def crosscheck(
     resume: bool = False,
     progress: bool = False,
 ) -> Crosscheck:
-    """FORM, SORM and simulation side by side; they agree when within `factor` of each other.
+    """Check FORM and SORM against simulation.
 
-    `betas` are results of another program to judge too, by limit state. The other arguments are
-    those of `run`, and apply to the simulation.
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        betas: Reliability indices from another program, by limit state, to check too.
+        factor: Two probabilities agree when they are within this factor of each other.
+        method, trials, seed, target_cov: As in `run`. They apply to the simulation.
+        jobs, backend, scheduler, out, resume, progress: As in `run`.
+
+    Returns:
+        A `Crosscheck`, with a `Verdict` for each limit state.
+
+    Raises:
+        InputError: The study or an argument is wrong.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> check = mcsim.crosscheck("resistance-load", trials=1e6)
+        >>> check.limit_states["bearing"].verdict
+        'agrees'
     """
     subject, given = checked(study), {}
     names = subject.definitions.limit_states

@@ -41,11 +41,29 @@ def sweep(
     resume: bool = False,
     progress: bool = False,
 ) -> Sweep:
-    """Run every design on the same random numbers. One that fails holds its `error`.
+    """Run several designs on the same random numbers.
 
-    `vary` gives each dotted path its values, or the text "start:stop:step". `designs` is a CSV
-    file or a list of {path: value}, and each is run with every combination of `vary`. Either
-    replaces the study's `[sweep]`. The other arguments are those of `run`.
+    `vary` or `designs` replaces the study's `[sweep]`.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        vary: For each dotted path, its values or the text "start:stop:step".
+        designs: A CSV file or a list of {path: value}. Each runs with every combination of `vary`.
+        method, trials, seed, target_cov: As in `run`, for each design.
+        jobs, backend, scheduler, out, resume, progress: As in `run`.
+
+    Returns:
+        A `Sweep`. A design that could not be run holds its `error`.
+
+    Raises:
+        InputError: The study or an argument is wrong.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> swept = mcsim.sweep("resistance-load", {"variables.su.mean": [50, 60]}, method="form")
+        >>> [round(each.limit_states["bearing"].beta, 1) for each in swept.designs]
+        [2.5, 3.1]
     """
     subject = checked(study)
     if vary or designs is not None:
@@ -75,12 +93,32 @@ def optimize(
     resume: bool = False,
     progress: bool = False,
 ) -> Optimum:
-    """The design with the least mean of the response `minimize`, among those that meet the targets.
+    """Find the design with the least mean of a response, among those that meet the targets.
 
-    `vary` gives each dotted path a tuple (low, high) or (low, high, step), the same as text with
-    colons, or a list of choices. `for_each` repeats the search for each value of other keys.
-    Each argument replaces that key of the study's `[optimize]`. Raises InputError if no design
-    meets the targets.
+    `vary`, `minimize`, `target_beta` and `for_each` replace those keys of the study's `[optimize]`.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        vary: For each dotted path, a tuple (low, high) or (low, high, step), the same as text
+            with colons, or a list of choices.
+        minimize: The name of the response.
+        target_beta: The least reliability index allowed: one for all limit states, or by name.
+        for_each: Other dotted paths and their values. The search is repeated for each value.
+        method, trials, seed: As in `run`, for each design.
+        jobs, backend, scheduler, out, resume, progress: As in `run`.
+
+    Returns:
+        An `Optimum`.
+
+    Raises:
+        InputError: The study or an argument is wrong, or no design meets the targets.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> vary = {"variables.su.mean": [50, 60, 70]}
+        >>> mcsim.optimize("resistance-load", vary, "safety_factor", target_beta=3).design
+        {'variables.su.mean': 60}
     """
     spans = {
         path: ":".join(map(str, plain_copy(each))) if isinstance(each, tuple) else each
@@ -120,11 +158,35 @@ def calibrate(
     resume: bool = False,
     progress: bool = False,
 ) -> Calibration:
-    """Partial factors for a target beta, and the reliability of designs made with them.
+    """Find partial factors for a target reliability index, and check designs made with them.
 
-    `solve` is the dotted path that sizes the design. `sites` is a CSV file or a list of
-    {variable: mean}. Each argument replaces that key of the study's `[calibration]`. Beta is
-    FORM's, or SORM's by `method`; a sampling method, `trials` or `simulate` adds simulation.
+    The arguments from `solve` to `simulate` replace those keys of the study's `[calibration]`.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        solve: The dotted path that sizes the design: one for all limit states, or by name.
+        target_beta: The target reliability index: one for all limit states, or by name.
+        between: The range (low, high) in which to look for the size.
+        sites: A CSV file or a list of {variable: mean}, with an entry for each site.
+        limit_states: The names of the limit states to calibrate.
+        simulate: Check each beta by simulation too.
+        method: "form" (the default) or "sorm" gives beta. A sampling method adds simulation.
+        trials: The trials of each simulation. Giving it adds simulation.
+        seed: As in `run`.
+        jobs, backend, scheduler, out, resume, progress: As in `run`.
+
+    Returns:
+        A `Calibration`.
+
+    Raises:
+        InputError: The study or an argument is wrong, or no limit state can be calibrated.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> found = mcsim.calibrate("resistance-load", solve="variables.su.mean", target_beta=3.8)
+        >>> round(found.limit_states["bearing"]["stages"]["target"]["mean"], 2)
+        3.8
     """
     subject = _with_settings(
         checked(study),
@@ -158,10 +220,32 @@ def sensitivity(
     resume: bool = False,
     progress: bool = False,
 ) -> Sensitivity:
-    """Sobol' indices of responses, and each variable's share in the failure of limit states.
+    """Find which variables matter: Sobol' indices of responses, and shares in failure.
 
-    With neither list, the study's `[sensitivity]` names them, or else all are taken. Each of the
-    `trials` points costs two model evaluations, and one more for each variable.
+    With neither list, the study's `[sensitivity]` names them, or else all are taken.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        responses: The names of the responses to find Sobol' indices for.
+        limit_states: The names of the limit states to find each variable's share in.
+        method: How points are drawn: "sobol" (the default), "monte-carlo" or "latin-hypercube".
+            "form" takes the shares from FORM alone.
+        trials: The number of points. Each costs two evaluations, and one more for each variable.
+        seed: As in `run`.
+        jobs, backend, scheduler, out, resume, progress: As in `run`.
+
+    Returns:
+        A `Sensitivity`.
+
+    Raises:
+        InputError: The study or an argument is wrong.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> found = mcsim.sensitivity("resistance-load", responses=["load"], trials=1024)
+        >>> found.responses["load"]["indices"]["su"]["total"]  # Strength does not change the load.
+        0.0
     """
     subject = checked(study)
     if responses is not None or limit_states is not None:

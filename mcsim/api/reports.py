@@ -26,11 +26,26 @@ def report(
     limit_states: Sequence[str] = (),
     progress: bool = False,
 ) -> Path:
-    """Write a result folder's report as one HTML file, and return its path.
+    """Write a result folder's report as one HTML file.
 
-    `out` is that file, by default report.html in the folder. If `figures` names a folder, each
-    figure is saved there too, in the given format. `limit_states` are those to draw in detail,
-    in place of the six likeliest.
+    Args:
+        folder: A result folder's path, or a `StoredResult`.
+        out: The HTML file. By default, report.html in the folder.
+        figures: A folder in which to save each figure too.
+        format: The format of those figures: "png", "svg" or "pdf".
+        limit_states: The limit states to draw in detail. By default, the six likeliest to fail.
+        progress: Show progress on standard error.
+
+    Returns:
+        The HTML file's path.
+
+    Raises:
+        InputError: The folder cannot be read, an argument is wrong, or a file cannot be written.
+
+    Example:
+        >>> _ = mcsim.run("resistance-load", method="form", out="footing")
+        >>> mcsim.report("footing").as_posix()
+        'footing/report.html'
     """
     stored = _opened(folder)
     path = stored.folder / "report.html" if out is None else Path(out)
@@ -59,7 +74,22 @@ def report(
 def figures(
     folder: StoredResult | PathLike, *, limit_states: Sequence[str] = ()
 ) -> "dict[str, Figure]":
-    """The figures of a result folder's report by name, as Matplotlib figures to change or save."""
+    """Draw the figures of a result folder's report, to change or save.
+
+    Args:
+        folder: A result folder's path, or a `StoredResult`.
+        limit_states: The limit states to draw in detail. By default, the six likeliest to fail.
+
+    Returns:
+        Matplotlib figures by name.
+
+    Raises:
+        InputError: The folder cannot be read, or has no such limit state.
+
+    Example:
+        >>> _ = mcsim.run("resistance-load", method="form", out="footing")
+        >>> mcsim.figures("footing")["alpha"].savefig("alpha.png")
+    """
     stored = _opened(folder)
 
     with default_style():

@@ -31,10 +31,37 @@ def run(
     resume: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Estimate every limit state's failure probability.
+    """Estimate the failure probability of every limit state.
 
-    The arguments are the flags of `mcsim run`, and override the study's `[analysis]`. Nothing is
-    stored unless `out` names a folder. Ctrl-C raises Interrupted, which holds the result so far.
+    `method`, `trials`, `seed`, `target_cov` and `keep` override the study's `[analysis]`.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        method: "monte-carlo", "sobol", "latin-hypercube", "importance", "subset", "form",
+            "sorm", "fosm" or "auto". By default "monte-carlo" if trials are given, else "auto".
+        trials: The number of trials, such as 1e6. With `target_cov`, the most to run.
+        seed: Chooses the random numbers. By default 1.
+        target_cov: Stop when each pf has this coefficient of variation.
+        jobs: The number of workers. By default, one for each core.
+        backend: "threads" or "processes". By default, whichever suits the model.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        out: The result folder, new or empty. Nothing is stored without it.
+        keep: Store the "first" 100,000 trials (the default), or "all".
+        resume: Continue or extend the run in `out`. A finished one is returned as stored.
+        progress: Show a progress bar on standard error.
+
+    Returns:
+        A `Result`. Read its `warnings`.
+
+    Raises:
+        InputError: The study or an argument is wrong.
+        McsimError: The analysis could not be finished.
+        Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
+
+    Example:
+        >>> result = mcsim.run("resistance-load", method="monte-carlo", trials=10_000)
+        >>> result.trials, list(result.limit_states)
+        (10000, ['bearing'])
     """
     subject = checked(study)
     flags = {
@@ -60,9 +87,26 @@ def evaluate(
     plot: PathLike | None = None,
     progress: bool = False,
 ) -> Evaluation:
-    """One analysis at the variables' means, or of a Monte Carlo trial; `at` moves variables.
+    """Analyse the structure once: at the variables' means, or in one Monte Carlo trial.
 
-    `plot` names a PNG, SVG or PDF file for a drawing of the structure.
+    Args:
+        study: A `Study`, the path of a study file, or the name of a bundled study.
+        at: Values for some of the variables, by name.
+        seed: The seed of the run that `trial` is from. By default, the study's.
+        trial: The number of a trial to repeat, counted from 0.
+        plot: A PNG, SVG or PDF file for a drawing of the structure.
+        progress: Show progress on standard error.
+
+    Returns:
+        An `Evaluation`.
+
+    Raises:
+        InputError: The study or an argument is wrong.
+        McsimError: A Python model's function failed.
+
+    Example:
+        >>> mcsim.evaluate("resistance-load", {"su": 5.0}).limit_states["bearing"] <= 0
+        True
     """
     subject, at = checked(study), plain_copy(at or {})
     for name, value in at.items():

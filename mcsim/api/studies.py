@@ -14,9 +14,22 @@ PathLike = str | os.PathLike[str]
 
 
 class Study:
-    """A study, checked whole. Raises InputError if anything in it is wrong.
+    """A model, its random variables and its analysis, checked as a whole.
 
-    `data` has the tables and keys of a study file. Files that it names are looked for in `folder`.
+    Args:
+        data: The tables and keys of a study file.
+        folder: Where to look for the files that `data` names.
+
+    Raises:
+        InputError: Anything in the study is wrong.
+
+    Example:
+        >>> study = mcsim.Study({
+        ...     "model": {"kind": "expression", "limit_states": {"margin": "R - 4"}},
+        ...     "variables": {"R": {"dist": "normal", "mean": 10, "std": 2}},
+        ... })
+        >>> round(mcsim.run(study, method="form").limit_states["margin"].beta, 3)
+        3.0
     """
 
     def __init__(self, data: Mapping[str, Any], *, folder: PathLike = ".") -> None:
@@ -24,11 +37,12 @@ class Study:
 
     @property
     def title(self) -> str:
+        """The study's title, or an empty text."""
         return self._checked.title
 
     @property
     def warnings(self) -> list[str]:
-        """Doubts about the input, such as a variable that nothing uses."""
+        """Warnings about the input, such as a variable that nothing uses."""
         return list(self._checked.warnings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -36,7 +50,17 @@ class Study:
         return plain_copy(self._checked.data)
 
     def with_values(self, values: Mapping[str, Any]) -> "Study":
-        """A new study with each dotted path set, as by `--set`. None removes a key."""
+        """Make a copy of the study with some keys changed.
+
+        Args:
+            values: The new value for each dotted path, as for `--set`. None removes a key.
+
+        Returns:
+            A new `Study`.
+
+        Raises:
+            InputError: The changed study is wrong.
+        """
         return _wrap(self._checked.with_values(values))
 
     def __repr__(self) -> str:
@@ -44,7 +68,23 @@ class Study:
 
 
 def load_study(source: PathLike, values: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file or a bundled study, with each dotted path in `values` set."""
+    """Read and check a study.
+
+    Args:
+        source: The path of a study file, or the name of a bundled study.
+        values: The new value for each dotted path, as for `--set`. None removes a key.
+
+    Returns:
+        A `Study`.
+
+    Raises:
+        InputError: The file cannot be read, or anything in the study is wrong.
+
+    Example:
+        >>> study = mcsim.load_study("resistance-load", {"variables.su.mean": 60})
+        >>> study.to_dict()["variables"]["su"]["mean"]
+        60
+    """
     return _wrap(read_any_study(source, values or {}))
 
 

@@ -13,7 +13,15 @@ def bundled_paths() -> dict[str, Path]:
 
 
 def examples() -> dict[str, str]:
-    """The names of the bundled studies, with their titles."""
+    """List the bundled studies.
+
+    Returns:
+        Each study's title, by the name that `run` and `load_study` take.
+
+    Example:
+        >>> "resistance-load" in mcsim.examples()
+        True
+    """
     return {
         name: tomllib.loads(path.read_text(encoding="utf-8"))["title"]
         for name, path in bundled_paths().items()

@@ -60,9 +60,9 @@ def test_stored_rows_are_physical_and_evaluate_to_themselves(method):
         rows = stored.trials().to_table()
         weights = rows["weight"].to_numpy() if "weight" in rows.column_names else 1
         pf = np.mean(weights * (rows["g_bearing"].to_numpy() <= 0))
-        assert pf == pytest.approx(
-            result.limit_states["bearing"].pf, rel=1 if method == "auto" else 1e-9
-        )
+        if method == "auto":  # It stores the trials that it counted before it changed method.
+            result = mcsim.run(study, method="monte-carlo", trials=len(rows))
+        assert pf > 0 and pf == pytest.approx(result.limit_states["bearing"].pf, rel=1e-9)
 
 
 @pytest.mark.parametrize("method", ["monte-carlo", "sobol", "importance", "subset"])
