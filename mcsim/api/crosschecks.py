@@ -46,7 +46,7 @@ def crosscheck(
         Interrupted: Ctrl-C was pressed. Its `result` is what was known by then.
 
     Example:
-        >>> check = mcsim.crosscheck("resistance-load", trials=1e6)
+        >>> check = mcsim.crosscheck("resistance-load", factor=1.5, trials=1e6)
         >>> check.limit_states["bearing"].verdict
         'agrees'
     """
