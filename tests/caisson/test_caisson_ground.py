@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.models.caisson.fields import variance_reduction
+from mcsim.variables.fields import variance_reduction
 from tests.helpers import command
 
 BLOWS = [6, 8, 11, 12, 10, 7, 8, 6, 7, 9, 12, 13, 11, 9]

@@ -21,8 +21,8 @@ from mcsim.inputs.schema import (
     check_number,
 )
 from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
-from mcsim.models.caisson.fields import LayerFields
 from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
+from mcsim.variables.fields import LayerFields
 from mcsim.variables.spec import Variable
 
 MOST_BORINGS = 200
