@@ -1,9 +1,9 @@
-"""What boring logs say about a layer's blow count."""
+"""Boring logs: blow counts by depth, written in a study or read from a file."""
 
-import math
-from typing import NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field, PlainValidator, model_validator
 
 from mcsim import limits
 from mcsim.arrays import Floats
@@ -11,12 +11,41 @@ from mcsim.errors import InputError
 from mcsim.inputs.cells import Cell
 from mcsim.inputs.csv_table import read_table
 from mcsim.inputs.files import InputFiles
-from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring
+from mcsim.inputs.schema import File, Number, Table, Usual, check_number
 
+DEPTH_TOLERANCE = 1e-9  # m
 _COLUMNS = ("depth", "n_value")
-_FEWEST_PAIRS = 5
 _LARGEST_READING = 1e6
 _USUAL_DEPTH, _USUAL_BLOWS = 200.0, 500.0
+
+
+def _check_reading(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("must be a depth and a blow count, such as [1.5, 12].")
+    return check_number(value[0], -1e6, 1e6), check_number(value[1], 0.0, 1e6)
+
+
+_Reading = Annotated[tuple[float, float], PlainValidator(_check_reading)]
+_Readings = Annotated[list[_Reading], Field(min_length=1, max_length=limits.LIST_ITEMS)]
+
+
+class Boring(Table):
+    readings: _Readings | None = None
+    file: File | None = None
+    datum: Number = 0.0
+
+    usual: ClassVar = {"datum": Usual(0.0, 100.0, "m")}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.readings is None) == (self.file is None):
+            raise InputError("give exactly one of readings and file.")
+        depths = [depth for depth, _ in self.readings or ()]
+        for index in range(1, len(depths)):
+            if depths[index] <= depths[index - 1] + DEPTH_TOLERANCE:
+                message = f"must be deeper than the reading before it, at {depths[index - 1]:g} m."
+                raise InputError(message, f"readings.{index}")
+        return self
 
 
 class Log(NamedTuple):
@@ -67,54 +96,3 @@ def _blow_count(cell: Cell) -> float:
     if not 0 <= blows <= _LARGEST_READING:
         raise cell.error(f"{blows:g} is no blow count. Remove the row if the reading is missing.")
     return blows
-
-
-class Autoregression(NamedTuple):
-    std: float
-    correlation_length: float
-
-
-def fit_autoregression(logs: list[Log]) -> Autoregression:
-    """Fit u_j = a0 + a1 u_(j-1) to successive readings. An InputError says why it cannot be."""
-    before = np.concatenate([log.values[:-1] for log in logs])
-    after = np.concatenate([log.values[1:] for log in logs])
-    steps = np.concatenate([np.diff(log.depths) for log in logs])
-    if len(steps) < _FEWEST_PAIRS:
-        raise InputError(
-            f"a fit needs {_FEWEST_PAIRS} pairs of successive readings in the layer, "
-            f"and there are {len(steps)}"
-        )
-    spacing = float(steps.mean())
-    if abs(steps - spacing).max() > 0.01 * spacing + DEPTH_TOLERANCE:
-        raise InputError(
-            f"a fit needs evenly spaced readings, and the layer's are {steps.min():g} to "
-            f"{steps.max():g} m apart"
-        )
-    before, after = before - before.mean(), after - after.mean()
-    product = float(before @ after)
-    # Both the slope and that of the reversed fit must lie in (0, 1).
-    if not 0 < product < min(before @ before, after @ after) * (1 - 1e-12):
-        raise InputError(
-            "the layer's readings do not vary about a steady mean with a positive correlation "
-            '(if they rise with depth, try trend = "linear")'
-        )
-    slope = product / float(before @ before)
-    residuals = after - slope * before
-    variance = float(residuals @ residuals) / (len(steps) - 2)
-    return Autoregression(math.sqrt(variance / (1 - slope**2)), -spacing / math.log(slope))
-
-
-def effective_sample(logs: list[Log], correlation_length: float) -> tuple[float, float]:
-    """How many independent readings the logs are worth, and their best weighted mean.
-
-    The weights solve C w = 1. An exponential C has a tridiagonal inverse, whose row sums are the
-    mean of tanh(gap / 2l) over a reading's two gaps, the gap beyond an end being endless.
-    """
-    count = total = 0.0
-    for log in logs:
-        gaps = np.diff(log.depths, prepend=-math.inf, append=math.inf)
-        sides = np.tanh(gaps / (2 * correlation_length))
-        weights = (sides[:-1] + sides[1:]) / 2
-        count += float(weights.sum())
-        total += float(weights @ log.values)
-    return count, total / count

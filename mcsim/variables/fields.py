@@ -1,17 +1,52 @@
-"""Turns each random field into an ordinary variable: its average over a span of depth."""
+"""Turns each random field into an ordinary variable: its average over a span of depth.
+
+Vanmarcke, "Probabilistic modeling of soil profiles".
+"""
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
 
 from mcsim.errors import InputError
-from mcsim.inputs.borings import Log, effective_sample, fit_autoregression
-from mcsim.models.caisson.ground import Layer, RandomField
+from mcsim.inputs.borings import DEPTH_TOLERANCE, Log
+from mcsim.inputs.schema import NonNegative, Table, Usual
 from mcsim.variables.spec import Variable
+
+_FEWEST_PAIRS = 5
+
+
+class RandomField(Table):
+    """The statistics of a property at a point."""
+
+    dist: Literal["normal", "lognormal"]
+    mean: NonNegative | None = None
+    cov: NonNegative | None = None
+    std: NonNegative | None = None
+    mean_cov: NonNegative = 0.0
+    trend: Literal["constant", "linear"] = "constant"
+
+    usual: ClassVar = dict.fromkeys(
+        ("cov", "mean_cov"), Usual(0.001, 3.0, "fractions: 0.15 for 15%")
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cov is not None and self.std is not None:
+            raise InputError("give only one of cov and std.")
+        if self.mean == 0 and (self.dist == "lognormal" or self.cov is not None):
+            raise InputError("must be above 0. For a property that is 0, write the number.", "mean")
+        if self.mean is None and self.mean_cov:
+            raise InputError(
+                "is the uncertainty of a prior mean. Give mean, or remove it.", "mean_cov"
+            )
+        return self
 
 
 class Statistics(NamedTuple):
     mean: float
-    mean_std: float  # The doubt about the site's mean, which averaging does not lessen.
+    mean_std: float  # The uncertainty of the site's mean, which averaging does not lessen.
     point_std: float
 
 
@@ -24,21 +59,22 @@ def variance_reduction(span: float, correlation_length: float | None) -> float:
 
 
 class LayerFields:
-    """A stratum's fields, after what the borings add. `logs` hold its own readings only."""
+    """A stratum's fields by key, with "n_value" updated by `logs`, which hold its own readings."""
 
-    def __init__(self, layer: Layer, logs: list[Log], key: str) -> None:
-        self._layer, self._key = layer, key
-        self.correlation_length = layer.correlation_length
+    def __init__(
+        self, fields: dict[str, RandomField], length: float | None, logs: list[Log], key: str
+    ) -> None:
+        self._fields, self._key, self.correlation_length = fields, key, length
         self._statistics = {
             name: self._updated(field, logs) if name == "n_value" and logs else self._prior(name)
-            for name, field in layer.fields().items()
+            for name, field in fields.items()
         }
 
     def averages(self, top: float, bottom: float) -> dict[str, Variable]:
-        """By the field's key."""
+        """Each field's average between two depths, by its key."""
         reduction = variance_reduction(bottom - top, self.correlation_length)
         variables = {}
-        for name, field in self._layer.fields().items():
+        for name, field in self._fields.items():
             mean, mean_std, point_std = self._statistics[name]
             scale = (top + bottom) / 2 if field.trend == "linear" else 1.0
             std = scale * math.sqrt(mean_std**2 + point_std**2 * reduction)
@@ -46,7 +82,7 @@ class LayerFields:
         return variables
 
     def _prior(self, name: str) -> Statistics:
-        field = self._layer.fields()[name]
+        field = self._fields[name]
         why = " No boring has a reading in this layer." if name == "n_value" else ""
         if field.mean is None:
             raise InputError(f"is missing. Add this key.{why}", f"{self._key}.{name}.mean")
@@ -84,9 +120,9 @@ class LayerFields:
                     "Give it, or remove mean to rely on the borings alone.",
                     f"{key}.mean_cov",
                 )
-            trust = prior_variance / (prior_variance + sample_variance)
-            mean = field.mean + trust * (observed - field.mean)
-            posterior = Statistics(mean, math.sqrt(trust * sample_variance), point_std)
+            gain = prior_variance / (prior_variance + sample_variance)
+            mean = field.mean + gain * (observed - field.mean)
+            posterior = Statistics(mean, math.sqrt(gain * sample_variance), point_std)
         if posterior.mean <= 0 and field.dist == "lognormal":
             message = "cannot be lognormal: every reading in the layer is 0. Write n_value = 0."
             raise InputError(message, key)
@@ -95,3 +131,49 @@ class LayerFields:
 
 def _stated_std(field: RandomField, mean: float) -> float | None:
     return field.std if field.cov is None else field.cov * mean
+
+
+def fit_autoregression(logs: list[Log]) -> tuple[float, float]:
+    """The std and correlation length, from a fit of u_j = a0 + a1 u_(j-1) to the readings."""
+    before = np.concatenate([log.values[:-1] for log in logs])
+    after = np.concatenate([log.values[1:] for log in logs])
+    steps = np.concatenate([np.diff(log.depths) for log in logs])
+    if len(steps) < _FEWEST_PAIRS:
+        raise InputError(
+            f"a fit needs {_FEWEST_PAIRS} pairs of successive readings in the layer, "
+            f"and there are {len(steps)}"
+        )
+    spacing = float(steps.mean())
+    if abs(steps - spacing).max() > 0.01 * spacing + DEPTH_TOLERANCE:
+        raise InputError(
+            f"a fit needs evenly spaced readings, and the layer's are {steps.min():g} to "
+            f"{steps.max():g} m apart"
+        )
+    before, after = before - before.mean(), after - after.mean()
+    product = float(before @ after)
+    # Both the slope and that of the reversed fit must lie in (0, 1).
+    if not 0 < product < min(before @ before, after @ after) * (1 - 1e-12):
+        raise InputError(
+            "the layer's readings do not vary about a steady mean with a positive correlation "
+            '(if they rise with depth, try trend = "linear")'
+        )
+    slope = product / float(before @ before)
+    residuals = after - slope * before
+    variance = float(residuals @ residuals) / (len(steps) - 2)
+    return math.sqrt(variance / (1 - slope**2)), -spacing / math.log(slope)
+
+
+def effective_sample(logs: list[Log], correlation_length: float) -> tuple[float, float]:
+    """How many independent readings the logs are worth, and their best weighted mean.
+
+    The weights solve C w = 1. An exponential C has a tridiagonal inverse, whose row sums are the
+    mean of tanh(gap / 2l) over a reading's two gaps, the gap beyond an end being endless.
+    """
+    count = total = 0.0
+    for log in logs:
+        gaps = np.diff(log.depths, prepend=-math.inf, append=math.inf)
+        sides = np.tanh(gaps / (2 * correlation_length))
+        weights = (sides[:-1] + sides[1:]) / 2
+        count += float(weights.sum())
+        total += float(weights @ log.values)
+    return count, total / count

@@ -1,56 +1,25 @@
-"""The keys that describe a caisson's ground: layers, their random fields, and borings."""
+"""The keys that describe a caisson's ground: its layers and their random fields."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.schema import (
-    File,
     NonNegative,
     NonNegativeInput,
-    Number,
     Positive,
     Table,
     Usual,
     check_input,
-    check_number,
     validate,
 )
+from mcsim.variables.fields import RandomField
 
-DEPTH_TOLERANCE = 1e-9  # m
 STEEPEST_FRICTION = 60.0
 # The keys that may be fields, and how their variables' names begin.
 FIELD_PREFIXES = {"cohesion": "c", "friction_angle": "phi", "modulus": "E", "n_value": "N"}
 BASE = "base"
-
-
-class RandomField(Table):
-    """The statistics of a property at a point."""
-
-    dist: Literal["normal", "lognormal"]
-    mean: NonNegative | None = None
-    cov: NonNegative | None = None
-    std: NonNegative | None = None
-    mean_cov: NonNegative = 0.0
-    trend: Literal["constant", "linear"] = "constant"
-
-    usual: ClassVar = dict.fromkeys(
-        ("cov", "mean_cov"), Usual(0.001, 3.0, "fractions: 0.15 for 15%")
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.cov is not None and self.std is not None:
-            raise InputError("give only one of cov and std.")
-        if self.mean == 0 and (self.dist == "lognormal" or self.cov is not None):
-            raise InputError("must be above 0. For a property that is 0, write the number.", "mean")
-        if self.mean is None and self.mean_cov:
-            raise InputError(
-                "is the doubt about a prior mean. Give mean, or remove it.", "mean_cov"
-            )
-        return self
 
 
 Property = float | str | RandomField
@@ -126,33 +95,3 @@ class Layer(Table):
         if isinstance(value, RandomField):
             return f"{FIELD_PREFIXES[key]}_{BASE if at_base else self.name}"
         return value
-
-
-def _check_reading(value: Any) -> tuple[float, float]:
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError("must be a depth and a blow count, such as [1.5, 12].")
-    return check_number(value[0], -1e6, 1e6), check_number(value[1], 0.0, 1e6)
-
-
-Reading = Annotated[tuple[float, float], PlainValidator(_check_reading)]
-
-
-class Boring(Table):
-    readings: Annotated[list[Reading], Field(min_length=1, max_length=limits.LIST_ITEMS)] | None = (
-        None
-    )
-    file: File | None = None
-    datum: Number = 0.0
-
-    usual: ClassVar = {"datum": Usual(0.0, 100.0, "m")}
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.readings is None) == (self.file is None):
-            raise InputError("give exactly one of readings and file.")
-        depths = [depth for depth, _ in self.readings or ()]
-        for index in range(1, len(depths)):
-            if depths[index] <= depths[index - 1] + DEPTH_TOLERANCE:
-                message = f"must be deeper than the reading before it, at {depths[index - 1]:g} m."
-                raise InputError(message, f"readings.{index}")
-        return self

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from mcsim.errors import InputError, suggest
-from mcsim.inputs.borings import Log, read_log
+from mcsim.inputs.borings import DEPTH_TOLERANCE, Boring, Log, read_log
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import (
     SOME_LAYERS,
@@ -21,7 +21,7 @@ from mcsim.inputs.schema import (
     check_number,
 )
 from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
-from mcsim.models.caisson.ground import DEPTH_TOLERANCE, Boring, Layer
+from mcsim.models.caisson.ground import Layer
 from mcsim.variables.fields import LayerFields
 from mcsim.variables.spec import Variable
 
@@ -129,7 +129,8 @@ class Spec(ModelSpec):
                     key if getattr(self, key) else "leg_spacing",
                 )
         _check_unique([layer.name for layer in self.layers], "layers")
-        _check_unique(cases := [load.name for load in self.loads], "loads")
+        cases = [load.name for load in self.loads]
+        _check_unique(cases, "loads")
         if self.load_case is not None and self.load_case not in cases:
             hint = suggest(self.load_case, cases)
             raise InputError(f"'{self.load_case}' is not in loads. {hint}", "load_case")
@@ -202,7 +203,8 @@ class Spec(ModelSpec):
             parts = [log.within(*span) for log in logs] if "n_value" in soil.fields() else []
             own = {place: part for place, part in enumerate(parts) if len(part.depths)}
             unused -= own.keys()
-            fields = LayerFields(soil, list(own.values()), f"model.layers.{places[0]}")
+            path = f"model.layers.{places[0]}"
+            fields = LayerFields(soil.fields(), soil.correlation_length, [*own.values()], path)
             averages = fields.averages(*self.along_shaft(span))
             for layer in (self.layers[place] for place in places):
                 variables |= {str(layer.input(key)): each for key, each in averages.items()}
