@@ -1,9 +1,9 @@
 """Boring logs: blow counts by depth, written in a study or read from a file."""
 
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator
 
 from mcsim import limits
 from mcsim.arrays import Floats
@@ -36,8 +36,7 @@ class Boring(Table):
 
     usual: ClassVar = {"datum": Usual(0.0, 100.0, "m")}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if (self.readings is None) == (self.file is None):
             raise InputError("give exactly one of readings and file.")
         depths = [depth for depth, _ in self.readings or ()]
@@ -45,7 +44,6 @@ class Boring(Table):
             if depths[index] <= depths[index - 1] + DEPTH_TOLERANCE:
                 message = f"must be deeper than the reading before it, at {depths[index - 1]:g} m."
                 raise InputError(message, f"readings.{index}")
-        return self
 
 
 class Log(NamedTuple):

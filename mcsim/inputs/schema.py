@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar, get_args, get_origin
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Self,
+    TypeVar,
+    get_args,
+    get_origin,
+)
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError, suggest
 
-# Any size beyond these is a slip of the pen, and its powers would overflow inside a model.
+# Any size beyond these is a typing error, and its powers would overflow inside a model.
 _LARGEST_SIZE, _SMALLEST_SIZE = 1e30, 1e-30
 
 
@@ -65,7 +75,7 @@ def check_input(value: Any, low: float = -math.inf, high: float = math.inf) -> f
 
 
 def input_between(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
-    """For `Annotated[float | str, ...]`: see `check_input`."""
+    """`check_input` as a validator, for `Annotated[float | str, ...]`."""
     return PlainValidator(lambda value: check_input(value, low, high))
 
 
@@ -84,7 +94,7 @@ def check_count(value: Any, low: int = 1, high: int = limits.TRIALS) -> int:
 
 
 def count_between(low: int, high: int) -> PlainValidator:
-    """For `Annotated[int, ...]`: see `check_count`."""
+    """`check_count` as a validator, for `Annotated[int, ...]`."""
     return PlainValidator(lambda value: check_count(value, low, high))
 
 
@@ -106,8 +116,8 @@ SOME_LAYERS = Field(min_length=1, max_length=limits.LAYERS)
 class Table(BaseModel):
     """A TOML table with fixed keys.
 
-    A validator reports a fault by raising `InputError(message, key)`, with the key relative to
-    its own table. Keys typed as `Literal` ignore case, and take `_` for `-`.
+    A validator or `_check` reports a fault by raising `InputError(message, key)`, with the key
+    relative to its own table. Keys typed as `Literal` ignore case, and take `_` for `-`.
     """
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
@@ -125,6 +135,14 @@ class Table(BaseModel):
             choices = _literal_choices(cls.model_fields[key].annotation)
             checked[key] = choose(value, choices, key) if choices else value
         return checked
+
+    @model_validator(mode="after")
+    def _checked(self) -> Self:
+        self._check()
+        return self
+
+    def _check(self) -> None:
+        """Check the keys against each other, once each is valid by itself."""
 
 
 def _literal_choices(annotation: Any) -> tuple[str, ...]:
@@ -202,7 +220,7 @@ def walk(node: Any, path: str) -> Iterator[tuple[str, Any]]:
         yield from walk(child, f"{path}.{key}" if path else key)
 
 
-def doubtful_units(root: Table, path: str, mean_of: Callable[[str], float]) -> Iterator[str]:
+def unusual_values(root: Table, path: str, mean_of: Callable[[str], float]) -> Iterator[str]:
     """A warning for each value under `root` that lies outside its table's `usual` range."""
     for place, table in walk(root, path):
         for key, usual in table.usual.items() if isinstance(table, Table) else ():

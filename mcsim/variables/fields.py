@@ -4,10 +4,9 @@ Vanmarcke, "Probabilistic modeling of soil profiles".
 """
 
 import math
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import model_validator
 
 from mcsim.errors import InputError
 from mcsim.inputs.borings import DEPTH_TOLERANCE, Log
@@ -31,8 +30,7 @@ class RandomField(Table):
         ("cov", "mean_cov"), Usual(0.001, 3.0, "fractions: 0.15 for 15%")
     )
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.cov is not None and self.std is not None:
             raise InputError("give only one of cov and std.")
         if self.mean == 0 and (self.dist == "lognormal" or self.cov is not None):
@@ -41,7 +39,6 @@ class RandomField(Table):
             raise InputError(
                 "is the uncertainty of a prior mean. Give mean, or remove it.", "mean_cov"
             )
-        return self
 
 
 class Statistics(NamedTuple):

@@ -1,8 +1,8 @@
 """The `[variables]` and `[correlation]` tables."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator
 
 from mcsim.errors import InputError
 from mcsim.inputs.schema import Table, check_number
@@ -22,8 +22,7 @@ class Variable(Table):
     mode: _Real | None = None
     value: _Real | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         needed, allowed = FAMILIES[self.dist].needs, FAMILIES[self.dist].takes
         for key, value in self:
             if value is not None and key not in ("dist", *allowed):
@@ -37,7 +36,6 @@ class Variable(Table):
             raise InputError("has no meaning when the mean is 0. Give std instead.", "cov")
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise InputError(f"must be greater than lower, {self.lower:g}.", "upper")
-        return self
 
 
 def _check_pair(value: Any) -> tuple[str, str, float]:

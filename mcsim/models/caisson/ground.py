@@ -1,8 +1,8 @@
 """The keys that describe a caisson's ground: its layers and their random fields."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError
 from mcsim.inputs.schema import (
@@ -64,8 +64,7 @@ class Layer(Table):
         "correlation_length": Usual(0.02, 100.0, "m"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if not self.name.strip() or "=" in self.name or any(c < " " for c in self.name):
             raise InputError('must be one line of text without "=", such as "loam".', "name")
         if self.name == BASE:
@@ -78,7 +77,6 @@ class Layer(Table):
         if self.bearing_factors and self.bearing_factors[2] < 1:
             message = "is [Nc, Ngamma, Nq], and Nq must be at least 1."
             raise InputError(message, "bearing_factors")
-        return self
 
     def is_like(self, other: "Layer") -> bool:
         """Whether the two are the same soil: alike in all but name and thickness."""

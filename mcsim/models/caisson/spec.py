@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.borings import DEPTH_TOLERANCE, Boring, Log, read_log
@@ -113,8 +113,7 @@ class Spec(ModelSpec):
         "earth_pressure": Usual(0.1, 8.0, _FRACTIONS),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.base_diameter < self.diameter:
             raise InputError(
                 f"must be at least the diameter, {self.diameter:g} m.", "bell_diameter"
@@ -144,7 +143,6 @@ class Spec(ModelSpec):
                 "Add a layer, or remove the last one's thickness.",
                 "depth",
             )
-        return self
 
     @property
     def base_diameter(self) -> float:

@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError, suggest
@@ -45,8 +45,7 @@ class Spec(ModelSpec):
         "required_fs": Usual(0.5, 5.0, "multiples of the driving moment"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> "Spec":
+    def _check(self) -> None:
         if (self.section is None) == (self.embankment is None):
             raise InputError(
                 "needs exactly one of [model.embankment], for a standard fill, and "
@@ -61,7 +60,6 @@ class Spec(ModelSpec):
         self._check_placing(geometry)
         if self.circle:
             arcs_of_circle(geometry)
-        return self
 
     def _soils_named(self) -> dict[str, str]:
         shape = ("section", self.section) if self.section else ("embankment", self.embankment)

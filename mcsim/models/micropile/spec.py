@@ -1,9 +1,9 @@
 """The keys of a micropile study."""
 
 import math
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator
 
 from mcsim.errors import InputError, error_key
 from mcsim.inputs.schema import (
@@ -69,8 +69,7 @@ class Spec(ModelSpec):
         "allowable_displacement": Usual(0.001, 0.3, "m"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if not 1e-9 * self.diameter < self.wall_thickness < self.diameter / 2:
             raise InputError(
                 f"must be between 0 and half the diameter, {self.diameter / 2:g} m, "
@@ -88,7 +87,6 @@ class Spec(ModelSpec):
                     "Give one for each pile, or one for all without brackets.",
                     key,
                 )
-        return self
 
     def for_each_pile(self, given: PerPile) -> list[float | str]:
         return given if isinstance(given, list) else [given] * self.count

@@ -1,9 +1,9 @@
 """The keys of `kind = "pile_bridge"`."""
 
 import itertools
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator
 
 from mcsim import limits
 from mcsim.errors import InputError
@@ -82,8 +82,7 @@ class Piles(Table):
         "spacing": Usual(0.1, 50, "metres"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.wall_thickness and self.wall_thickness > self.diameter / 2:
             message = (
                 f"must be at most half the diameter, {self.diameter / 2:g} m. Is it in metres?"
@@ -97,7 +96,6 @@ class Piles(Table):
         if isinstance(self.piles_per_row, list) and len(self.piles_per_row) != len(self.positions):
             message = f"must be one number, or one for each of the {len(self.positions)} rows."
             raise InputError(message, "piles_per_row")
-        return self
 
     @property
     def positions(self) -> list[float]:
@@ -157,8 +155,7 @@ class Section(Table):
         "web_thickness": _THICKNESS,
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         box = {"width", "depth", "flange_thickness", "web_thickness"}
         if self.model_fields_set not in (box, {"area", "inertia", "section_modulus"}):
             raise InputError(
@@ -168,7 +165,6 @@ class Section(Table):
         for wall, side in (("flange_thickness", "depth"), ("web_thickness", "width")):
             if self.width and 2 * getattr(self, wall) > getattr(self, side):
                 raise InputError(f"must be at most half the {side}. Is it in metres?", wall)
-        return self
 
     @property
     def properties(self) -> tuple[float, float, float]:
@@ -211,14 +207,12 @@ class Portal(Table):
         "unit_weight": Usual(10, 120, "kN/m3"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         for index, girder in enumerate(self.girders):
             if girder.x > self.span:
                 raise InputError(
                     f"must be from 0 to the span, {self.span:g}.", f"girders.{index}.x"
                 )
-        return self
 
 
 class Limits(Table):
@@ -261,8 +255,7 @@ class Spec(ModelSpec):
     limits: Limits = Limits()
     costs: Costs | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         depth = sum(layer.thickness for layer in self.layers)
         if depth < self.piles.length * (1 - 1e-9):
             message = (
@@ -284,7 +277,6 @@ class Spec(ModelSpec):
                 "pinned piles at one x cannot stop the footing turning. Add a row or fix them."
             )
             raise InputError(message, "piles.rows")
-        return self
 
     def response_names(self) -> list[str]:
         names = [

@@ -1,8 +1,8 @@
 """The keys of `kind = "python"`. Checking them runs none of the user's code."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError
@@ -18,12 +18,10 @@ class Returns(Table):
     responses: _Names = []
     limit_states: _Names = []
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         names = [*self.responses, *self.limit_states]
         if not names or len(set(names)) < len(names):
             raise InputError("must list at least one name, and none twice.")
-        return self
 
 
 class Spec(ModelSpec):
@@ -39,8 +37,7 @@ class Spec(ModelSpec):
     # Files by the place that they take beside `file`, such as "parts/helper".
     siblings: dict[str, File] = {}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         for place in self.siblings:
             if not all(part.isidentifier() for part in place.split("/")):
                 message = f"'{place}' is not a module's path without .py, such as 'parts/helper'."
@@ -58,7 +55,6 @@ class Spec(ModelSpec):
             )
         elif not self.file:
             raise InputError("is missing. Name the Python file that has the function.", "file")
-        return self
 
     def response_names(self) -> list[str]:
         return self.returns.responses

@@ -1,9 +1,9 @@
 """The keys for a shaft's soil, water and digging."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mcsim.errors import InputError
 from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
@@ -42,8 +42,7 @@ class Layer(Table):
         "water_level": DEPTHS,
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         strength = "friction_angle" if self.soil == "sand" else "cohesion"
         for key in (strength, "subgrade_modulus"):
             if getattr(self, key) is None and self.n_value is None:
@@ -53,7 +52,6 @@ class Layer(Table):
         if self.soil == "clay" and self.water_level is not None:
             message = "is for sand: clay is analysed in total stress. Remove it."
             raise InputError(message, "water_level")
-        return self
 
     def differences(self, other: "Layer") -> set[str]:
         """The keys of the soil that the two layers do not share."""
@@ -87,12 +85,10 @@ class Water(Table):
         "unit_weight": Usual(9.0, 13.0, "kN/m³"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.seepage and self.inside is not None:
             message = "is for a pit that is pumped dry, and inside for a flooded one. Remove one."
             raise InputError(message, "seepage")
-        return self
 
 
 class Excavation(Table):

@@ -1,9 +1,9 @@
 """The keys of a shaft study, and the stages and checks that follow from them."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
@@ -42,13 +42,11 @@ class Spec(ModelSpec):
 
     usual: ClassVar = {"surcharge": Usual(0.0, 500.0, "kPa")}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         self._check_ground()
         self._check_stages()
         self._check_wall()
         self._check_bracing()
-        return self
 
     def _check_ground(self) -> None:
         _check_deepening([layer.bottom for layer in self.layers], "layers.{}.bottom")

@@ -1,8 +1,8 @@
 """The keys for a shaft's wall and bracing."""
 
-from typing import Annotated, ClassVar, Self, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mcsim.errors import InputError
 from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
@@ -62,14 +62,12 @@ class Wall(WallCapacity):
         "allowable_displacement": Usual(0.002, 1.0, "m"),
     }
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.length > LONGEST_WALL:
             message = f"{self.length:g} is over the limit of {LONGEST_WALL:g}. Give it in m."
             raise InputError(message, "length")
         if self.bending_stiffness is None and self.thickness is None:
             raise InputError("is missing. Give it, or thickness.", "bending_stiffness")
-        return self
 
     def whole_zones(self) -> list[Zone]:
         """The zones, with the wall's keys filled in; one if none is given."""

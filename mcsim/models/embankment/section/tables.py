@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError
@@ -68,15 +68,13 @@ class Section(Table):
     layers: list[Layer] = SOME_LAYERS
     zones: list[Zone] = Field(default=[], max_length=limits.LAYERS)
 
-    @model_validator(mode="after")
-    def _check_tops(self) -> "Section":
+    def _check(self) -> None:
         for index, layer in enumerate(self.layers):
             if index == 0 and layer.top is not None:
                 raise InputError("the first layer starts at the ground. Remove it.", "layers.0.top")
             if index > 0 and layer.top is None:
                 message = "is missing. Every layer but the first needs one."
                 raise InputError(message, f"layers.{index}.top")
-        return self
 
 
 class Water(Table):
