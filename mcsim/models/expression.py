@@ -11,7 +11,7 @@ class Spec(ModelSpec):
 
 class _NoStructure(Model):
     def __init__(self) -> None:
-        from mcsim_kernels.pipeline import NoCall
+        from mcsim_kernels.pipeline import NoCall  # Late: it imports Numba.
 
         super().__init__()
         self.pipeline_call = NoCall()

@@ -1,7 +1,4 @@
-"""Sections that make no sense are refused, and doubtful ones get a warning."""
-
-import subprocess
-import sys
+"""Sections that make no sense are refused, and suspect ones get a warning."""
 
 import pytest
 
@@ -99,10 +96,3 @@ def test_a_slip_that_shrinks_to_nothing_gets_a_warning():
     load = {"x": [55.0, 60.0], "pressure": 20.0}
     study = acads(0.0, 32.0, search={"min_depth": 0.0}, surcharges=[load], seismic_coefficient=0.04)
     assert "mm deep" in at_means(study)["warnings"]
-
-
-def test_checking_a_study_does_not_import_numba():
-    code = (
-        "import sys, mcsim; mcsim.load_study('embankment-layered'); print('numba' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

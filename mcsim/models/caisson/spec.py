@@ -284,7 +284,7 @@ class Spec(ModelSpec):
         return found
 
     def build(self, context: Context) -> Model:
-        from mcsim.models.caisson.model import Caisson
+        from mcsim.models.caisson.model import Caisson  # Late: it imports Numba.
 
         return Caisson(self, context)
 

@@ -121,6 +121,6 @@ class Spec(ModelSpec):
         return ["slip"]
 
     def build(self, context: Context) -> Model:
-        from mcsim.models.embankment.model import EmbankmentModel
+        from mcsim.models.embankment.model import EmbankmentModel  # Late: it imports Numba.
 
         return EmbankmentModel(self, context)

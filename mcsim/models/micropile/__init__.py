@@ -1,5 +1,1 @@
 """Grouted steel-pipe piles with fixed heads, under horizontal load."""
-
-from mcsim.models.micropile.spec import Spec
-
-__all__ = ["Spec"]

@@ -122,6 +122,6 @@ class Spec(ModelSpec):
         return MicropileRules(self, MOST_PILES)
 
     def build(self, context: Context) -> Model:
-        from mcsim.models.micropile.model import Micropiles
+        from mcsim.models.micropile.model import Micropiles  # Late: it imports Numba.
 
         return Micropiles(self, context.layout)

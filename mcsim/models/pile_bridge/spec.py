@@ -5,7 +5,6 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PlainValidator
 
-from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.schema import (
     SOME_LAYERS,
@@ -23,6 +22,7 @@ from mcsim.inputs.schema import (
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 
 STEEL_MODULUS = 2.06e8
+_MOST_ROWS = _MOST_GIRDERS = 200
 GREATEST_TIP_BLOWS = 40.0
 _GREATEST_TIP_FACTOR = 30.0
 _Limit = Annotated[float, Field(ge=1e-9, lt=1)]
@@ -43,9 +43,9 @@ def _one_or_list(check: Any, longest: int) -> PlainValidator:
 
 def _check_rows(value: Any) -> int | list[float]:
     if not isinstance(value, list):
-        return check_count(value, 1, limits.PILE_ROWS)
-    if not 1 <= len(value) <= limits.PILE_ROWS:
-        raise InputError(f"must list from 1 to {limits.PILE_ROWS} positions.")
+        return check_count(value, 1, _MOST_ROWS)
+    if not 1 <= len(value) <= _MOST_ROWS:
+        raise InputError(f"must list from 1 to {_MOST_ROWS} positions.")
     return [check_number(x, -1e4, 1e4) for x in value]
 
 
@@ -69,7 +69,7 @@ class Piles(Table):
     rows: Annotated[int | list[float], PlainValidator(_check_rows)]
     spacing: Positive | None = None
     spacing_ratio: Positive | None = None
-    piles_per_row: Annotated[int | list[int], _one_or_list(check_count, limits.PILE_ROWS)] = 1
+    piles_per_row: Annotated[int | list[int], _one_or_list(check_count, _MOST_ROWS)] = 1
     head: Literal["fixed", "pinned"] = "fixed"
     tip_resistance: NonNegativeInput | None = None
     capacity: NonNegativeInput | None = None
@@ -194,7 +194,7 @@ class Portal(Table):
     strength: NonNegativeInput
     section: Section
     column_section: Section | None = None
-    girders: list[Girder] = Field(default=[], max_length=limits.GIRDERS)
+    girders: list[Girder] = Field(default=[], max_length=_MOST_GIRDERS)
     youngs_modulus: Positive = STEEL_MODULUS
     unit_weight: NonNegative = 77.0
     footing_weight: Input = 0.0
@@ -362,6 +362,6 @@ class Spec(ModelSpec):
         return False
 
     def build(self, context: Context) -> Model:
-        from mcsim.models.pile_bridge.model import PileBridge
+        from mcsim.models.pile_bridge.model import PileBridge  # Late: it imports Numba.
 
         return PileBridge(self, context)

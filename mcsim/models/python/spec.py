@@ -80,6 +80,6 @@ class Spec(ModelSpec):
         return set(variables) if self.arguments is None else super().variables_read(variables)
 
     def build(self, context: Context) -> Model:
-        from mcsim.models.python.model import PythonModel
+        from mcsim.models.python.model import PythonModel  # Late: only a run needs it.
 
         return PythonModel(self, context)

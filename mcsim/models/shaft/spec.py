@@ -200,7 +200,7 @@ class Spec(ModelSpec):
         return found
 
     def build(self, context: Context) -> Model:
-        from mcsim.models.shaft.model import Shaft
+        from mcsim.models.shaft.model import Shaft  # Late: it imports Numba.
 
         return Shaft(self, context)
 
