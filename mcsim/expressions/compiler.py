@@ -59,7 +59,7 @@ class _Compiler:
         return self._emit(op, *operands)
 
     def _whole_power(self, base: _Operand, exponent: int) -> _Operand:
-        """By squaring, which is exact where it can be and right for a negative base."""
+        """Raise to a whole power by squaring, which is exact where it can be, for either sign."""
         held = self._is_temporary(base)
         if held:
             self._busy.remove(int(base))

@@ -101,7 +101,7 @@ class _Parser:
         self._tokens.pop()
 
     def _comparison(self) -> None:
-        """a < b < c means both a < b and b < c."""
+        """Parse comparisons. a < b < c means both a < b and b < c."""
         self._sum()
         left: list[Step] = []
         while self._next.text in COMPARISONS:
@@ -137,7 +137,8 @@ class _Parser:
         if self._next.text in _SUMS:
             negative = self._tokens.pop().text == "-"
             self._signed()
-            self._steps += [Op.NEGATE] * negative
+            if negative:
+                self._steps.append(Op.NEGATE)
         else:
             self._atom()
             if self._next.text == "**":

@@ -41,7 +41,7 @@ def read_siblings(source: bytes, folder: Path) -> dict[str, bytes]:
 
 
 def _is_file(folder: Path, path: str) -> bool:
-    """As for an import, case matters even where the disk ignores it."""
+    """Whether the file exists. As for an import, case matters even where the disk ignores it."""
     file = folder / path
     try:
         return file.is_file() and file.name in {each.name for each in file.parent.iterdir()}

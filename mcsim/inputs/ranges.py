@@ -50,7 +50,7 @@ def searched_values(given: Any) -> list[Any] | Interval:
 
 
 def interval(given: Any) -> Interval:
-    """From `low:high` or [low, high]."""
+    """The interval that `low:high` or [low, high] gives."""
     parts = _range_parts(given) if isinstance(given, str) else given
     if not (isinstance(parts, list) and len(parts) == 2):
         raise InputError('must be "low:high", such as "0.1:0.5".')
@@ -136,7 +136,7 @@ def _decimal(text: str) -> Decimal:
 
 
 def _steps(*parts: Decimal) -> list[Any]:
-    """Decimal arithmetic, so that 0.1:0.3:0.1 ends at 0.3 exactly."""
+    """The values of a range, in decimal arithmetic so that 0.1:0.3:0.1 ends at 0.3 exactly."""
     start, stop, step = parts
     if not step:
         raise InputError("the step is 0. Give start:stop:step with a step such as 0.5.")

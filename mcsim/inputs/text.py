@@ -75,7 +75,7 @@ def _decode_legacy(content: bytes, file: str, warnings: list[str]) -> str:
 
 
 def _looks_japanese(text: str) -> bool:
-    """Western text misread as Shift-JIS has only rare kanji and half-width kana.
+    """Whether the text is Japanese. Misread Western text has only rare kanji and narrow kana.
 
     Statistical detectors miss on files like ours, which hold a handful of such characters.
     """

@@ -152,7 +152,7 @@ class ModelSpec(Table):
         return {}
 
     def collapse(self) -> Collapse | None:
-        """For a model whose trials can lack an equilibrium."""
+        """How to tell a trial with no equilibrium, if the model can have one."""
         return None
 
     def failed_by_collapse(self) -> list[str]:

@@ -14,7 +14,7 @@ LARGEST_BETA = 30.0
 
 
 def flatten(table: Any, prefix: str = "") -> dict[str, Any]:
-    """By dotted path. TOML makes nested tables of a path that is not in quotes."""
+    """The values by dotted path. TOML makes nested tables of a path that is not in quotes."""
     if not isinstance(table, dict):
         raise InputError('must be a table such as { "model.depth" = ... }.')
     flat: dict[str, Any] = {}
@@ -72,7 +72,7 @@ def _rows(value: Any) -> str | list[dict[str, Any]]:
 
 
 def _cases(value: Any) -> dict[str, list[Any] | None]:
-    """A lone path, or one with the value "*", stands for all the cases that the study lists."""
+    """Check the cases. A lone path, or one with the value "*", means all that the study lists."""
     table = {value: "*"} if isinstance(value, str) else value
     return _each(lambda given: None if given == "*" else ranges.listed_values(given), table)
 

@@ -12,7 +12,7 @@ from mcsim import limits
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.paths import plain_copy, set_path
-from mcsim.inputs.schema import FileName, Table, VariableName, doubtful_units, validate, walk
+from mcsim.inputs.schema import FileName, Table, VariableName, unusual_values, validate, walk
 from mcsim.inputs.text import decode, read_bytes
 from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
@@ -41,7 +41,7 @@ class CheckedStudy:
     def __init__(
         self, data: Mapping[str, Any], file: str, files: InputFiles, notices: Sequence[str] = ()
     ) -> None:
-        """`notices` are warnings about the file itself, which its variants inherit."""
+        """Check the data. `notices` are warnings about the file, which its variants inherit."""
         self.file, self.files, self._notices = file, files, notices
         self.warnings = list(notices)
         with self.named_in_errors():
@@ -54,7 +54,7 @@ class CheckedStudy:
             self.joint = Joint(self.variables, document.correlation, self.spec.shared_variables())
             self.definitions = Definitions(self.spec, list(self.variables))
             self.inputs = self._check_inputs()
-        self.warnings += [*self.joint.warnings, *self._doubts(document.variables)]
+        self.warnings += [*self.joint.warnings, *self._input_warnings(document.variables)]
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
@@ -106,7 +106,7 @@ class CheckedStudy:
                 )
         return inputs
 
-    def _doubts(self, declared: dict[str, Variable]) -> Iterator[str]:
+    def _input_warnings(self, declared: dict[str, Variable]) -> Iterator[str]:
         used = self.spec.variables_read(list(self.variables)) | self.definitions.variables_read
         for name, variable in declared.items():
             if name not in used:
@@ -116,7 +116,7 @@ class CheckedStudy:
                     f"variables.{name}.cov: {variable.cov:g} means {variable.cov:.0%}. "
                     f"For {variable.cov:g}%, write {variable.cov / 100:g}."
                 )
-        yield from doubtful_units(self.spec, "model", lambda name: self.joint.marginals[name].mean)
+        yield from unusual_values(self.spec, "model", lambda name: self.joint.marginals[name].mean)
 
 
 def _check_format(number: Any) -> None:

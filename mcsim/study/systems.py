@@ -15,7 +15,7 @@ _CLEAR_OF_ZERO = 2.5  # Standard deviations. A wrong guess at a sign only slows 
 
 
 class Systems:
-    """Works them out on first use, so that counting does not pay for them."""
+    """The limit states' systems, found on first use so that counting does not pay for them."""
 
     def __init__(
         self, spec: ModelSpec, definitions: Definitions, marginals: Mapping[str, Marginal]

@@ -1,7 +1,6 @@
 """The caisson in its layers under its load, beside the boring logs."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from mcsim.arrays import Floats
 from mcsim.inputs.borings import Log
 from mcsim.models.caisson.ground import Layer
 from mcsim.models.caisson.spec import Spec
-from mcsim.variables.layout import Layout
+from mcsim.variables.layout import Layout, Value
 
 _LAYER_COLOURS = ("#efe0b0", "#cdbba7", "#dcd6c8", "#c3c9b4")
 _SYMBOLS = {"n_value": "N", "cohesion": "c", "friction_angle": "φ", "modulus": "E"}
@@ -19,17 +18,12 @@ _UNITS = {"n_value": "", "cohesion": " kPa", "friction_angle": "°", "modulus": 
 _FORCE = "#1f5fa8"
 _MOST_NAMED_LOGS = 8
 
-_Value = Callable[[float | str], float]
-
 
 def draw_caisson(
     figure: Figure, spec: Spec, logs: list[Log], layout: Layout, trial: Floats
 ) -> None:
-    """`trial` is one column of the table."""
-
-    def value(given: float | str) -> float:
-        return trial[layout.source(given)] if isinstance(given, str) else given
-
+    """Draw the structure in `trial`, which is one column of the table."""
+    value = layout.values_in(trial)
     size = max(spec.depth, 2 * spec.base_diameter)
     top, bottom = -spec.projection - 0.35 * size, spec.depth + max(spec.base_diameter, 0.15 * size)
     if logs:
@@ -54,7 +48,7 @@ def draw_caisson(
     axes.set(xlabel="x (m)", ylabel="depth below the design ground (m)")
 
 
-def _draw_ground(axes: Axes, spec: Spec, x: Floats, bottom: float, value: _Value) -> None:
+def _draw_ground(axes: Axes, spec: Spec, x: Floats, bottom: float, value: Value) -> None:
     # The hill falls to the left, and meets the shaft at the design ground.
     radius = spec.diameter / 2
     surface = np.maximum(-(x + radius) * math.tan(math.radians(spec.slope)), 0.0)
@@ -70,12 +64,12 @@ def _draw_ground(axes: Axes, spec: Spec, x: Floats, bottom: float, value: _Value
         share = (lower - span.top) / bottom
         if share > 0.025:
             below_shaft = index == spec.base_index() >= len(spec.shaft_spans())
-            label = _describe(layer, below_shaft, value, "\n" if share > 0.07 else " ")
-            axes.text(x[-1], (span.top + lower) / 2, label + " ", ha="right", va="center",
-                      size="medium" if share > 0.07 else "small", parse_math=False)  # fmt: skip
+            label = _describe(layer, below_shaft, value, "\n" if share > 0.07 else " ") + " "
+            size, y = "medium" if share > 0.07 else "small", (span.top + lower) / 2
+            axes.text(x[-1], y, label, ha="right", va="center", size=size, parse_math=False)
 
 
-def _describe(layer: Layer, at_base: bool, value: _Value, gap: str) -> str:
+def _describe(layer: Layer, at_base: bool, value: Value, gap: str) -> str:
     given = {key: layer.input(key, at_base) for key in _SYMBOLS}
     parts = [
         f"{_SYMBOLS[key]} = {float(f'{value(each):.3g}'):,.10g}{_UNITS[key]}"
@@ -93,7 +87,7 @@ def _draw_body(axes: Axes, spec: Spec) -> None:
     axes.fill_betweenx(depths, -widths, widths, fc="#b5b5b5", ec="#333333", zorder=2.5)
 
 
-def _draw_load(axes: Axes, spec: Spec, length: float, value: _Value) -> None:
+def _draw_load(axes: Axes, spec: Spec, length: float, value: Value) -> None:
     head, load = -spec.projection, max(value(spec.load.vertical), 0.0)
     arrow = {"arrowstyle": "<-" if spec.load.direction == "uplift" else "->", "color": _FORCE}
     text = {"color": _FORCE, "fontsize": "small", "va": "bottom"}

@@ -130,13 +130,14 @@ def _clips(layer: Layer, at_base: bool, context: Context) -> Iterator[Watch]:
         name = str(layer.input(key, at_base))
         marginal = context.joint.marginals[name]
         high = STEEPEST_FRICTION if key == "friction_angle" else math.inf
-        sides = ["below 0"] * (marginal.lower < 0) + [f"above {high:g}"] * (marginal.upper > high)
+        passed = {"below 0": marginal.lower < 0, f"above {high:g}": marginal.upper > high}
+        sides = [side for side, possible in passed.items() if possible]
         if sides:
             reason = (
                 f"'{name}' was {' or '.join(sides)} and was clipped. If that is more than a small "
                 f"share of a pf, check the scatter of {key} in the layer '{layer.name}'"
             )
-            reason += ", or make it lognormal" * (marginal.lower < 0)
+            reason += ", or make it lognormal" if marginal.lower < 0 else ""
             yield Watch(name, context.layout.source(name), reason, 0.0, high)
     blows = layer.input("n_value", at_base)
     if layer.friction_angle is None and layer.soil == "sand" and isinstance(blows, str):

@@ -221,7 +221,7 @@ class Spec(ModelSpec):
         return variables | under_base
 
     def _thin_layer_warnings(self, thin: list[Stratum]) -> Iterator[str]:
-        """For each run of these strata that is long enough, and that the caisson enters."""
+        """A warning for each run of these strata that is long enough and that the shaft enters."""
         runs: list[list[range]] = []
         for places, _ in thin:
             if runs and runs[-1][-1].stop == places.start:

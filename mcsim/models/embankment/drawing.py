@@ -1,7 +1,5 @@
 """The section with its soils, water, sheets and loads, and the critical arcs."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -14,21 +12,16 @@ from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.slip.circle import outline
 from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import RESPONSES, Spec
-from mcsim.variables.layout import Layout
+from mcsim.variables.layout import Layout, Value
 
 _SOILS = ("#ead9a6", "#c9b08a", "#b9c7a0", "#e3b98f", "#b8aea6", "#d8c3cf", "#a9bfc2", "#f0e8cf")
 _WATER, _SHEET, _LOAD, _CRITICAL, _FAILED = "#1f77c4", "#1b6b3a", "#5b3f8c", "#c0392b", "#333333"
 _MOST_NAMED_SOILS, _MOST_FAILED = 12, 200
 
-Value = Callable[[float | str], float]
-
 
 def draw_section(figure: Figure, spec: Spec, layout: Layout, trials: Floats) -> None:
     """Draw the first column of `trials`, and the arcs of the others, which failed."""
-
-    def value(given: float | str) -> float:
-        return trials[layout.source(given), 0] if isinstance(given, str) else given
-
+    value = layout.values_in(trials[:, 0])
     axes, geometry = figure.add_subplot(), spec.geometry()
     ground, base = geometry.ground, geometry.base
     low, high = base[:, 1].min(), ground[:, 1].max()

@@ -34,7 +34,7 @@ class Spec(ModelSpec):
     required_fs: Positive = 1.0
     circle: tables.Circle | None = None
     soils: dict[str, tables.Soil] = Field(min_length=1, max_length=limits.LAYERS)
-    section: tables.Section | None = None
+    section: tables.SectionKeys | None = None
     embankment: tables.Embankment | None = None
     water: tables.Water | None = None
     surcharges: list[tables.Surcharge] = Field(default=[], max_length=limits.LAYERS)

@@ -14,11 +14,8 @@ _FORCE = "#1f5fa8"
 
 
 def draw_piles(figure: Figure, spec: Spec, layout: Layout, trial: Floats) -> None:
-    """`trial` is one column of the table."""
-
-    def value(given: float | str) -> float:
-        return trial[layout.source(given)] if isinstance(given, str) else given
-
+    """Draw the structure in `trial`, which is one column of the table."""
+    value = layout.values_in(trial)
     reactions = np.array([max(value(k), 0.0) for k in spec.for_each_pile(spec.subgrade_reaction)])
     reactions = reactions[:_MOST_DRAWN] * max(value(spec.group_factor), 0.0)
     rigidity = max(value(spec.steel_modulus), 1.0) * spec.steel_inertia

@@ -114,7 +114,7 @@ class Spec(ModelSpec):
         return ["displacement", "stress"]
 
     def collapse(self) -> Collapse:
-        """With no support from the ground, both responses are at their caps."""
+        """A trial with no support from the ground, in which both responses are at their caps."""
         margin = f"max({DISPLACEMENT_CAP} - head_displacement, {STRESS_CAP} - max_stress)"
         return Collapse(margin, self.response_names())
 

@@ -1,6 +1,5 @@
 """The ground, the piles and the portal, at rest and displaced."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from mcsim.arrays import Floats
 from mcsim.models.pile_bridge import frame as frames
 from mcsim.models.pile_bridge.spec import Spec
-from mcsim.variables.layout import Layout
+from mcsim.variables.layout import Layout, Value
 
 # Two shades of each, so that like layers that touch can be told apart.
 _SOIL_COLOURS = {"sand": ("#f5e9c4", "#efdfac"), "clay": ("#e9dfd3", "#ddd0c0")}
@@ -18,17 +17,12 @@ _AT_REST, _DISPLACED, _FORCE = "#8d98a3", "#b5301f", "#1f5fa8"
 _ALONG = np.linspace(0, 1, 40)
 _MOST_NAMED_GIRDERS = 3
 
-_Value = Callable[[float | str], float]
-
 
 def draw_bridge(
     figure: Figure, spec: Spec, layout: Layout, trial: Floats, d: Floats, collapsed: bool
 ) -> None:
-    """`trial` is one column of the table, and `d` the footings' displacements in it."""
-
-    def value(given: float | str) -> float:
-        return trial[layout.source(given)] if isinstance(given, str) else given
-
+    """Draw `trial`, one column of the table, whose footings are displaced by `d`."""
+    value = layout.values_in(trial)
     axes, piles, portal = figure.add_subplot(), spec.piles, spec.portal
     left, right = _footing(spec) + np.array([0.0, portal.span if portal else 0.0])
     height = portal.height if portal else max(spec.loads.height, 0.0)
@@ -72,13 +66,13 @@ def draw_bridge(
 
 
 def _footing(spec: Spec) -> Floats:
-    """Its two ends, from the column or the point where the loads act."""
+    """The footing's two ends, measured from the column or the point where the loads act."""
     positions, overhang = [*spec.piles.positions, 0.0], spec.piles.diameter
     return np.array([min(positions) - overhang, max(positions) + overhang])
 
 
 def _draw_ground(
-    axes: Axes, spec: Spec, edges: tuple[float, float], bottom: float, value: _Value
+    axes: Axes, spec: Spec, edges: tuple[float, float], bottom: float, value: Value
 ) -> None:
     top = 0.0
     for index, layer in enumerate(spec.layers):
@@ -107,7 +101,7 @@ def _draw_girders(
     _label(axes, (min(places) + max(places)) / 2, height + length, label, ha="center", va="bottom")
 
 
-def _draw_loads(axes: Axes, spec: Spec, length: float, value: _Value) -> None:
+def _draw_loads(axes: Axes, spec: Spec, length: float, value: Value) -> None:
     loads = spec.loads
     axes.plot([0, 0], [0, loads.height], color=_AT_REST, lw=1, ls="--")
     _arrow(axes, 0, max(loads.height, 0.0), 0, length, value(loads.vertical))
@@ -144,16 +138,15 @@ def _cubic(start: float, start_slope: float, end: float, end_slope: float) -> Fl
 def _draw_structure(
     axes: Axes, spec: Spec, d: Floats, corners: Floats, weight: float, colour: str, label: str
 ) -> None:
-    """Each joint has a move to the right, a move down and a clockwise turn."""
+    """Draw the piles and portal. Each joint moves right, moves down and turns clockwise."""
 
     def member(x: Floats, y: Floats, width: float, label: str = "") -> None:
         axes.plot(x, y, color=colour, lw=weight * width, label=label, solid_capstyle="round")
 
     portal, footing, depth = spec.portal, _footing(spec), spec.piles.length * _ALONG
     # The shape of a long pile in Chang's solution, with beta L taken as 10.
-    bend = np.exp(-10 * _ALONG) * (
-        np.cos(10 * _ALONG) + np.sin(10 * _ALONG) * (spec.piles.head == "fixed")
-    )
+    sine = np.sin(10 * _ALONG) if spec.piles.head == "fixed" else 0.0
+    bend = np.exp(-10 * _ALONG) * (np.cos(10 * _ALONG) + sine)
     centres = [0.0, portal.span] if portal else [0.0]
     for centre, (u, w, theta), top in zip(
         centres, d.reshape(2, 3), corners.reshape(2, 3), strict=False

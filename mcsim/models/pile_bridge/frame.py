@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.models.pile_bridge.spec import Portal, Section, Spec
+from mcsim.models.pile_bridge.spec import MemberSection, Portal, Spec
 
 OWN_WEIGHT, WIND, FOOTING_WEIGHT, FIRST_GIRDER = range(4)
 
 
 class Condensed(NamedTuple):
-    """Linear in the feet's 6 displacements (first columns) and the load cases (the rest)."""
+    """The frame as linear maps of the feet's 6 displacements and then the load cases."""
 
     on_feet: Floats  # (6, columns): what the frame puts on its supports, Q - K d
     corners: Floats  # (6, columns): displacements of the top corners
@@ -35,7 +35,7 @@ def load_cases(spec: Spec) -> list[tuple[int, float | str, float | str]]:
     return cases
 
 
-def _member_stiffness(modulus: float, section: Section, length: float) -> Floats:
+def _member_stiffness(modulus: float, section: MemberSection, length: float) -> Floats:
     """Euler-Bernoulli with axial strain, for (axial, transverse, rotation) at each end."""
     area, inertia, _ = section.properties
     a, b = modulus * area / length, modulus * inertia / length

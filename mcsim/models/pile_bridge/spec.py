@@ -139,7 +139,7 @@ class Loads(Table):
     live_factor: Input = 1.0
 
 
-class Section(Table):
+class MemberSection(Table):
     width: Positive | None = None
     depth: Positive | None = None
     flange_thickness: Positive | None = None
@@ -192,8 +192,8 @@ class Portal(Table):
     height: Positive
     span: Positive
     strength: NonNegativeInput
-    section: Section
-    column_section: Section | None = None
+    section: MemberSection
+    column_section: MemberSection | None = None
     girders: list[Girder] = Field(default=[], max_length=_MOST_GIRDERS)
     youngs_modulus: Positive = STEEL_MODULUS
     unit_weight: NonNegative = 77.0
@@ -279,20 +279,17 @@ class Spec(ModelSpec):
             raise InputError(message, "piles.rows")
 
     def response_names(self) -> list[str]:
-        names = [
-            "settlement", "lateral_displacement", "rotation", "pile_load_max", "pile_load_min",
-            "pile_head_moment", "bearing_ratio", "kh0", "kv0", "pile_capacity", "collapsed",
-        ]  # fmt: skip
+        movements = ["settlement", "lateral_displacement", "rotation"]
+        forces = ["pile_load_max", "pile_load_min", "pile_head_moment", "bearing_ratio"]
+        names = [*movements, *forces, "kh0", "kv0", "pile_capacity", "collapsed"]
         if self.portal:
             names += ["differential_settlement", "sway", "stress_rigid", "stress", "stress_added"]
         return names + (["construction_cost", "loss", "cost"] if self.costs else [])
 
     def limit_state_names(self) -> list[str]:
-        return [
-            "bearing", "settlement", "lateral", "L3_vertical", "L3_horizontal", "L3",
-            "L2_vertical", "L2_horizontal", "L2", "L2_or_worse",
-            *(["U1"] if self.portal else []), "pile_bearing",
-        ]  # fmt: skip
+        severe = ["bearing", "settlement", "lateral", "L3_vertical", "L3_horizontal", "L3"]
+        moderate = ["L2_vertical", "L2_horizontal", "L2", "L2_or_worse"]
+        return [*severe, *moderate, *(["U1"] if self.portal else []), "pile_bearing"]
 
     def branches(self) -> dict[str, str]:
         allowed = self.limits

@@ -124,7 +124,7 @@ class Witness(NamedTuple):
         return (_gaps(found, self.outputs) > allowed) & ~np.isnan(found) & ~np.isnan(self.outputs)
 
     def _repeats(self, function: Function, found: Floats, decisive: list[bool]) -> bool:
-        """False for a function that draws random numbers of its own."""
+        """Whether the call repeats its results, unlike one that draws its own random numbers."""
         deadline = time.monotonic() + _WITNESS_SECONDS
         for _ in range(_WITNESS_REPEATS):
             if _gaps(found, function(self.inputs))[decisive].any():

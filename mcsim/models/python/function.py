@@ -25,7 +25,7 @@ class Function:
     def __init__(
         self, given: Any, sources: Sources | None, outputs: list[str], vectorized: bool
     ) -> None:
-        """`given` is the callable, or its name in the sources."""
+        """Wrap `given`, which is the callable or its name in the sources."""
         self._given, self._sources = given, sources
         self.outputs, self.vectorized = outputs, vectorized
         self.inputs: list[float | str] = []
@@ -55,7 +55,7 @@ class Function:
         self._positional, self.inputs = len(positional), [*positional, *named]
 
     def __call__(self, inputs: Floats) -> Floats:
-        """(outputs, n) from (inputs, n)."""
+        """Call the function on (inputs, n), and return (outputs, n)."""
         count = inputs.shape[1]
         outputs = np.empty((len(self.outputs), count))
         self.fill(inputs, outputs, slice(None))

@@ -125,7 +125,7 @@ class _Package:
         return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """Python's own kind of module will do."""
+        """Leave it to Python to make an ordinary module."""
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__

@@ -125,7 +125,7 @@ class PythonModel(Model):
                 self._check_block(inputs, table[self._rows, :count])
 
     def _check_block(self, inputs: Floats, outputs: Floats) -> None:
-        """Some mixing shows only among many trials, as with `if np.any(load > limit)`."""
+        """Check a whole block. Some mixing, such as `if np.any(load > limit)`, shows only there."""
         picks = [0, inputs.shape[1] // 2, inputs.shape[1] - 1]
         with suppress(TrialError):
             check_independence(self._function, inputs, outputs, picks, self._decisive)

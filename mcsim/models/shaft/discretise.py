@@ -116,7 +116,7 @@ def ground_of(spec: Spec, mesh: Mesh, layout: Layout) -> shaft_ground.Ground:
 
 
 def _strut_stiffness(spec: Spec, level: Strut) -> tuple[float, float | str, float | str]:
-    """As a scale and two inputs. Each wall sees half of a strut's length."""
+    """A level's stiffness, as a scale and two inputs. Each wall has half of a strut's length."""
     if level.stiffness is not None:
         return 1.0, level.stiffness, 1.0
     assert level.strut is not None and level.length and level.spacing

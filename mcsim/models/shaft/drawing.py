@@ -1,7 +1,5 @@
 """The wall with its struts, soils and water, and its moment and displacement in each stage."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -13,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from mcsim.arrays import Floats
 from mcsim.models.shaft.ground import Layer
 from mcsim.models.shaft.spec import Spec
-from mcsim.variables.layout import Layout
+from mcsim.variables.layout import Layout, Value
 
 _SOIL_COLOURS = {"sand": "#efe0b0", "clay": "#cdbba7"}
 _WATER, _STEEL = "#1f5fa8", "#a03020"
@@ -21,18 +19,13 @@ _SYMBOLS = {"unit_weight": "γ", "n_value": "N", "cohesion": "c", "friction_angl
 _PALEST = 0.65  # Along the colour map, whose yellow end is lost on white.
 _PIT = 0.8  # The pit's width, where the ground behind the wall is 1 wide.
 
-_Value = Callable[[float | str], float]
-
 
 def draw_shaft(
-    figure: Figure, spec: Spec, layout: Layout, trial: Floats,
-    depths: Floats, moments: Floats, displacements: Floats,
-) -> None:  # fmt: skip
-    """`trial` is one column of the table. The profiles are (stages that stand, nodes)."""
-
-    def value(given: float | str) -> float:
-        return trial[layout.source(given)] if isinstance(given, str) else given
-
+    figure: Figure, spec: Spec, layout: Layout, trial: Floats, profiles: tuple[Floats, ...]
+) -> None:
+    """Draw one column of the table. `profiles` are the nodes' depths, then `Shaft.profiles`."""
+    value = layout.values_in(trial)
+    depths, moments, displacements = profiles
     section, bending, moving = figure.subplots(1, 3, sharey=True, width_ratios=(2, 1, 1))
     toe, floors = spec.wall.length, spec.floors()
     _draw_ground(section, spec, 1.04 * toe, value)
@@ -67,7 +60,7 @@ def draw_shaft(
         )
 
 
-def _draw_ground(axes: Axes, spec: Spec, deepest: float, value: _Value) -> None:
+def _draw_ground(axes: Axes, spec: Spec, deepest: float, value: Value) -> None:
     top, dug = 0.0, spec.excavation.depth
     for layer in spec.layers:
         bottom, colour = min(layer.bottom, deepest), _SOIL_COLOURS[layer.soil]
@@ -82,13 +75,13 @@ def _draw_ground(axes: Axes, spec: Spec, deepest: float, value: _Value) -> None:
         axes.text(-0.97, 0, f"surcharge {surcharge:.3g} kPa", va="bottom", size="x-small")
 
 
-def _describe(layer: Layer, value: _Value, gap: str) -> str:
+def _describe(layer: Layer, value: Value, gap: str) -> str:
     given = {symbol: getattr(layer, key) for key, symbol in _SYMBOLS.items()}
     parts = [f"{symbol} {value(each):.3g}" for symbol, each in given.items() if each is not None]
     return f"{layer.consistency or ''} {layer.soil}:{gap}{', '.join(parts)}".strip()
 
 
-def _draw_water(axes: Axes, spec: Spec, value: _Value) -> None:
+def _draw_water(axes: Axes, spec: Spec, value: Value) -> None:
     water, toe, dug = spec.water, spec.wall.length, spec.excavation.depth
     if water is None:
         return

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.models.shaft.discretise import source_of
 from mcsim.models.shaft.spec import WALL_MODES, Spec
-from mcsim.models.shaft.structure import Section, Strut, Zone
+from mcsim.models.shaft.structure import SteelSection, Strut, Zone
 from mcsim.variables.layout import Layout
 from mcsim_kernels.shaft import members as kernel
 from mcsim_kernels.shaft.mesh import ABSENT
@@ -33,11 +33,11 @@ def _wall_check(mode: str, zone: Zone, thickness: float) -> _Check:
     return _Check(formula, inputs, [thickness])
 
 
-def _bracing_check(mode: str, level: Strut, sections: dict[str, Section]) -> _Check:
+def _bracing_check(mode: str, level: Strut, sections: dict[str, SteelSection]) -> _Check:
     assert level.spacing
     spacing, steel = level.spacing, [level.yield_strength, level.young_modulus, level.thermal_load]
 
-    def column(section: Section, inertia: float, length: float, width: float) -> list[float]:
+    def column(section: SteelSection, inertia: float, length: float, width: float) -> list[float]:
         return [width, section.area, (length / math.pi) ** 2 / inertia, section.section_modulus]
 
     if mode.startswith("strut"):
@@ -76,7 +76,7 @@ def checks_of(spec: Spec, layout: Layout, first_envelope: int) -> kernel.Checks:
     for place, (mode, index) in enumerate(members):
         if mode in WALL_MODES:
             check = _wall_check(mode, zones[index], spec.wall.thickness or 0.0)
-            demand = first_envelope + 3 * index + 2 * (mode == "wall_shear")
+            demand = first_envelope + 3 * index + (2 if mode == "wall_shear" else 0)
         else:
             check = _bracing_check(mode, levels[index], spec.sections)
             demand = layout.response(f"strut_load_{index + 1}")

@@ -62,8 +62,8 @@ class Shaft(Model):
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
         from mcsim.models.shaft.drawing import draw_shaft
 
-        profiles = self.profiles(table)
-        draw_shaft(figure, self.spec, self.layout, table[:, 0], self.mesh.depths, *profiles)
+        profiles = self.mesh.depths, *self.profiles(table)
+        draw_shaft(figure, self.spec, self.layout, table[:, 0], profiles)
         return True
 
     def _excavate(self, table: Floats, count: int, moments: Floats, displacements: Floats) -> None:
@@ -105,7 +105,7 @@ class Shaft(Model):
         yield Watch("wall_capacity_floor", self._checks.weak_flag, reason)
 
     def _input_watches(self) -> Iterator[Watch]:
-        """For the bounds that depend on the wall's size."""
+        """Watches on the inputs whose bounds depend on the wall's size."""
         wall, water = self.spec.wall, self.spec.water
         levels = [layer.water_level for layer in self.spec.layers]
         for name in dict.fromkeys([*levels, *([water.level, water.inside] if water else [])]):

@@ -9,7 +9,7 @@ from mcsim.errors import InputError, suggest
 from mcsim.inputs.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.shaft.ground import Excavation, Layer, Water
-from mcsim.models.shaft.structure import Bracing, Factors, Section, Strut, Wall, Zone
+from mcsim.models.shaft.structure import Bracing, Factors, SteelSection, Strut, Wall, Zone
 
 MOST_LEVELS = 100
 MOST_SECTIONS = 1_000
@@ -37,7 +37,7 @@ class Spec(ModelSpec):
     wall: Wall
     struts: list[Strut] = Field(default=[], max_length=MOST_LEVELS)
     bracing: Bracing = Bracing()
-    sections: dict[str, Section] = Field(default={}, max_length=MOST_SECTIONS)
+    sections: dict[str, SteelSection] = Field(default={}, max_length=MOST_SECTIONS)
     factors: Factors = Factors()
 
     usual: ClassVar = {"surcharge": Usual(0.0, 500.0, "kPa")}
@@ -148,7 +148,7 @@ class Spec(ModelSpec):
     def missing_for_concrete(self, zone: Zone) -> list[str]:
         """The keys that a zone lacks for the reinforced-concrete formulas."""
         missing = [key for key in _CONCRETE_KEYS if getattr(zone, key) is None]
-        return missing + ["thickness"] * (self.wall.thickness is None)
+        return [*missing, "thickness"] if self.wall.thickness is None else missing
 
     def members(self) -> dict[str, list[int]]:
         """For each mode that is checked, the zones or levels that define its capacity."""
@@ -171,7 +171,9 @@ class Spec(ModelSpec):
         names = ["embedment"]
         for mode, indices in self.members().items():
             names += [mode, *(f"{mode}_{index + 1}" for index in indices if self.by_member)]
-        return names + ["displacement"] * bool(self.wall.allowable_displacement) + ["system"]
+        if self.wall.allowable_displacement:
+            names.append("displacement")
+        return [*names, "system"]
 
     def branches(self) -> dict[str, str]:
         members = self.members()

@@ -117,7 +117,7 @@ class Strut(Bracing):
         return _inherit(self, bracing)
 
 
-class Section(Table):
+class SteelSection(Table):
     area: Positive
     inertia_strong: Positive
     inertia_weak: Positive

@@ -15,11 +15,11 @@ from mcsim_kernels.embankment.records import CELL, STRIP, Records
 MOST_EDGES = 2_000
 MOST_CELLS = 5_000
 _THIN = 1e-7  # m
-_SPAN_RISE = 0.25  # m: how far a moving table may climb against any boundary along one span.
+_SPAN_RISE = 0.25  # m: how far a moving table may rise against any boundary along one span.
 
 
 def strips_and_cells(geometry: Geometry, kinks: list[Floats]) -> tuple[Records, Records]:
-    """`kinks` are lines inside a soil at which an integrand bends, such as the water table."""
+    """Cut the section, also along `kinks`: lines where an integrand bends, like the water table."""
     ground = geometry.ground
     closed = [np.vstack([polygon, polygon[:1]]) for _, polygon in geometry.zones]
     boundaries = np.vstack([*map(edges_of, [ground, *(t for _, t in geometry.layers), *closed])])
@@ -90,8 +90,8 @@ def spans_of(
         cuts = strip["left"] + (sheet.y - sloping["top"]) / sloping["slope"]
         parts = 1
         if moving_table:
-            climb = abs(np.append(own["slope"], 0.0) - strip["water_slope"]).max() * (high - low)
-            parts = min(int(climb / _SPAN_RISE) + 1, 8)
+            rise = abs(np.append(own["slope"], 0.0) - strip["water_slope"]).max() * (high - low)
+            parts = min(int(rise / _SPAN_RISE) + 1, 8)
         cuts = np.union1d(np.clip(cuts, low, high), np.linspace(low, high, parts + 1))
         for left, right in itertools.pairwise(cuts):
             tops = own["top"] + own["slope"] * ((left + right) / 2 - strip["left"])

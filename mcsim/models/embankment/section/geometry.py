@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The point (x, y) of a study is (sign (x - x0), y - y0) in this frame."""
+    """A frame of coordinates, in which a study's (x, y) is (sign (x - x0), y - y0)."""
 
     sign: float
     x0: float
@@ -37,7 +37,7 @@ class Frame(NamedTuple):
 
 
 class Geometry(NamedTuple):
-    """Lines and polygons are (n, 2) arrays."""
+    """A section's shape, loads and sheets. Lines and polygons are (n, 2) arrays."""
 
     ground: Floats
     base: Floats
@@ -55,7 +55,7 @@ class Geometry(NamedTuple):
 
     @property
     def soils(self) -> list[str]:
-        """Those that the section names, in order."""
+        """The soils that the section names, in order."""
         names = [self.first_soil, *(name for name, _ in (*self.layers, *self.zones))]
         return list(dict.fromkeys(names))
 
@@ -70,7 +70,7 @@ class Geometry(NamedTuple):
         return found
 
     def trimmed(self) -> "Geometry":
-        """With every line running from one end of the ground to the other."""
+        """The section with every line running from one end of the ground to the other."""
         left, right = self.ground[0, 0], self.ground[-1, 0]
 
         def trim(line: Floats) -> Floats:

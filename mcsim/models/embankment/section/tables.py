@@ -62,7 +62,7 @@ class Zone(Table):
     polygon: Polygon
 
 
-class Section(Table):
+class SectionKeys(Table):
     ground: Polyline
     base: Line
     layers: list[Layer] = SOME_LAYERS

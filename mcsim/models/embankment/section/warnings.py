@@ -13,7 +13,7 @@ from mcsim_kernels.embankment.records import LARGEST_FS
 
 _HELD = 2e-3  # m: an arc this near a bound of the search is held by it.
 _THINNEST = 0.01  # m: a slip no deeper has shrunk as far as the search follows it.
-_MEND = "Check that its coordinates are elevations, not depths."
+_REMEDY = "Check that its coordinates are elevations, not depths."
 
 
 def misplaced_parts(spec: Spec, context: Context) -> Iterator[str]:
@@ -25,10 +25,10 @@ def misplaced_parts(spec: Spec, context: Context) -> Iterator[str]:
         x = np.clip([*line[:, 0], *base[:, 0]], line[0, 0], line[-1, 0])
         return bool(np.all(height(line, x) < height(base, x)))
 
-    idle = "is under the firm base, so it has no effect."
+    too_deep = "is under the firm base, so it has no effect."
     for index, sheet in enumerate(spec.reinforcement):
         if under_base(np.array([(x, sheet.elevation) for x in sheet.x])):
-            yield f"model.reinforcement.{index}: this sheet {idle} {_MEND}"
+            yield f"model.reinforcement.{index}: this sheet {too_deep} {_REMEDY}"
         loose = [x for x in sheet.x if not in_ground(geometry, x, sheet.elevation)]
         if sheet.fixed_at_face and loose:
             yield (
@@ -39,17 +39,17 @@ def misplaced_parts(spec: Spec, context: Context) -> Iterator[str]:
         rise = spec.water.rise
         highest = context.joint.marginals[rise].value_at(6.0) if isinstance(rise, str) else rise
         if under_base(geometry.table + np.array([0.0, highest])):
-            yield f"model.water.table: the water {idle} {_MEND}"
+            yield f"model.water.table: the water {too_deep} {_REMEDY}"
     for index, (_, top) in enumerate(geometry.layers if spec.section else (), 1):
         if under_base(top):
-            yield f"model.section.layers.{index}: this layer {idle} {_MEND}"
+            yield f"model.section.layers.{index}: this layer {too_deep} {_REMEDY}"
     lowest, highest = base[:, 1].min(), ground[:, 1].max()
     for index, (_, polygon) in enumerate(geometry.zones if spec.section else ()):
         before = polygon.max(axis=0) <= (ground[0, 0], lowest)
         if np.any(before | (polygon.min(axis=0) >= (ground[-1, 0], highest))):
             yield (
                 f"model.section.zones.{index}: this zone is outside the section, so it has no "
-                f"effect. {_MEND}"
+                f"effect. {_REMEDY}"
             )
     for name in geometry.soils:
         soil = spec.soils[name]
