@@ -12,9 +12,11 @@ from mcsim.api.stored import StoredResult, open_result
 from mcsim.api.studies import Study, load_study
 from mcsim.commands.bench.benchmark import Benchmark
 from mcsim.commands.calibrate.calibration import Calibration
-from mcsim.commands.common.design_study import Design, Optimum, Sweep
+from mcsim.commands.common.design_study import Design
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
+from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.sensitivity.indices import Sensitivity
+from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError, McsimError
 from mcsim.results import Estimate, Evaluation, Interrupted, ResponseSummary, Result
 from mcsim.study.examples import examples

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from mcsim.api.execution import Execution, R
 from mcsim.api.studies import PathLike, Study, checked
 from mcsim.commands.calibrate.calibration import Calibration
-from mcsim.commands.common.design_study import Optimum, Sweep
+from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.sensitivity.indices import Sensitivity
+from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import validate
@@ -299,7 +300,7 @@ def _run_designs(
     folder: "Folder | None",
 ) -> R:
     """Run a design command, after telling its folder which designs it may run."""
-    from mcsim.api.variants import variants
+    from mcsim.commands import variants
 
     given = plain_copy(flags)
     if folder:

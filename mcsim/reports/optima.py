@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcsim.commands.common.design_study import Optimum
+from mcsim.commands.optimize.optimum import Optimum
 from mcsim.reports import canvas
 from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.designs import (

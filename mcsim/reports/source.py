@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.api.variants import variants
+from mcsim.commands import variants
 from mcsim.errors import InputError, McsimError, suggest
 from mcsim.inputs.schema import validate
 from mcsim.monitor import Monitor

@@ -7,9 +7,11 @@ from typing import Any, NoReturn
 
 from mcsim.commands.bench.benchmark import Benchmark
 from mcsim.commands.calibrate.calibration import Calibration
-from mcsim.commands.common.design_study import Design, Optimum, Sweep
+from mcsim.commands.common.design_study import Design
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
+from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.sensitivity.indices import Sensitivity
+from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError
 from mcsim.results import estimate_from_dict, from_dict, outputs_from_dict, result_from_dict
 from mcsim.store.manifest import MANIFEST

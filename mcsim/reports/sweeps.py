@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsim.commands.common.design_study import Design, Sweep
+from mcsim.commands.common.design_study import Design
+from mcsim.commands.sweep.sweep import Sweep
 from mcsim.reports.document import Document, ReportSection
 from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves_plot, numbers
 from mcsim.reports.source import ReportSource

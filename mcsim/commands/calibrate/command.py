@@ -11,8 +11,8 @@ from mcsim.commands.calibrate.calibration import STAGES, Calibration, stored_tab
 from mcsim.commands.calibrate.catalogue import choose_entry
 from mcsim.commands.calibrate.factors import at_design_point, averages, needing_margins, subjects_at
 from mcsim.commands.calibrate.plan import Plan, make_plan
-from mcsim.commands.common.runner import Runner, Work, condense
-from mcsim.commands.common.tables import write_tables
+from mcsim.commands.common.runner import Runner, Work
+from mcsim.commands.common.warnings import Notice, condense
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values
 from mcsim.monitor import Monitor
@@ -34,20 +34,13 @@ def run_calibrate(
     study, flags = _with_methods(study, flags)
     plan = make_plan(study)
     values = engine.analysis_values(study, flags, folder)
-    if folder:
-        folder.begin("calibrate", study, values)
-    runner = Runner(study.with_values(values), workers, monitor, folder)
+    runner = Runner("calibrate", study, values, workers, monitor, folder)
     runner.first_order = not plan.settings.simulate  # The study's method serves only simulation.
     calibrator = _Calibrator(runner, plan)
-    try:
+    with runner.until_interrupted(lambda: runner.trials > 0):
         calibrator.run()
-        complete = True
-    except KeyboardInterrupt:
-        if not (runner.trials or folder):
-            raise
-        complete = False
     states, analysis = calibrator.states, runner.study.analysis
-    if complete and all(each["error"] for each in states.values()):
+    if runner.complete and all(each["error"] for each in states.values()):
         name, first = next(iter(states.items()))
         raise InputError(first["error"], name, study.file)
     for each in states.values():
@@ -62,15 +55,10 @@ def run_calibrate(
         catalogue=[entry.values for entry in plan.catalogue],
         method=plan.settings.index,
         simulation=analysis.method if plan.settings.simulate else None,
-        trials=runner.trials,
-        seconds=runner.seconds,
-        seed=analysis.seed,
-        warnings=[*runner.warnings, *plan.warnings, *calibrator.warnings, *_doubts(states, plan)],
-        complete=complete,
-        folder=folder.path if folder else None,
+        warnings=[*runner.warnings, *plan.warnings, *calibrator.warnings, *_warnings(states, plan)],
+        **runner.fields(),
     )
-    write_tables(folder, stored_tables(result))
-    return engine.conclude(result, folder, complete)
+    return runner.conclude(result, stored_tables(result))
 
 
 def _with_methods(
@@ -268,27 +256,31 @@ def _spread(records: Sequence[Record]) -> Record:
     }
 
 
-def _doubts(states: dict[str, Record], plan: Plan) -> Iterator[str]:
-    by_site = []
+def _warnings(states: dict[str, Record], plan: Plan) -> Iterator[str]:
+    by_site: list[Notice] = []
     for name, state in states.items():
         if state["error"]:
             yield f"{name}: NO CALIBRATION: {state['error']}"
             continue
         for site in state["sites"]:
-            texts = [text for stage in STAGES for text in _site_doubts(name, stage, site, plan)]
-            by_site += [(f"site {site['name']}", text) for text in texts]
+            for stage in STAGES:
+                by_site += _site_warnings(name, stage, site, plan)
     lines = condense(by_site, "site")
     yield from (line.removeprefix("site study: ") for line in lines)
 
 
-def _site_doubts(name: str, stage: str, site: Record, plan: Plan) -> Iterator[str]:
+def _site_warnings(name: str, stage: str, site: Record, plan: Plan) -> Iterator[Notice]:
     if not (record := site[stage]):
         return
+    owner = f"site {site['name']}"
     if record["error"]:
-        yield (
-            f"NO RESULT for {name} ({STAGES[stage]}), so it is not in that step's means: "
-            f"{record['error']}"
-        )
+        text = f"NO RESULT for {name} ({STAGES[stage]}), so it is not in that step's means"
+        yield Notice(owner, f"{text}: {record['error']}", no_result=True)
+    yield from (Notice(owner, text) for text in _design_warnings(name, site, stage, plan))
+
+
+def _design_warnings(name: str, site: Record, stage: str, plan: Plan) -> Iterator[str]:
+    record = site[stage]
     yield from record["warnings"]
     if record.get("verdict") == "form-unsafe" and stage in ("factored", "catalogue"):
         which = "with factors" if stage == "factored" else STAGES[stage]

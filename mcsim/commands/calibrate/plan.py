@@ -1,5 +1,6 @@
 """A study's `[calibration]`, checked against the study and filled in."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mcsim.commands.calibrate.catalogue import Entry, read_catalogue
@@ -7,9 +8,10 @@ from mcsim.commands.calibrate.factors import check_given
 from mcsim.commands.calibrate.sites import Site, read_sites
 from mcsim.commands.common.names import by_limit_state, check_names, current_value
 from mcsim.commands.common.runner import without_settings
+from mcsim.commands.common.variants import sample_range
 from mcsim.errors import InputError
 from mcsim.inputs.paths import get_path
-from mcsim.inputs.ranges import is_number
+from mcsim.inputs.ranges import Values, is_number
 from mcsim.study.design_tables import CalibrationSettings
 from mcsim.study.study import CheckedStudy
 
@@ -63,6 +65,18 @@ def make_plan(study: CheckedStudy) -> Plan:
             raise InputError("needs one solved key for all limit states.", "calibration.catalogue")
         catalogue = read_catalogue(study, settings.catalogue, keys[names[0]])
     return Plan(settings, sites, keys, targets, catalogue, warnings)
+
+
+def list_variants(study: CheckedStudy) -> Iterator[Values]:
+    """Every site, every size of the catalogue, and a sample of the sizes between the bounds."""
+    if not (settings := study.document.calibration):
+        return
+    yield from (site.values for site in read_sites(study, settings.sites, []))
+    solved = settings.solve.values() if isinstance(settings.solve, dict) else [settings.solve]
+    for key in filter(None, solved):
+        if settings.between:
+            yield from ({key: size} for size in sample_range(*settings.between))
+        yield from (entry.values for entry in read_catalogue(study, settings.catalogue, key))
 
 
 def _check_key(study: CheckedStudy, key: str) -> None:

@@ -11,8 +11,8 @@ from mcsim.commands.calibrate import factors as partial
 from mcsim.commands.calibrate.roots import NoRoot, find_root, wide_range
 from mcsim.commands.common.names import current_value
 from mcsim.commands.common.runner import analyse, reason
+from mcsim.commands.common.verdict import judge
 from mcsim.commands.common.warnings import warnings_without
-from mcsim.commands.crosscheck.judge import judge
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import Interval, Values, is_number
 from mcsim.methods.first_order import form

@@ -1,16 +1,19 @@
 """Runs many variants of one study, in order, and saves each so that a stopped study can resume."""
 
 import json
-import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, TypedDict, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from mcsim import engine
+from mcsim.commands.common.design_study import DesignStudy
+from mcsim.commands.common.tables import Record, write_tables
 from mcsim.errors import InputError, McsimError, WorkerError
+from mcsim.inputs.ranges import Values
 from mcsim.methods.job import Job
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
@@ -23,6 +26,7 @@ from mcsim.workers import Workers
 
 # Takes the study, the workers and a task's keywords; gives what JSON can hold, with "trials".
 Work = Callable[..., dict[str, Any]]
+_Result = TypeVar("_Result", bound=DesignStudy)
 
 # With so much sampling for each worker, one task can keep them all busy.
 _SECONDS_TO_FILL_A_WORKER = 0.1
@@ -30,27 +34,69 @@ _SECONDS_TO_FILL_A_WORKER = 0.1
 _SECONDS_WORTH_PROCESSES = 8.0
 # With so many each, workers that take whole tasks finish at about the same time.
 _TASKS_A_WORKER = 4
-_MOST_WARNINGS = 12
+
+
+class RunFields(TypedDict):
+    """The fields of a `DesignStudy` that the runner knows."""
+
+    trials: int
+    seconds: float
+    seed: int
+    complete: bool
+    folder: Path | None
 
 
 class Runner:
-    """Timings choose how the work is spread here, which never changes a digit."""
+    """Begins a command's result folder, runs and saves its tasks, and stores its result.
+
+    `values` complete the study's `[analysis]`. Timings choose how the tasks are spread over the
+    workers, which never changes a digit.
+    """
 
     def __init__(
-        self, study: CheckedStudy, workers: Workers, monitor: Monitor, folder: Folder | None
+        self,
+        command: str,
+        study: CheckedStudy,
+        values: Values,
+        workers: Workers,
+        monitor: Monitor,
+        folder: Folder | None,
     ) -> None:
+        if folder:
+            folder.begin(command, study, values)
+        study = study.with_values(values)
         self.study = without_settings(study)
         self.problem = engine.prepare(self.study, monitor)
-        self.monitor, self.trials = monitor, 0
+        self.monitor, self.trials, self.complete = monitor, 0, True
         # A first-order method has little to spread inside one design.
         self.first_order = self.study.analysis.method in FIRST_ORDER
         self.warnings = [*study.warnings, *self.problem.model.warnings]
         self._workers, self._folder = workers, folder
         self._started = time.perf_counter()
 
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started
+    @contextmanager
+    def until_interrupted(self, has_results: Callable[[], bool]) -> Iterator[None]:
+        """End the block at Ctrl-C as an incomplete study, unless there is nothing to keep."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not (self._folder or has_results()):
+                raise
+            self.complete = False
+
+    def fields(self) -> RunFields:
+        return RunFields(
+            trials=self.trials,
+            seconds=time.perf_counter() - self._started,
+            seed=self.study.analysis.seed,
+            complete=self.complete,
+            folder=self._folder.path if self._folder else None,
+        )
+
+    def conclude(self, result: _Result, tables: Mapping[str, Sequence[Record]]) -> _Result:
+        """Store the result and its tables. Then return it, or raise Interrupted."""
+        write_tables(self._folder, tables)
+        return engine.conclude(result, self._folder, self.complete)
 
     def affordable(self, seconds: float, most: int) -> int:
         return Job(self.problem, self.study.analysis).affordable(seconds, most)
@@ -58,7 +104,11 @@ class Runner:
     def each(
         self, work: Work, tasks: Sequence[dict[str, Any]], saved_as: str = ""
     ) -> Iterator[dict[str, Any]]:
-        """The outcome of each task. One that fails has "error", and stops no other."""
+        """The outcome of each task. One that fails has "error", and stops no other.
+
+        An outcome is saved under its task and `saved_as`, by default the function's name. If either
+        changes, folders from earlier releases no longer resume where they stopped.
+        """
         keys = [[saved_as or work.__name__, task] for task in tasks]
         saved = [self.recall(key) for key in keys]
         pending = [task for task, outcome in zip(tasks, saved, strict=True) if outcome is None]
@@ -166,19 +216,3 @@ def nothing_ran(outcome: dict[str, Any], what: str, file: str) -> McsimError:
     """The error for a study in which every task failed, from the first one's outcome."""
     message = f"{outcome['error']} ({what})"
     return InputError(message, file=file) if outcome.get("bad_input") else McsimError(message)
-
-
-def condense(warnings: Iterable[tuple[str, str]], noun: str) -> list[str]:
-    """One line for each kind of (owner, warning): those that differ only in numbers are alike."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for owner, text in warnings:
-        kinds.setdefault(re.sub(r"-?\d[\d.,]*(e[-+]?\d+)?", "#", text), []).append((owner, text))
-    lines = []
-    # What has no result at all starts with "NO", and must not be lost among lesser doubts.
-    for (owner, text), *others in sorted(kinds.values(), key=lambda k: k[0][1][:3] != "NO "):
-        count = len({name for name, _ in others} - {owner})
-        more = f" (and {count:,} more {noun}{'s' * (count > 1)})" if count else ""
-        lines.append(f"{owner}{more}: {text}")
-    if len(lines) > _MOST_WARNINGS:
-        lines[_MOST_WARNINGS:] = [f"{len(lines) - _MOST_WARNINGS} more kinds: see --json."]
-    return lines

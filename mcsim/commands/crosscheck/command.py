@@ -8,7 +8,8 @@ from scipy import special
 
 from mcsim import engine
 from mcsim.arrays import Floats
-from mcsim.commands.crosscheck.judge import explain, judge
+from mcsim.commands.common.verdict import judge
+from mcsim.commands.crosscheck.judge import explain
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.errors import InputError
 from mcsim.methods.first_order.form import CHECK_IT

@@ -1,34 +1,12 @@
-"""Whether FORM can be believed, and in words why not."""
+"""Explains in words why FORM agrees or disagrees with the simulation."""
 
 from typing import Any
 
+from mcsim.commands.common.verdict import verdict_by_interval
 from mcsim.results import Estimate, show_probability
 
 _NOTICEABLE = 1.1
 _LARGE_SHARE = 0.2
-
-
-def judge(pf: float | None, simulation: Estimate, factor: float) -> str:
-    """The verdict on a pf. A simulation that warns of itself cannot give one."""
-    if pf is None:
-        return "form-failed"
-    verdict = _by_interval(pf, simulation, factor)
-    if simulation.details.get("trusted") is False:
-        return "inconclusive"
-    # A branch that the simulation missed could only raise its pf.
-    if simulation.details.get("hidden_branches") and verdict != "form-unsafe":
-        return "inconclusive"
-    return verdict
-
-
-def _by_interval(pf: float, simulation: Estimate, factor: float) -> str:
-    """A verdict needs the simulation's whole interval on one side of each bound."""
-    low, high = simulation.ci95 or (0.0, 1.0)
-    if low > pf * factor:
-        return "form-unsafe"
-    if high < pf / factor:
-        return "form-conservative"
-    return "agrees" if pf / factor <= low and high <= pf * factor else "inconclusive"
 
 
 def explain(
@@ -54,7 +32,7 @@ def _why_inconclusive(pf: float, simulation: Estimate, factor: float) -> str:
         return (
             "The simulation cannot vouch for its own pf, so it cannot judge FORM: see its warning."
         )
-    by_interval = _by_interval(pf, simulation, factor)
+    by_interval = verdict_by_interval(pf, simulation, factor)
     if by_interval == "inconclusive":
         return "The simulation's interval cannot tell: raise --trials, or lower --target-cov."
     relation = "agrees with" if by_interval == "agrees" else "is higher than"

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy import special
 
@@ -28,9 +28,19 @@ _MEAN_TRIALS = 100_000
 _FAR_BETA = 8.0
 
 
+class Goal(NamedTuple):
+    """What is sought: the least mean `response` along the `axes`, with each beta at its target."""
+
+    axes: dict[str, Any]
+    response: str
+    targets: dict[str, float]
+    within: float
+    method: str
+
+
 @dataclass(frozen=True)
 class Candidate:
-    """`margins` are beta minus its target; NaN where beta is unknown."""
+    """A design that was run. `margins` are beta minus its target; NaN where beta is unknown."""
 
     result: Design
     objective: float

@@ -1,20 +1,19 @@
 """An optimisation that is repeated for several cases, such as a tower's legs and winds."""
 
+import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from mcsim.commands.common.variants import sample_range
+from mcsim.commands.common.warnings import LOAD_CASE
+from mcsim.commands.optimize.optimum import CaseOptimum, GoverningCase
 from mcsim.errors import InputError
-from mcsim.inputs.ranges import Values, grid, is_number
+from mcsim.inputs.ranges import Interval, Values, grid, is_number
 from mcsim.study.study import CheckedStudy
 
-LOAD_CASE = "model.load_case"
+_MOST_CORNERS = 200
 _GROUP_AND_NUMBER = re.compile(r"(.*[^\d\s_.-])[\s_-]?(\d+(?:\.\d+)?)")
-
-
-def without_load_case_notice(warnings: Iterable[str]) -> list[str]:
-    """Drop the model's notice that it ran one load case, for a command that names its cases."""
-    return [text for text in warnings if not text.startswith(f"{LOAD_CASE}: only ")]
 
 
 def list_cases(study: CheckedStudy, for_each: Mapping[str, list[Any] | None]) -> list[Values]:
@@ -27,34 +26,64 @@ def list_cases(study: CheckedStudy, for_each: Mapping[str, list[Any] | None]) ->
     return list(grid(axes))
 
 
-def place(case: Values) -> dict[str, str]:
-    """A case's name, and its row and column in the table: `b60` is row b and column 60."""
-    parts = [str(value) for value in case.values()]
-    name = ", ".join(parts)
+def list_variants(study: CheckedStudy) -> Iterator[Values]:
+    """A sample of the designs that a search may run, which has every listed value."""
+    if not (settings := study.document.optimize):
+        return
+    axes = {k: sample_range(*v) if isinstance(v, Interval) else v for k, v in settings.vary.items()}
+    cases = list_cases(study, settings.for_each)
+    yield from cases
+    for path, axis in axes.items():
+        yield from ({path: value} for value in axis)
+    ends = {path: [axis[0], axis[-1]] for path, axis in axes.items()}
+    yield from itertools.islice((case | at for case in cases for at in grid(ends)), _MOST_CORNERS)
+
+
+def case_name(case: Values) -> str:
+    return ", ".join(map(str, case.values()))
+
+
+def unsolved(case: Values, error: str | None, warnings: list[str]) -> CaseOptimum:
+    """A case with no optimum yet, placed in the table of cases: `b60` is group b and column 60."""
+    name, parts = case_name(case), [str(value) for value in case.values()]
+    group, column = "all", name
     if len(parts) > 1:
-        return {"name": name, "group": parts[0], "column": ", ".join(parts[1:])}
-    split = _GROUP_AND_NUMBER.fullmatch(name)
-    return {
-        "name": name,
-        "group": split[1] if split else "all",
-        "column": split[2] if split else name,
-    }
+        group, column = parts[0], ", ".join(parts[1:])
+    elif split := _GROUP_AND_NUMBER.fullmatch(name):
+        group, column = split.groups()
+    return CaseOptimum(
+        case=case,
+        name=name,
+        group=group,
+        column=column,
+        design=None,
+        objective=None,
+        limit_states={},
+        responses={},
+        near_optimal={},
+        on_bound=[],
+        search_objective=None,
+        check=None,
+        warnings=warnings,
+        error=error,
+    )
 
 
-def governing(cases: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+def governing(cases: Sequence[CaseOptimum]) -> CaseOptimum | None:
     """The case whose optimum has the largest first key. Unknown if any case has no optimum."""
     if not cases or any(case["design"] is None for case in cases):
         return None
 
-    def size(case: dict[str, Any]) -> list[float]:
-        return [*filter(is_number, case["design"].values()), case["objective"]]
+    def size(case: CaseOptimum) -> list[Any]:
+        return [*filter(is_number, (case["design"] or {}).values()), case["objective"]]
 
     return max(cases, key=size)
 
 
-def groups(cases: Sequence[dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    members: dict[str, list[dict[str, Any]]] = {}
-    for case in cases:
-        members.setdefault(case["group"], []).append(case)
-    leaders = {group: governing(own) or {} for group, own in members.items()}
-    return {k: {"case": v.get("name"), "design": v.get("design")} for k, v in leaders.items()}
+def groups(cases: Sequence[CaseOptimum]) -> dict[str, GoverningCase]:
+    found = {}
+    for group in dict.fromkeys(case["group"] for case in cases):
+        case = governing([each for each in cases if each["group"] == group])
+        name, design = (case["name"], case["design"]) if case else (None, None)
+        found[group] = GoverningCase(case=name, design=design)
+    return found

@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 from mcsim import engine
 from mcsim.commands.common.names import check_names
 from mcsim.commands.common.runner import Runner
-from mcsim.commands.common.tables import write_tables
 from mcsim.commands.sensitivity import failure_shares
 from mcsim.commands.sensitivity.indices import Sensitivity, stored_tables
 from mcsim.commands.sensitivity.sobol_indices import (
@@ -60,9 +59,7 @@ def run_sensitivity(
     values["analysis.method"] = method
     if (flags.get("trials") and values["analysis.trials"] < _LEAST_POINTS) and not form_only:
         raise InputError(f"must be at least {_LEAST_POINTS} here.", "--trials")
-    if folder:
-        folder.begin("sensitivity", study, values)
-    runner = Runner(study.with_values(values), workers, monitor, folder)
+    runner = Runner("sensitivity", study, values, workers, monitor, folder)
     problem, analysis = runner.problem, runner.study.analysis
     job, stated = Job(problem, analysis, workers), flags.get("trials") and analysis.trials
     points = runner.affordable(_INDEX_SECONDS / (len(problem.axes) + 2), _DEFAULT_POINTS)
@@ -73,41 +70,30 @@ def run_sensitivity(
         else runner.affordable(_SHARE_SECONDS, _MOST_FOR_A_SHARE)
     )
 
-    scheme, repeats, shares = None, list[Any](), {}
-    try:
-        with threadpool_limits(1):
-            if outputs and not form_only:
-                scheme = make_scheme(problem, list(outputs.values()), method, analysis.seed, points)
-                repeats.extend(_repeats(runner, job, scheme))
-            monitor.stage("Shares in failure", len(states), "limit states")
-            for name in states:
-                shares[name] = _shares(runner, job, name, 0 if form_only else budget)
-        complete = True
-    except KeyboardInterrupt:
-        if not (len(repeats) > 1 or shares or folder):
-            raise
-        complete = False
+    scheme, repeats, shares = None, list[Any](), dict[str, Any]()
+    with runner.until_interrupted(lambda: len(repeats) > 1 or bool(shares)), threadpool_limits(1):
+        if outputs and not form_only:
+            scheme = make_scheme(problem, list(outputs.values()), method, analysis.seed, points)
+            repeats.extend(_repeats(runner, job, scheme))
+        monitor.stage("Shares in failure", len(states), "limit states")
+        for name in states:
+            shares[name] = _shares(runner, job, name, 0 if form_only else budget)
     responses, warnings = {}, list(runner.warnings)
     if scheme and len(repeats) > 1:
         sums = np.array([each[: scheme.sums] for each in repeats])
         responses = json_ready(dict(zip(outputs, indices(scheme, sums), strict=True)))
-        warnings += _sample_doubts(scheme, repeats, responses)
+        warnings += _sample_warnings(scheme, repeats, responses)
     result = Sensitivity(
         responses=responses,
         limit_states=shares,
         points=len(repeats) * scheme.size if scheme else 0,
         correlated=correlated(problem),
         method=method,
-        trials=runner.trials,
-        seconds=runner.seconds,
-        seed=analysis.seed,
         warnings=warnings,
-        complete=complete,
-        folder=folder.path if folder else None,
+        **runner.fields(),
     )
-    result.warnings += _doubts(result)
-    write_tables(folder, stored_tables(result))
-    return engine.conclude(result, folder, complete)
+    result.warnings += _warnings(result)
+    return runner.conclude(result, stored_tables(result))
 
 
 def _subjects(study: CheckedStudy) -> tuple[dict[str, int], list[str]]:
@@ -159,7 +145,7 @@ def _shares(runner: Runner, job: Job, name: str, budget: int) -> dict[str, Any]:
     return entry | {"warnings": entry.get("warnings", [])}
 
 
-def _sample_doubts(scheme: Scheme, repeats: list[Any], responses: dict[str, Any]) -> list[str]:
+def _sample_warnings(scheme: Scheme, repeats: list[Any], responses: dict[str, Any]) -> list[str]:
     # Repeats that the first release saved hold the sums alone.
     whole = np.array([each for each in repeats if len(each) > scheme.sums])
     if not len(whole):
@@ -171,7 +157,7 @@ def _sample_doubts(scheme: Scheme, repeats: list[Any], responses: dict[str, Any]
     ]
 
 
-def _doubts(result: Sensitivity) -> Iterator[str]:
+def _warnings(result: Sensitivity) -> Iterator[str]:
     if result.correlated:
         yield (
             f"{', '.join(result.correlated[:12])} are correlated, so their indices are no shares "

@@ -1,15 +1,16 @@
 """Runs every design of a grid or a list on the same random numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mcsim import engine
-from mcsim.commands.common.design_study import Design, Sweep, design_from
+from mcsim.commands.common.design_study import Design, design_from, wide_record
 from mcsim.commands.common.rows import Row, read_rows
-from mcsim.commands.common.runner import Runner, analyse, condense, nothing_ran
-from mcsim.commands.common.tables import Record, write_tables
-from mcsim.commands.optimize.cases import LOAD_CASE, without_load_case_notice
+from mcsim.commands.common.runner import Runner, analyse, nothing_ran
+from mcsim.commands.common.tables import Record
+from mcsim.commands.common.warnings import LOAD_CASE, Notice, condense, without_load_case_notice
+from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values, check_design_count, describe, grid
 from mcsim.monitor import Monitor
@@ -29,18 +30,12 @@ def run_sweep(
     notices: list[str] = []
     rows = list_designs(study, notices)
     values = engine.analysis_values(study, flags, folder)
-    if folder:
-        folder.begin("sweep", study, values)
-    runner = Runner(study.with_values(values), workers, monitor, folder)
+    runner = Runner("sweep", study, values, workers, monitor, folder)
     monitor.stage("Sweep", len(rows), "designs")
     outcomes: list[dict[str, Any]] = []
-    try:
+    with runner.until_interrupted(lambda: bool(outcomes)):
         outcomes.extend(runner.each(run_design, [{"design": row.values} for row in rows]))
-    except KeyboardInterrupt:
-        if not (outcomes or folder):
-            raise
-    complete = len(outcomes) == len(rows)
-    if complete and all("error" in outcome for outcome in outcomes):
+    if runner.complete and all("error" in outcome for outcome in outcomes):
         raise nothing_ran(
             outcomes[0], f"no design could be run; this is {_label(rows[0])}", study.file
         )
@@ -52,20 +47,15 @@ def run_sweep(
         designs=designs,
         keys=list(dict.fromkeys(path for row in rows for path in row.values)),
         method=str(analysis.method),
-        trials=runner.trials,
-        seconds=runner.seconds,
-        seed=analysis.seed,
         warnings=[
             *(without_load_case_notice(runner.warnings) if by_load_case else runner.warnings),
             *notices,
             *_design_warnings(rows, designs, runner.warnings),
             *engine.ignored_settings(analysis, flags),
         ],
-        complete=complete,
-        folder=folder.path if folder else None,
+        **runner.fields(),
     )
-    write_tables(folder, _tables(result))
-    return engine.conclude(result, folder, complete)
+    return runner.conclude(result, _tables(result))
 
 
 def run_design(study: CheckedStudy, workers: Workers, design: Values) -> dict[str, Any]:
@@ -90,22 +80,25 @@ def list_designs(study: CheckedStudy, warnings: list[str]) -> list[Row]:
     return [row._replace(values=row.values | at) for row in listed for at in grid(settings.vary)]
 
 
+def list_variants(study: CheckedStudy) -> Iterator[Values]:
+    """Every design of the sweep."""
+    return (row.values for row in list_designs(study, []))
+
+
 def _label(row: Row) -> str:
     return row.name or describe(row.values) or row.place
 
 
 def _design_warnings(rows: Sequence[Row], designs: Sequence[Design], known: list[str]) -> list[str]:
-    pairs = [(_label(row), design) for row, design in zip(rows, designs, strict=True)]
-    errors = [(label, f"NO RESULT: {design.error}") for label, design in pairs if design.error]
-    doubts = []
+    notices = []
     for row, design in zip(rows, designs, strict=True):
-        own = (
-            without_load_case_notice(design.warnings)
-            if LOAD_CASE in row.values
-            else design.warnings
-        )
-        doubts += [(_label(row), text) for text in own if text not in known]
-    return condense(errors + doubts, "design")
+        label, own = _label(row), design.warnings
+        if design.error:
+            notices.append(Notice(label, f"NO RESULT: {design.error}", no_result=True))
+        if LOAD_CASE in row.values:
+            own = without_load_case_notice(own)
+        notices += [Notice(label, text) for text in own if text not in known]
+    return condense(notices, "design")
 
 
 def _tables(sweep: Sweep) -> dict[str, list[Record]]:
@@ -122,11 +115,3 @@ def _tables(sweep: Sweep) -> dict[str, list[Record]]:
             for name, summary in each.responses.items()
         ]
     return tables
-
-
-def wide_record(design: Design) -> dict[str, Any]:
-    """A design's results in one row."""
-    record: dict[str, Any] = {"error": design.error}
-    for name, estimate in design.limit_states.items():
-        record |= {f"pf_{name}": estimate.pf, f"beta_{name}": estimate.beta}
-    return record | {f"mean_{name}": each.mean for name, each in design.responses.items()}
