@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from mcsim import limits
 from mcsim.arrays import Floats
-from mcsim.errors import InputError, McsimError, error_key
+from mcsim.errors import InputError, McsimError
 from mcsim.inputs.schema import validate
 from mcsim.methods.counting.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
@@ -26,6 +26,7 @@ from mcsim.store.sink import FIRST_TRIALS, FolderSink, Sink
 from mcsim.store.summary import write_summary
 from mcsim.study.analysis import Analysis, method_name
 from mcsim.study.methods import METHODS, WEIGHTED
+from mcsim.study.overrides import Overrides, flag_of
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
@@ -104,13 +105,13 @@ def _blas_libraries(method: str) -> ThreadpoolController:
 
 def run_study(
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     workers: Workers,
     monitor: Monitor,
     folder: Folder | None,
 ) -> Result:
-    """`mcsim run`. `flags` override the keys of `[analysis]`; None means not given."""
-    values = analysis_values(study, flags, folder)
+    """Do the work of `mcsim run`."""
+    values = analysis_values(study, overrides, folder)
     as_run = study.with_values(values)
     if folder:
         folder.begin("run", study, values)
@@ -123,7 +124,7 @@ def run_study(
             folder.holds_work = True
             folder.finish(error.result, complete=False)
         raise
-    result.warnings += ignored_settings(as_run.analysis, flags)
+    result.warnings += ignored_settings(as_run.analysis, overrides)
     return conclude(result, folder, result.complete)
 
 
@@ -137,16 +138,13 @@ def conclude(result: Any, folder: Folder | None, complete: bool = True) -> Any:
 
 
 def analysis_values(
-    study: CheckedStudy, flags: Mapping[str, Any], folder: Folder | None, wants_means: bool = False
+    study: CheckedStudy, overrides: Overrides, folder: Folder | None, wants_means: bool = False
 ) -> dict[str, Any]:
     """The paths to set so that `[analysis]` says in full what is run.
 
-    Flags come first, then a resumed run's own settings, then the study's.
+    Overrides come first, then a resumed run's own settings, then the study's.
     """
-    settings = {key: value for key, value in flags.items() if value is not None}
-    for key, value in settings.items():
-        with error_key(f"--{key.replace('_', '-')}"):
-            validate(Analysis, {key: value})
+    settings = overrides.given()
     if folder and folder.resumed:
         stored = folder.latest_analysis
         if study.analysis.trials != folder.manifest.get("declared_trials"):
@@ -159,12 +157,12 @@ def analysis_values(
     return {f"analysis.{key}": value for key, value in resolved.items()}
 
 
-def ignored_settings(analysis: Analysis, flags: Mapping[str, Any]) -> list[str]:
+def ignored_settings(analysis: Analysis, overrides: Overrides) -> list[str]:
     """A warning for each setting that the method cannot use."""
     name = method_name(analysis)
     given = analysis.model_dump(exclude_defaults=True, exclude={"method", "seed"})
     return [
-        f"{'--' + key.replace('_', '-') if flags.get(key) is not None else 'analysis.' + key} "
+        f"{flag_of(key) if key in overrides.given() else 'analysis.' + key} "
         f"is ignored: the method '{name}' cannot use it."
         for key in given
         if key not in METHODS[name].settings

@@ -10,6 +10,7 @@ from mcsim.commands.crosscheck.verdicts import Crosscheck
 from mcsim.errors import InputError, error_key, suggest
 from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_number
+from mcsim.study.overrides import check_overrides
 
 
 def crosscheck(
@@ -60,9 +61,9 @@ def crosscheck(
             given[name] = check_number(beta, -38.0, 38.0)
     with error_key("--factor"):
         factor = check_number(plain_copy(factor), low=1.001)
-    flags = plain_copy({"method": method, "trials": trials, "seed": seed, "target_cov": target_cov})
+    overrides = check_overrides(method=method, trials=trials, seed=seed, target_cov=target_cov)
 
     from mcsim.commands.crosscheck.command import run_crosscheck
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(run_crosscheck, subject, flags, given, factor))
+    return execution.run(partial(run_crosscheck, subject, overrides, given, factor))

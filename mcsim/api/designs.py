@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +18,7 @@ from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import validate
 from mcsim.monitor import Monitor
 from mcsim.study.design_tables import DesignTables
+from mcsim.study.overrides import Overrides, check_overrides, flag_of
 from mcsim.study.study import CheckedStudy
 
 if TYPE_CHECKING:
@@ -70,11 +72,11 @@ def sweep(
     if vary or designs is not None:
         subject = subject.with_values({"sweep": None})
     subject = _with_settings(subject, "sweep", vary=_listed(vary), designs=_rows(designs))
-    flags = {"method": method, "trials": trials, "seed": seed, "target_cov": target_cov}
+    overrides = check_overrides(method=method, trials=trials, seed=seed, target_cov=target_cov)
     from mcsim.commands.sweep.command import run_sweep
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(_run_designs, "sweep", run_sweep, subject, flags))
+    return execution.run(partial(_run_designs, "sweep", run_sweep, subject, overrides))
 
 
 def optimize(
@@ -133,11 +135,11 @@ def optimize(
         target_beta=target_beta,
         for_each=for_each if isinstance(for_each, str) else _listed(for_each),
     )
-    flags = {"method": method, "trials": trials, "seed": seed}
+    overrides = check_overrides(method=method, trials=trials, seed=seed)
     from mcsim.commands.optimize.command import run_optimize
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(_run_designs, "optimize", run_optimize, subject, flags))
+    return execution.run(partial(_run_designs, "optimize", run_optimize, subject, overrides))
 
 
 def calibrate(
@@ -199,11 +201,11 @@ def calibrate(
         limit_states=limit_states,
         simulate=simulate,
     )
-    flags = {"method": method, "trials": trials, "seed": seed}
+    overrides = check_overrides(method=method, trials=trials, seed=seed)
     from mcsim.commands.calibrate.command import run_calibrate
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(_run_designs, "calibrate", run_calibrate, subject, flags))
+    return execution.run(partial(_run_designs, "calibrate", run_calibrate, subject, overrides))
 
 
 def sensitivity(
@@ -252,11 +254,11 @@ def sensitivity(
     if responses is not None or limit_states is not None:
         subject = subject.with_values({"sensitivity": None})
     subject = _with_settings(subject, "sensitivity", responses=responses, limit_states=limit_states)
-    flags = {"method": method, "trials": trials, "seed": seed}
+    overrides = check_overrides(method=method, trials=trials, seed=seed)
     from mcsim.commands.sensitivity.command import run_sensitivity
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(_run_designs, "sensitivity", run_sensitivity, subject, flags))
+    return execution.run(partial(_run_designs, "sensitivity", run_sensitivity, subject, overrides))
 
 
 def _listed(vary: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -285,7 +287,7 @@ def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedS
             validate(DesignTables, {table: {key: value}})
         except InputError as error:
             inner = error.key.removeprefix(f"{table}.{key}").lstrip(".")
-            flag = _FLAGS.get(key, f"--{key.replace('_', '-')}")
+            flag = _FLAGS.get(key, flag_of(key))
             raise InputError(error.message, f"{flag} {inner}".strip()) from None
     return study.with_values({f"{table}.{key}": value for key, value in given.items()})
 
@@ -294,7 +296,7 @@ def _run_designs(
     kind: str,
     command: Callable[..., R],
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     workers: "Workers",
     monitor: Monitor,
     folder: "Folder | None",
@@ -302,13 +304,12 @@ def _run_designs(
     """Run a design command, after telling its folder which designs it may run."""
     from mcsim.commands import variants
 
-    given = plain_copy(flags)
     if folder:
         folder.designs = variants(kind, study)
-        if folder.resumed and "trials" not in given:
+        if folder.resumed and overrides.trials is None:
             # These commands take --trials more strictly than a study's own trials.
             stored = folder.latest_analysis.get("trials")
             declared = folder.manifest.get("declared_trials")
             if stored != declared and study.analysis.trials in (stored, declared):
-                given["trials"] = stored
-    return command(study, given, workers, monitor, folder)
+                overrides = replace(overrides, trials=stored)
+    return command(study, overrides, workers, monitor, folder)

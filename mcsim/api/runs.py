@@ -14,6 +14,7 @@ from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_count, check_number
 from mcsim.reports.style import default_style
 from mcsim.results import Evaluation, Result
+from mcsim.study.overrides import check_overrides
 
 
 def run(
@@ -64,18 +65,14 @@ def run(
         (10000, ['bearing'])
     """
     subject = checked(study)
-    flags = {
-        "method": method,
-        "trials": trials,
-        "seed": seed,
-        "target_cov": target_cov,
-        "keep": keep,
-    }
+    overrides = check_overrides(
+        method=method, trials=trials, seed=seed, target_cov=target_cov, keep=keep
+    )
 
     from mcsim.engine import run_study
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(run_study, subject, plain_copy(flags)))
+    return execution.run(partial(run_study, subject, overrides))
 
 
 def evaluate(

@@ -1,6 +1,7 @@
 """Derives partial factors for a target reliability, and designs every site again with them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from mcsim.inputs.ranges import Values
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
 from mcsim.study.methods import FIRST_ORDER
+from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
@@ -26,14 +28,14 @@ Record = dict[str, Any]
 
 def run_calibrate(
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     workers: Workers,
     monitor: Monitor,
     folder: Folder | None,
 ) -> Calibration:
-    study, flags = _with_methods(study, flags)
+    study, overrides = _with_methods(study, overrides)
     plan = make_plan(study)
-    values = engine.analysis_values(study, flags, folder)
+    values = engine.analysis_values(study, overrides, folder)
     runner = Runner("calibrate", study, values, workers, monitor, folder)
     runner.first_order = not plan.settings.simulate  # The study's method serves only simulation.
     calibrator = _Calibrator(runner, plan)
@@ -61,25 +63,23 @@ def run_calibrate(
     return runner.conclude(result, stored_tables(result))
 
 
-def _with_methods(
-    study: CheckedStudy, flags: Mapping[str, Any]
-) -> tuple[CheckedStudy, Mapping[str, Any]]:
+def _with_methods(study: CheckedStudy, overrides: Overrides) -> tuple[CheckedStudy, Overrides]:
     """Beta is always FORM's or SORM's, so a flag that samples asks for simulation beside it."""
-    asked = engine.analysis_values(study, flags, None)["analysis.method"]
+    asked = engine.analysis_values(study, overrides, None)["analysis.method"]
     changes: Values = {}
-    if flags.get("method") and asked in FIRST_ORDER:
+    if overrides.method and asked in FIRST_ORDER:
         if asked == "fosm":
             raise InputError("fosm has no design point to take factors from. Use form.", "--method")
         changes["calibration.index"] = asked
-        flags = {key: value for key, value in flags.items() if key != "method"}
-    if flags.get("method") or flags.get("trials"):
+        overrides = replace(overrides, method=None)
+    if overrides.method or overrides.trials:
         changes["calibration.simulate"] = True
     if study.analysis.method in FIRST_ORDER:
         changes["analysis.method"] = None
     study = study.with_values(changes)
-    if engine.analysis_values(study, flags, None)["analysis.method"] == "auto":
-        flags = {**flags, "method": "importance"}  # It serves one limit state at any beta.
-    return study, flags
+    if engine.analysis_values(study, overrides, None)["analysis.method"] == "auto":
+        overrides = replace(overrides, method="importance")  # It suits any beta.
+    return study, overrides
 
 
 class _Calibrator:

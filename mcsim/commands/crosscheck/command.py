@@ -20,6 +20,7 @@ from mcsim.results import Estimate, estimate_from_dict
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, write_records
 from mcsim.study.methods import FIRST_ORDER
+from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
@@ -28,7 +29,7 @@ _JUST_ACROSS = 1.001
 
 def run_crosscheck(
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     betas: Mapping[str, float],
     factor: float,
     workers: Workers,
@@ -37,7 +38,7 @@ def run_crosscheck(
 ) -> Crosscheck:
     if study.analysis.method in FIRST_ORDER:
         study = study.with_values({"analysis.method": None})
-    values = engine.analysis_values(study, flags, folder)
+    values = engine.analysis_values(study, overrides, folder)
     if values["analysis.method"] in FIRST_ORDER:
         raise InputError(
             "must be a sampling method here, such as auto. FORM runs anyway.", "--method"
@@ -87,7 +88,7 @@ def run_crosscheck(
         trials=simulated.trials,
         seconds=curved.seconds + simulated.seconds,
         seed=simulated.seed,
-        warnings=[*warnings, *engine.ignored_settings(study.analysis, flags)],
+        warnings=[*warnings, *engine.ignored_settings(study.analysis, overrides)],
         complete=simulated.complete,
         folder=simulated.folder,
     )

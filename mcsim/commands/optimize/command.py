@@ -1,7 +1,6 @@
 """Finds the design with the least mean of a response, and checks it on fresh random numbers."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from mcsim import engine
@@ -29,13 +28,14 @@ from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
 from mcsim.study.design_tables import OptimizeSettings
 from mcsim.study.methods import COUNTING
+from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
 
 def run_optimize(
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     workers: Workers,
     monitor: Monitor,
     folder: Folder | None,
@@ -45,8 +45,8 @@ def run_optimize(
         axes, targets = _axes(study, settings), _targets(study, settings)
         cases = case_table.list_cases(study, settings.for_each)
         check_design_count(len(cases), "optimize.for_each")
-    values = engine.analysis_values(study, flags, folder, wants_means=True)
-    search_trials = settings.search_trials or (flags.get("trials") and values["analysis.trials"])
+    values = engine.analysis_values(study, overrides, folder, wants_means=True)
+    search_trials = settings.search_trials or overrides.trials
     if values["analysis.method"] in COUNTING:
         # Stopping when the pfs are precise would give each design's mean another sample.
         values["analysis.target_cov"] = None
@@ -89,7 +89,7 @@ def run_optimize(
             *without_load_case_notice(runner.warnings),
             *_other_load_cases(study, {*axes, *settings.for_each}),
             *(condense(notices, "case") if several else [each.text for each in notices]),
-            *engine.ignored_settings(runner.study.analysis, flags),
+            *engine.ignored_settings(runner.study.analysis, overrides),
         ],
         **runner.fields(),
     )

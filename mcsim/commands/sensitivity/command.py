@@ -1,6 +1,6 @@
 """Which variables matter: to the variance of each response, and to each failure."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
@@ -31,6 +31,7 @@ from mcsim.results import json_ready
 from mcsim.store.folder import Folder
 from mcsim.study.design_tables import SensitivitySettings
 from mcsim.study.methods import COUNTING, FIRST_ORDER
+from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
@@ -44,24 +45,24 @@ _SHARES_DIFFER = 0.15
 
 def run_sensitivity(
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     workers: Workers,
     monitor: Monitor,
     folder: Folder | None,
 ) -> Sensitivity:
     with study.named_in_errors():
         outputs, states = _subjects(study)
-    values = engine.analysis_values(study, flags, None)
+    values = engine.analysis_values(study, overrides, None)
     method = values["analysis.method"]
-    form_only = bool(flags.get("method")) and method in FIRST_ORDER
-    if not (flags.get("method") and method in COUNTING):
+    form_only = bool(overrides.method) and method in FIRST_ORDER
+    if not (overrides.method and method in COUNTING):
         method = "form" if form_only else "sobol"
     values["analysis.method"] = method
-    if (flags.get("trials") and values["analysis.trials"] < _LEAST_POINTS) and not form_only:
+    if overrides.trials and overrides.trials < _LEAST_POINTS and not form_only:
         raise InputError(f"must be at least {_LEAST_POINTS} here.", "--trials")
     runner = Runner("sensitivity", study, values, workers, monitor, folder)
     problem, analysis = runner.problem, runner.study.analysis
-    job, stated = Job(problem, analysis, workers), flags.get("trials") and analysis.trials
+    job, stated = Job(problem, analysis, workers), overrides.trials
     points = runner.affordable(_INDEX_SECONDS / (len(problem.axes) + 2), _DEFAULT_POINTS)
     points = stated or max(min(points, analysis.trials or points), _LEAST_POINTS)
     budget = (

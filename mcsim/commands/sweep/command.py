@@ -1,7 +1,7 @@
 """Runs every design of a grid or a list on the same random numbers."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mcsim import engine
@@ -16,20 +16,21 @@ from mcsim.inputs.ranges import Values, check_design_count, describe, grid
 from mcsim.monitor import Monitor
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
+from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
 
 
 def run_sweep(
     study: CheckedStudy,
-    flags: Mapping[str, Any],
+    overrides: Overrides,
     workers: Workers,
     monitor: Monitor,
     folder: Folder | None,
 ) -> Sweep:
     notices: list[str] = []
     rows = list_designs(study, notices)
-    values = engine.analysis_values(study, flags, folder)
+    values = engine.analysis_values(study, overrides, folder)
     runner = Runner("sweep", study, values, workers, monitor, folder)
     monitor.stage("Sweep", len(rows), "designs")
     outcomes: list[dict[str, Any]] = []
@@ -51,7 +52,7 @@ def run_sweep(
             *(without_load_case_notice(runner.warnings) if by_load_case else runner.warnings),
             *notices,
             *_design_warnings(rows, designs, runner.warnings),
-            *engine.ignored_settings(analysis, flags),
+            *engine.ignored_settings(analysis, overrides),
         ],
         **runner.fields(),
     )
