@@ -1,7 +1,7 @@
 """The building blocks of a study's tables, and their error messages."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import (
     Annotated,
     Any,
@@ -162,6 +162,12 @@ def choose(value: Any, choices: tuple[str, ...], key: str) -> str:
         if isinstance(value, str) and fold(value) == fold(choice):
             return choice
     raise InputError(f"{_show(value)} is not known. {suggest(str(value), choices)}", key)
+
+
+def check_known(name: str, names: Collection[str], where: str, key: str) -> None:
+    """Refuse a name that is not among the `names`, which the study lists in `where`."""
+    if name not in names:
+        raise InputError(f"'{name}' is not in {where}. {suggest(name, names)}", key)
 
 
 T = TypeVar("T", bound=Table)

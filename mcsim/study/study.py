@@ -10,9 +10,10 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError, suggest
+from mcsim.inputs import schema
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.paths import plain_copy, set_path
-from mcsim.inputs.schema import FileName, Table, VariableName, unusual_values, validate, walk
+from mcsim.inputs.schema import FileName, Table, VariableName, check_known, validate, walk
 from mcsim.inputs.text import decode, read_bytes
 from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
@@ -100,10 +101,7 @@ class CheckedStudy:
     def _check_inputs(self) -> dict[str, VariableName]:
         inputs = {k: v for k, v in walk(self.spec, "model") if isinstance(v, VariableName)}
         for key, name in inputs.items():
-            if name not in self.variables:
-                raise InputError(
-                    f"'{name}' is not in [variables]. {suggest(name, self.variables)}", key
-                )
+            check_known(name, self.variables, "[variables]", key)
         return inputs
 
     def _input_warnings(self, declared: dict[str, Variable]) -> Iterator[str]:
@@ -116,7 +114,8 @@ class CheckedStudy:
                     f"variables.{name}.cov: {variable.cov:g} means {variable.cov:.0%}. "
                     f"For {variable.cov:g}%, write {variable.cov / 100:g}."
                 )
-        yield from unusual_values(self.spec, "model", lambda name: self.joint.marginals[name].mean)
+        marginals = self.joint.marginals
+        yield from schema.unusual_values(self.spec, "model", lambda name: marginals[name].mean)
 
 
 def _check_format(number: Any) -> None:

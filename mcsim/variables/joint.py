@@ -11,7 +11,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError
+from mcsim.inputs.schema import check_known
 from mcsim.variables.marginal import SCORES, WEIGHTS, Marginal, marginal_of
 from mcsim.variables.spec import Correlation, Variable
 
@@ -56,9 +57,7 @@ class Joint:
         for index, (first, second, r) in enumerate(correlation.pairs):
             key = f"correlation.pairs.{index}"
             for name in (first, second):
-                if name not in self.marginals:
-                    hint = suggest(name, self.marginals)
-                    raise InputError(f"'{name}' is not in [variables]. {hint}", key)
+                check_known(name, self.marginals, "[variables]", key)
                 if name not in self.axis:
                     raise InputError(f"'{name}' has no scatter to correlate. Remove the pair.", key)
             if first == second:

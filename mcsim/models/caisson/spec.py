@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field, PlainValidator
 
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError
 from mcsim.inputs.borings import DEPTH_TOLERANCE, Boring, Log, read_log
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import (
@@ -18,6 +18,7 @@ from mcsim.inputs.schema import (
     Positive,
     Table,
     Usual,
+    check_known,
     check_number,
 )
 from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
@@ -30,6 +31,7 @@ MOST_LOADS = 1_000
 _FEWEST_THIN_LAYERS = 3
 _SPANS_PER_LIMIT = {"vertical_limit": 1200, "horizontal_limit": 800}
 _FRACTIONS = "fractions, not percent"
+_SPRINGS = Usual(0.005, 8.0, _FRACTIONS)
 
 
 class Load(Table):
@@ -55,10 +57,7 @@ class Factors(Table):
 
     usual: ClassVar = {
         **dict.fromkeys(("uplift", "compression"), Usual(0.1, 5.0, _FRACTIONS)),
-        **dict.fromkeys(
-            ("spring_uplift", "spring_compression", "spring_horizontal"),
-            Usual(0.005, 8.0, _FRACTIONS),
-        ),
+        **dict.fromkeys(("spring_uplift", "spring_compression", "spring_horizontal"), _SPRINGS),
     }
 
 
@@ -130,14 +129,14 @@ class Spec(ModelSpec):
         _check_unique([layer.name for layer in self.layers], "layers")
         cases = [load.name for load in self.loads]
         _check_unique(cases, "loads")
-        if self.load_case is not None and self.load_case not in cases:
-            hint = suggest(self.load_case, cases)
-            raise InputError(f"'{self.load_case}' is not in loads. {hint}", "load_case")
+        if self.load_case is not None:
+            check_known(self.load_case, cases, "loads", "load_case")
         for index, layer in enumerate(self.layers[:-1]):
             if layer.thickness is None:
                 message = "is missing. Only the last layer may go without one."
                 raise InputError(message, f"layers.{index}.thickness")
-        if self.depth >= (bottom := self.layer_spans()[-1].bottom) - DEPTH_TOLERANCE:
+        bottom = self.layer_spans()[-1].bottom
+        if self.depth >= bottom - DEPTH_TOLERANCE:
             raise InputError(
                 f"{self.depth:g} m leaves no layer under the base: they end at {bottom:g} m. "
                 "Add a layer, or remove the last one's thickness.",

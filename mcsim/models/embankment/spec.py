@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.errors import InputError, suggest
-from mcsim.inputs.schema import NonNegativeInput, Positive, Usual, walk
+from mcsim.errors import InputError
+from mcsim.inputs.schema import NonNegativeInput, Positive, Usual, check_known, walk
 from mcsim.models.base import Context, Model, ModelSpec
 from mcsim.models.embankment.section import tables
 from mcsim.models.embankment.section.geometry import Geometry, Load, Sheet
@@ -52,10 +52,7 @@ class Spec(ModelSpec):
                 "[model.section], for any shape."
             )
         for key, name in self._soils_named().items():
-            if name not in self.soils:
-                raise InputError(
-                    f"'{name}' is not in [model.soils]. {suggest(name, self.soils)}", key
-                )
+            check_known(name, self.soils, "[model.soils]", key)
         geometry = self.geometry()
         self._check_placing(geometry)
         if self.circle:

@@ -31,7 +31,8 @@ class PileBridge(Model):
 
     def __init__(self, spec: Spec, context: Context) -> None:
         super().__init__()
-        self._spec, layout = spec, context.layout
+        self._spec = spec
+        self._layout = layout = context.layout
         self._kernel = Pinned(kernel.analyse)
         self._footings = 2 if spec.portal else 1
         self._group = _group(spec)
@@ -82,7 +83,6 @@ class PileBridge(Model):
     def _prepare_ground(self, context: Context) -> kernel.Ground:
         spec, layout = self._spec, context.layout
         piles, springs, diameter = spec.piles, spec.springs, spec.piles.diameter
-        self._layout = layout
 
         def mean(value: float | str) -> float:
             return max(context.joint.marginals[value].mean, 0) if isinstance(value, str) else value

@@ -234,6 +234,8 @@ class Costs(Table):
     loss_U1: NonNegative = 0.0
 
 
+_MOVEMENTS = ("settlement", "lateral_displacement", "rotation")
+_PILE_FORCES = ("pile_load_max", "pile_load_min", "pile_head_moment")
 _PORTAL_KEYS = {
     "loads": ("dead_factor", "live_factor"),
     "limits": ("differential_settlement", "sway"),
@@ -279,9 +281,8 @@ class Spec(ModelSpec):
             raise InputError(message, "piles.rows")
 
     def response_names(self) -> list[str]:
-        movements = ["settlement", "lateral_displacement", "rotation"]
-        forces = ["pile_load_max", "pile_load_min", "pile_head_moment", "bearing_ratio"]
-        names = [*movements, *forces, "kh0", "kv0", "pile_capacity", "collapsed"]
+        piles = ["bearing_ratio", "kh0", "kv0", "pile_capacity"]
+        names = [*_MOVEMENTS, *_PILE_FORCES, *piles, "collapsed"]
         if self.portal:
             names += ["differential_settlement", "sway", "stress_rigid", "stress", "stress_added"]
         return names + (["construction_cost", "loss", "cost"] if self.costs else [])
@@ -310,8 +311,7 @@ class Spec(ModelSpec):
         }
 
     def collapse(self) -> Collapse:
-        lost = ["settlement", "lateral_displacement", "rotation"]
-        lost += ["pile_load_max", "pile_load_min", "pile_head_moment"]
+        lost = [*_MOVEMENTS, *_PILE_FORCES]
         if self.portal:  # Only a frame moves load between footings, and so changes bearing_ratio.
             lost += ["bearing_ratio", "differential_settlement", "sway", "stress", "stress_added"]
         # Both are 1 m after a collapse, and unlike the flag they show a search the way there.

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field, PlainValidator
 
-from mcsim.errors import InputError, suggest
-from mcsim.inputs.schema import SOME_LAYERS, NonNegativeInput, Usual, check_number
+from mcsim.errors import InputError
+from mcsim.inputs.schema import SOME_LAYERS, NonNegativeInput, Usual, check_known, check_number
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.shaft.ground import Excavation, Layer, Water
 from mcsim.models.shaft.structure import Bracing, Factors, SteelSection, Strut, Wall, Zone
@@ -20,7 +20,7 @@ _NEAR = 0.001  # m: how far the last of a list of depths may miss its end.
 
 
 def snap(depth: float) -> float:
-    """To the micrometre, so that depths which differ by rounding alone are equal."""
+    """Round to the micrometre, so that depths which differ by rounding alone are equal."""
     return round(depth, 6)
 
 
@@ -106,9 +106,8 @@ class Spec(ModelSpec):
         for place, table in tables.items():
             for key in ("strut", "wale"):
                 name = getattr(table, key)
-                if name is not None and name not in self.sections:
-                    message = f"'{name}' is not in [model.sections]. {suggest(name, self.sections)}"
-                    raise InputError(message, f"{place}.{key}")
+                if name is not None:
+                    check_known(name, self.sections, "[model.sections]", f"{place}.{key}")
         for index, level in enumerate(self.levels()):
             remedy = "is missing. Give it here or in [model.bracing]"
             if level.spacing is None:
