@@ -1,5 +1,6 @@
 """The commands that compare designs."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,26 +54,9 @@ def sweep(
 ) -> None:
     """Run every design on the same random numbers."""
     loaded, axes = flag.load(study, settings), _by_key(vary, "--vary")
-    with flag.result_folder(study, out, no_store, resume) as folder:
-        flag.present(
-            lambda: api.sweep(
-                loaded,
-                axes,
-                designs=designs,
-                method=method,
-                trials=trials,
-                seed=seed,
-                target_cov=target_cov,
-                jobs=jobs,
-                backend=backend,
-                scheduler=scheduler,
-                out=folder,
-                resume=resume,
-                progress=True,
-            ),
-            as_json,
-            loaded,
-        )
+    analysis = partial(api.sweep, loaded, axes, designs=designs, target_cov=target_cov)
+    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
+    shared.run(analysis, study, loaded, as_json)
 
 
 def optimize(
@@ -108,27 +92,9 @@ def optimize(
     loaded, axes = flag.load(study, settings), _by_key(vary, "--vary")
     cases = _by_key([each if "=" in each else f"{each}=*" for each in for_each or []], "--for-each")
     targets = _one_or_named(beta, "--beta")
-    with flag.result_folder(study, out, no_store, resume) as folder:
-        flag.present(
-            lambda: api.optimize(
-                loaded,
-                axes,
-                minimize,
-                target_beta=targets,
-                for_each=cases,
-                method=method,
-                trials=trials,
-                seed=seed,
-                jobs=jobs,
-                backend=backend,
-                scheduler=scheduler,
-                out=folder,
-                resume=resume,
-                progress=True,
-            ),
-            as_json,
-            loaded,
-        )
+    analysis = partial(api.optimize, loaded, axes, minimize, target_beta=targets, for_each=cases)
+    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
+    shared.run(analysis, study, loaded, as_json)
 
 
 def calibrate(
@@ -168,29 +134,18 @@ def calibrate(
     """Partial factors for a target reliability index."""
     loaded = flag.load(study, settings)
     keys, targets = _one_or_named(solve, "--solve"), _one_or_named(beta, "--beta")
-    with flag.result_folder(study, out, no_store, resume) as folder:
-        flag.present(
-            lambda: api.calibrate(
-                loaded,
-                solve=keys,
-                target_beta=targets,
-                between=between,
-                sites=sites,
-                limit_states=limit_state or None,
-                simulate=simulate or None,
-                method=method,
-                trials=trials,
-                seed=seed,
-                jobs=jobs,
-                backend=backend,
-                scheduler=scheduler,
-                out=folder,
-                resume=resume,
-                progress=True,
-            ),
-            as_json,
-            loaded,
-        )
+    analysis = partial(
+        api.calibrate,
+        loaded,
+        solve=keys,
+        target_beta=targets,
+        between=between,
+        sites=sites,
+        limit_states=limit_state or None,
+        simulate=simulate or None,
+    )
+    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
+    shared.run(analysis, study, loaded, as_json)
 
 
 def sensitivity(
@@ -215,25 +170,11 @@ def sensitivity(
 ) -> None:
     """Which variables matter: Sobol' indices, and shares in failure."""
     loaded = flag.load(study, settings)
-    with flag.result_folder(study, out, no_store, resume) as folder:
-        flag.present(
-            lambda: api.sensitivity(
-                loaded,
-                responses=response or None,
-                limit_states=limit_state or None,
-                method=method,
-                trials=trials,
-                seed=seed,
-                jobs=jobs,
-                backend=backend,
-                scheduler=scheduler,
-                out=folder,
-                resume=resume,
-                progress=True,
-            ),
-            as_json,
-            loaded,
-        )
+    analysis = partial(
+        api.sensitivity, loaded, responses=response or None, limit_states=limit_state or None
+    )
+    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
+    shared.run(analysis, study, loaded, as_json)
 
 
 COMMANDS = (sweep, optimize, calibrate, sensitivity)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -124,6 +124,29 @@ def present(
         _print(stop.result, as_json, early)
         raise
     _print(result, as_json, early)
+
+
+class Shared(NamedTuple):
+    """The flags that `run`, `crosscheck` and the design commands all take."""
+
+    method: Method
+    trials: Trials
+    seed: Seed
+    jobs: Jobs
+    backend: Backend
+    scheduler: Scheduler
+    out: Out
+    no_store: NoStore
+    resume: Resume
+
+    def run(
+        self, analysis: Callable[..., Displayable], name: str, study: mcsim.Study, as_json: bool
+    ) -> None:
+        """Call an API function with these flags as its arguments, and print its result."""
+        with result_folder(name, self.out, self.no_store, self.resume) as folder:
+            arguments = self._asdict() | {"out": folder, "progress": True}
+            del arguments["no_store"]
+            present(lambda: analysis(**arguments), as_json, study)
 
 
 def _warn(warnings: list[str]) -> None:

@@ -1,5 +1,6 @@
 """The commands that analyse one design."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +26,7 @@ def run(
     out: flag.Out = None,
     no_store: flag.NoStore = False,
     keep: Annotated[
-        str | None, Option(metavar="first|all", help="Store the first 100,000 trials, or all.")
+        Any, Option(parser=str, metavar="first|all", help="Store the first 100,000 trials, or all.")
     ] = None,
     resume: flag.Resume = False,
     settings: flag.Set = None,
@@ -37,24 +38,9 @@ def run(
             raise InputError("name a study file, or a study that `mcsim examples` lists.", "STUDY")
         study = str(out / "study.toml")
     loaded = flag.load(study, settings)
-    choices: dict[str, Any] = {"method": method, "keep": keep, "backend": backend}
-    with flag.result_folder(study, out, no_store, resume) as folder:
-        flag.present(
-            lambda: mcsim.run(
-                loaded,
-                trials=trials,
-                seed=seed,
-                target_cov=target_cov,
-                jobs=jobs,
-                scheduler=scheduler,
-                out=folder,
-                resume=resume,
-                progress=True,
-                **choices,
-            ),
-            as_json,
-            loaded,
-        )
+    analysis = partial(mcsim.run, loaded, target_cov=target_cov, keep=keep)
+    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
+    shared.run(analysis, study, loaded, as_json)
 
 
 def evaluate(
@@ -105,23 +91,6 @@ def crosscheck(
 ) -> None:
     """FORM and SORM beside simulation, with a verdict."""
     loaded, betas = flag.load(study, settings), flag.numbers(beta, "--beta")
-    with flag.result_folder(study, out, no_store, resume) as folder:
-        flag.present(
-            lambda: mcsim.crosscheck(
-                loaded,
-                betas=betas,
-                factor=factor,
-                method=method,
-                trials=trials,
-                seed=seed,
-                target_cov=target_cov,
-                jobs=jobs,
-                backend=backend,
-                scheduler=scheduler,
-                out=folder,
-                resume=resume,
-                progress=True,
-            ),
-            as_json,
-            loaded,
-        )
+    analysis = partial(mcsim.crosscheck, loaded, betas=betas, factor=factor, target_cov=target_cov)
+    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
+    shared.run(analysis, study, loaded, as_json)
