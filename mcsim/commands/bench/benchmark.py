@@ -13,9 +13,17 @@ _FLAGS = {"seconds": "--seconds", "models": "--model", "repeats": "--repeats", "
 
 @dataclass(kw_only=True)
 class Benchmark(Displayable):
-    """The outcome of `bench`. Its dictionaries are those of `--json`: docs/bench.md lists them.
+    """The result of `bench`. docs/bench.md lists the keys of its dictionaries.
 
-    `correct` says whether every timed run gave the right answer.
+    Attributes:
+        machine: The processor, its cores, and the versions of the libraries.
+        models: For each kind of model, its speed at each number of workers, and its check.
+        settings: The models, jobs, seconds and repeats that were asked for.
+        correct: Whether every timed run gave the right answer.
+        comparison: The speeds set against a baseline's, or None.
+        warnings: What to know before relying on the result.
+        complete: False if the benchmark was interrupted.
+        folder: Where the result is stored, or None.
     """
 
     machine: dict[str, Any]
@@ -44,7 +52,7 @@ def benchmark_from_dict(data: dict[str, Any]) -> Benchmark:
 def machine_in_words(machine: dict[str, Any]) -> str:
     bits = machine["vector_bits"]
     vectors = f", {machine['instructions']} ({bits}-bit vectors)" if bits else ""
-    cores = f"{machine['cores']} core{'s' * (machine['cores'] != 1)}"
+    cores = f"{machine['cores']} core{'' if machine['cores'] == 1 else 's'}"
     if machine["physical_cores"] < machine["cores"]:
         cores = f"{machine['cores']} threads on {machine['physical_cores']} cores"
     return f"{machine['processor']} ({machine['target']}), {cores}{vectors}"
@@ -65,14 +73,12 @@ def _percent(share: float | None, digits: int = 0) -> str:
 
 
 def speed_table(result: Benchmark) -> TextTable:
-    rows = [
-        [
-            name * (not k), str(each["jobs"]), show_rate(each["trials_per_second"]),
-            _percent(each["spread"], 1), f"{each['speedup']:.2f}", _percent(each["efficiency"]),
-        ]
-        for name, model in result.models.items()
-        for k, each in enumerate(model["workers"])
-    ]  # fmt: skip
+    rows = []
+    for name, model in result.models.items():
+        for k, each in enumerate(model["workers"]):
+            speed = [show_rate(each["trials_per_second"]), _percent(each["spread"], 1)]
+            scaling = [f"{each['speedup']:.2f}", _percent(each["efficiency"])]
+            rows.append([name if k == 0 else "", str(each["jobs"]), *speed, *scaling])
     columns = ["model", "workers", "trials a second", "spread", "speed-up", "efficiency"]
     title = machine_in_words(result.machine) + ("" if result.complete else " (unfinished)")
     notes = (
@@ -83,15 +89,12 @@ def speed_table(result: Benchmark) -> TextTable:
 
 
 def answers_table(result: Benchmark) -> TextTable:
-    rows = [
-        [
-            name, model["study"],
-            f"{model['compile_seconds']:.2f}" + ("" if model["compiled"] else " (cached)"),
-            f"{model['prepare_seconds']:.3f}", (check := model["check"])["quantity"],
-            show(check["value"]), show(check["reference"]), "right" if check["right"] else "WRONG",
-        ]
-        for name, model in result.models.items()
-    ]  # fmt: skip
+    rows = []
+    for name, model in result.models.items():
+        check, cached = model["check"], "" if model["compiled"] else " (cached)"
+        times = [f"{model['compile_seconds']:.2f}{cached}", f"{model['prepare_seconds']:.3f}"]
+        values = [check["quantity"], show(check["value"]), show(check["reference"])]
+        rows.append([name, model["study"], *times, *values, "right" if check["right"] else "WRONG"])
     columns = ["model", "study", "compile (s)", "prepare (s)", "checked", "got", "known", "answer"]
     note = "Every timed run is checked; shown is the one nearest to its tolerance."
     return TextTable("Start-up, which no speed includes, and answers", columns, rows, (note,))
@@ -100,13 +103,11 @@ def answers_table(result: Benchmark) -> TextTable:
 def comparison_table(result: Benchmark) -> TextTable:
     if not result.comparison:
         return TextTable("", [], [])
-    rows = [
-        [
-            each["model"], str(each["jobs"]), show_rate(each["baseline"]),
-            show_rate(each["trials_per_second"]), f"{each['ratio']:.2f}", each["verdict"],
-        ]
-        for each in result.comparison["rows"]
-    ]  # fmt: skip
+    rows = []
+    for each in result.comparison["rows"]:
+        rates = [show_rate(each["baseline"]), show_rate(each["trials_per_second"])]
+        ratio = f"{each['ratio']:.2f}"
+        rows.append([each["model"], str(each["jobs"]), *rates, ratio, each["verdict"]])
     machine = result.comparison["machine"]
     title = f"Against {result.comparison['folder']}"
     note = (
@@ -158,7 +159,7 @@ def _run_seconds(model: dict[str, Any]) -> float:
 
 
 def _row(model: str, old: dict[str, Any], new: dict[str, Any], load: float) -> dict[str, Any]:
-    """A change must exceed both spreads together, and what sharing the cores could explain."""
+    """Compare two speeds. A change must exceed both spreads, and what the load could explain."""
     ratio = new["trials_per_second"] / old["trials_per_second"]
     spread = sum(max(each["repeats"]) / min(each["repeats"]) - 1 for each in (old, new))
     noise = (1 + max(spread, _LEAST_CHANGE)) * (1 + load)

@@ -59,7 +59,7 @@ def run_bench(
     except KeyboardInterrupt:
         result.complete = False
     result.correct = all(model["check"]["right"] for model in result.models.values())
-    result.warnings = _doubts(result, most_jobs)
+    result.warnings = _warnings(result, most_jobs)
     if each_run < _SHORTEST_FAIR_RUN:
         result.warnings.append(
             f"Runs of {each_run:.2g} s understate the speed and the speed-up. Raise --seconds to "
@@ -154,28 +154,28 @@ def _measure(
     }
 
 
-def _doubts(result: Benchmark, most_jobs: int) -> list[str]:
-    doubts = [
+def _warnings(result: Benchmark, most_jobs: int) -> list[str]:
+    warnings = [
         f"{name}: {check['quantity']} came out as {check['value']:.6g}, and should be within "
         f"{check['tolerance']:.2g} of {check['reference']:.6g}. Do not trust this installation."
         for name, model in result.models.items()
         if not (check := model["check"])["right"]
     ]
     if most_jobs > result.machine["cores"]:
-        doubts.append(f"--jobs is more than the {result.machine['cores']} cores at hand.")
+        warnings.append(f"--jobs is more than the {result.machine['cores']} cores at hand.")
     if load := max((busy_load(model) for model in result.models.values()), default=0.0):
-        doubts.append(f"Other programs kept up to {load:.1f} cores busy. Close them, and repeat.")
+        warnings.append(f"Other programs kept up to {load:.1f} cores busy. Close them, and repeat.")
     noisy = [
         name
         for name, model in result.models.items()
         if any((each["spread"] or 0.0) > _NOISY for each in model["workers"])
     ]
     if noisy:
-        doubts.append(
+        warnings.append(
             f"The repeats of {', '.join(noisy)} differ by more than {_NOISY:.0%}. Close other "
             "programs, or raise --seconds."
         )
-    return doubts
+    return warnings
 
 
 def _records(result: Benchmark) -> list[dict[str, Any]]:

@@ -1,18 +1,70 @@
 """What a calibration returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NotRequired, TypedDict
 
 from mcsim.commands.common.design_study import DesignStudy, first_rows
 from mcsim.inputs.ranges import describe
 from mcsim.results import TextTable, show, without_empty_columns
 
-STAGES = {
+Stage = Literal["before", "target", "factored", "catalogue"]
+STAGES: dict[Stage, str] = {
     "before": "as designed",
     "target": "sized for the target",
     "factored": "sized with the factors",
     "catalogue": "from the catalogue",
 }
+
+
+class SiteResult(TypedDict):
+    """One site's design in one stage: the `value` of the solved key, and its reliability."""
+
+    value: float | None
+    beta: float | None
+    pf: float | None
+    warnings: list[str]
+    error: str | None
+    design_point: NotRequired[dict[str, float]]
+    alpha: NotRequired[dict[str, float]]
+    simulation: NotRequired[dict[str, Any]]  # An `Estimate`'s JSON.
+    verdict: NotRequired[str]
+    factors: NotRequired[dict[str, float]]  # In the stage "target".
+    safer: NotRequired[str]  # In "factored": whether a "larger" or a "smaller" value is.
+    entry: NotRequired[int]  # In "catalogue".
+
+
+class LimitStateFactors(TypedDict):
+    """One limit state's factors. `stages` has the statistics of beta over the sites.
+
+    Each of `sites` has its "name", and under each stage a `SiteResult` or None.
+    """
+
+    solve: str
+    target_beta: float | None
+    factors: dict[str, float] | None
+    factors_given: bool
+    factor_std: dict[str, float | None]
+    error: str | None
+    sites: list[dict[str, Any]]
+    stages: dict[Stage, dict[str, Any]]
+
+
+class Build(TypedDict):
+    """The design that serves every limit state, and its `entry` in the catalogue."""
+
+    design: dict[str, Any]
+    entry: int | None
+    governed_by: str
+
+
+class SiteDesign(TypedDict):
+    """One site: its `values` as given, its number of members as `design`, and what to build."""
+
+    name: str
+    values: dict[str, Any]
+    design: dict[str, Any]
+    build: Build | None
+    error: str | None
 
 
 def _fixed(value: float | None) -> str:
@@ -21,13 +73,23 @@ def _fixed(value: float | None) -> str:
 
 @dataclass(kw_only=True)
 class Calibration(DesignStudy):
-    """The outcome of `calibrate`. `limit_states[NAME]["factors"]` holds the partial factors.
+    """The result of `calibrate`. `limit_states[NAME]["factors"]` holds the partial factors.
 
-    docs/design.md describes the rest of this plain data.
+    Attributes:
+        limit_states: For each one, its target, its factors, and each site's beta at each stage.
+        sites: Each site, and the design to build there.
+        catalogue: The values of each size that can be bought, by dotted path.
+        simulation: The sampling method that checked the designs, or None.
+        method: Whose beta was used: "form" or "sorm".
+        trials, seconds: The model evaluations and the time of all designs together.
+        seed: The seed of the random numbers.
+        warnings: What to know before relying on the result.
+        complete: False if the calibration was interrupted.
+        folder: Where the result is stored, or None.
     """
 
-    limit_states: dict[str, dict[str, Any]]
-    sites: list[dict[str, Any]]
+    limit_states: dict[str, Any]  # Of LimitStateFactors.
+    sites: list[SiteDesign]
     catalogue: list[dict[str, Any]]
     simulation: str | None
 
@@ -60,7 +122,8 @@ class Calibration(DesignStudy):
 
     def _spread_table(self) -> TextTable:
         several = len(self.sites) > 1
-        measures = ["mean", *["std", "min", "max"] * several, "simulated_mean", "simulated_std"]
+        measures = ["mean", "std", "min", "max"] if several else ["mean"]
+        measures += ["simulated_mean", "simulated_std"]
         rows = [
             [
                 name,
@@ -101,7 +164,7 @@ class Calibration(DesignStudy):
 
 
 def stored_tables(result: Calibration) -> dict[str, list[dict[str, Any]]]:
-    tables: dict[str, list[dict[str, Any]]] = {"summary": [], "factors": [], "sites": []}
+    tables: dict[str, list[Any]] = {"summary": [], "factors": [], "sites": [], "build": []}
     for name, state in result.limit_states.items():
         head = {"limit_state": name, "solve": state["solve"], "target_beta": state["target_beta"]}
         tables["summary"] += [
@@ -123,15 +186,14 @@ def stored_tables(result: Calibration) -> dict[str, list[dict[str, Any]]]:
             for stage in STAGES
             if site[stage]
         ]
-    tables["build"] = [
-        {"name": site["name"], **build.get("design", {}), "governed_by": build.get("governed_by")}
-        for site in result.sites
-        for build in [site["build"] or {}]
-    ]
+    for site in result.sites:
+        build = site["build"]
+        design, governed_by = (build["design"], build["governed_by"]) if build else ({}, None)
+        tables["build"].append({"name": site["name"], **design, "governed_by": governed_by})
     return tables
 
 
-def _site_row(record: dict[str, Any]) -> dict[str, Any]:
+def _site_row(record: SiteResult) -> dict[str, Any]:
     simulation = record.get("simulation", {})
     low, high = simulation.get("ci95") or (None, None)
     return {

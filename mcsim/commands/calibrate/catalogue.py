@@ -15,7 +15,7 @@ class Entry(NamedTuple):
 
 
 def read_catalogue(study: CheckedStudy, given: list[dict[str, Any]], solved: str) -> list[Entry]:
-    """A key without a dot lies beside the solved one: `diameter` may mean `model.diameter`."""
+    """Read and check the sizes. A key without a dot lies in the table of the solved key."""
     parent, entries = solved.rpartition(".")[0], list[Entry]()
     for index, table in enumerate(given):
         key = f"calibration.catalogue.{index}"
@@ -39,6 +39,6 @@ def read_catalogue(study: CheckedStudy, given: list[dict[str, Any]], solved: str
 
 
 def choose_entry(catalogue: list[Entry], required: float) -> int:
-    """The first that covers the required value; the last takes all that is left."""
+    """The index of the first entry that covers the required value, or else of the last."""
     bounds = [*(entry.up_to for entry in catalogue[:-1]), math.inf]
     return next(index for index, bound in enumerate(bounds) if required <= bound)

@@ -2,6 +2,7 @@
 
 A factor is named for its kind and its subject: gamma_S multiplies a load and phi_R a resistance.
 delta_X is a margin, added where a multiple has no meaning, as for a level near its datum.
+See Thoft-Christensen and Baker, "Structural Reliability Theory and Its Applications".
 """
 
 from collections.abc import Collection, Mapping

@@ -91,7 +91,8 @@ def _bracket(
             return side.at, x
         else:
             side.at, side.value = x, value
-        side.retreats += side.refused is not None
+        if side.refused is not None:
+            side.retreats += 1
         side.step *= _STEP_GROWTH
     return None
 

@@ -19,7 +19,7 @@ class Site(NamedTuple):
 def read_sites(
     study: CheckedStudy, given: str | list[dict[str, Any]] | None, warnings: list[str]
 ) -> list[Site]:
-    """Each is checked as a whole study. Without a list, the study itself is the one site."""
+    """Read the sites, and check each as a whole study. Without a list, the study is the site."""
     if not given:
         return [Site("study", {}, {})]
     rows = read_rows(study, given, "calibration.sites", warnings, list(study.document.variables))
@@ -31,8 +31,8 @@ def read_sites(
         except InputError as error:
             raise InputError(f"{row.place}: {reason(error)}", file=row.file) from None
         sites.append(Site(row.name or str(number), row.values, values))
-        doubts = [text for text in variant.warnings if text not in study.warnings]
-        warnings += [f"site {sites[-1].name}: {text}" for text in doubts]
+        own = [text for text in variant.warnings if text not in study.warnings]
+        warnings += [f"site {sites[-1].name}: {text}" for text in own]
     return sites
 
 

@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -30,9 +30,19 @@ _AGREEMENT = 1.25
 _ON_TARGET = 1e-4
 _SIMULATED_COV, _SIMULATED_SECONDS, _SIMULATED_TRIALS = 0.02, 2.0, 200_000
 
-# What a calibration asks about one limit state: "name", "solve", "between", "curved", "simulate"
-# and "fractiles". It is plain data, because it is part of the key under which a task is saved.
-Question = dict[str, Any]
+
+class Question(TypedDict):
+    """What a calibration asks about one limit state.
+
+    Tasks are saved under these keys in this order, so neither may change.
+    """
+
+    name: str
+    solve: str
+    between: Interval | None
+    curved: bool  # Whether beta is SORM's, and not FORM's.
+    simulate: bool
+    fractiles: dict[str, float]
 
 
 def count_members(
@@ -170,13 +180,13 @@ def _solve(
     target: float,
 ) -> Values:
     """The value of the question's key at which the quantity's `excess` over its target is 0."""
-    key, faults = question["solve"], []
+    key, errors = question["solve"], []
 
     def at(value: float) -> float | None:
         try:
             return excess(study.with_values({key: value}))
         except McsimError as error:
-            faults.append(reason(error) if isinstance(error, InputError) else str(error))
+            errors.append(reason(error) if isinstance(error, InputError) else str(error))
             return None
 
     start = current_value(study, key)
@@ -189,16 +199,16 @@ def _solve(
     except NoRoot as failure:
         values = [value + target for value in failure.seen.values()]
         if not values:
-            raise McsimError(f"no value of {key} gives {quantity}: {faults[0]}") from None
+            raise McsimError(f"no value of {key} gives {quantity}: {errors[0]}") from None
         if failure.gap is not None:
             why = f"it jumps past that, or has no value, near {key} = {failure.gap:.6g}."
-        elif not faults and max(values) - min(values) <= 1e-6 * abs(values[0]):
+        elif not errors and max(values) - min(values) <= 1e-6 * abs(values[0]):
             why = f"it is {values[0]:.4g} whatever {key} is. Solve for another key."
         else:
             why = (
                 f"it stays between {min(values):.4g} and {max(values):.4g} for {key} from "
                 f"{min(failure.seen):.4g} to {max(failure.seen):.4g}."
             )
-            if faults:
-                why += f" At other values it is not known: {faults[0]}"
+            if errors:
+                why += f" At other values it is not known: {errors[0]}"
         raise McsimError(f"{quantity} cannot reach {target:.4g}: {why}") from None

@@ -10,8 +10,8 @@ from mcsim.results import (
     Estimate,
     ResponseSummary,
     TextTable,
-    estimate_from_dict,
     json_ready,
+    outputs_from_dict,
 )
 
 _MOST_ROWS = 200
@@ -82,8 +82,7 @@ def design_from(
     return Design(
         design=design,
         name=name,
-        limit_states={k: estimate_from_dict(v) for k, v in outcome["limit_states"].items()},
-        responses={k: ResponseSummary(**v) for k, v in outcome["responses"].items()},
+        **outputs_from_dict(outcome),
         trials=outcome["trials"],
         warnings=outcome["warnings"],
     )

@@ -10,7 +10,7 @@ from mcsim import engine
 from mcsim.arrays import Floats
 from mcsim.commands.common.verdict import judge
 from mcsim.commands.crosscheck.judge import explain
-from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
+from mcsim.commands.crosscheck.verdicts import Crosscheck, GivenBeta, Verdict
 from mcsim.errors import InputError
 from mcsim.methods.first_order.form import CHECK_IT
 from mcsim.methods.separately import combine
@@ -47,29 +47,29 @@ def run_crosscheck(
         folder.begin("crosscheck", study, values, {"betas": betas, "factor": factor})
     study = study.with_values(values)
     problem = engine.prepare(study, monitor)
-    curved = engine.analyse(
+    second_order = engine.analyse(
         study.with_values({"analysis.method": "sorm"}), workers, monitor, None, problem
     )
-    if not curved.complete:
+    if not second_order.complete:
         raise KeyboardInterrupt
-    flat = {
+    first_order = {
         n: estimate_from_dict(e.details.pop("form"))
-        for n, e in curved.limit_states.items()
+        for n, e in second_order.limit_states.items()
         if "form" in e.details
     }
-    flat |= {name: combine(problem, name, flat) for name in problem.model.combined}
+    first_order |= {name: combine(problem, name, first_order) for name in problem.model.combined}
     known_failures = {
-        name: _design_points(problem, each) for name, each in flat.items() if each.alpha
+        name: _design_points(problem, each) for name, each in first_order.items() if each.alpha
     }
     simulated = engine.analyse(study, workers, monitor, folder, problem, known_failures)
 
     verdicts = {}
     for name, simulation in simulated.limit_states.items():
-        form, sorm, given = flat[name], curved.limit_states[name], None
+        form, sorm, given = first_order[name], second_order.limit_states[name], None
         verdict = judge(form.pf, simulation, factor)
         if name in betas:
             pf = float(special.ndtr(-betas[name]))
-            given = {"beta": betas[name], "pf": pf, "verdict": judge(pf, simulation, factor)}
+            given = GivenBeta(beta=betas[name], pf=pf, verdict=judge(pf, simulation, factor))
         explanation = explain(verdict, form, sorm, simulation, factor)
         verdicts[name] = Verdict(
             form=form,
@@ -79,14 +79,14 @@ def run_crosscheck(
             explanation=explanation,
             given=given,
         )
-    of_form = (text.replace(f" {CHECK_IT}", "") for text in curved.warnings)
+    of_form = (text.replace(f" {CHECK_IT}", "") for text in second_order.warnings)
     warnings = dict.fromkeys([*simulated.warnings, *of_form])
     result = Crosscheck(
         limit_states=verdicts,
         factor=factor,
         method=simulated.method,
         trials=simulated.trials,
-        seconds=curved.seconds + simulated.seconds,
+        seconds=second_order.seconds + simulated.seconds,
         seed=simulated.seed,
         warnings=[*warnings, *engine.ignored_settings(study.analysis, overrides)],
         complete=simulated.complete,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from mcsim.results import (
     Displayable,
@@ -22,16 +22,31 @@ _ON_GIVEN = {
 }
 
 
+class GivenBeta(TypedDict):
+    """A beta from another program, its pf, and the simulation's verdict on it."""
+
+    beta: float
+    pf: float
+    verdict: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """One limit state's check. `given` judges a beta from another program in the same way."""
+    """The cross-check of one limit state.
+
+    Attributes:
+        form, sorm, simulation: The `Estimate` of each.
+        verdict: "agrees", "form-unsafe", "form-conservative", "form-failed" or "inconclusive".
+        explanation: The verdict in words, with its likely causes.
+        given: The same check of a beta that the user gave, or None.
+    """
 
     form: Estimate
     sorm: Estimate
     simulation: Estimate
     verdict: str
     explanation: str
-    given: dict[str, Any] | None = None
+    given: GivenBeta | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(vars(self))
@@ -39,7 +54,17 @@ class Verdict:
 
 @dataclass(kw_only=True)
 class Crosscheck(Displayable):
-    """The outcome of `crosscheck`. `method` and `trials` are the simulation's."""
+    """The result of `crosscheck`.
+
+    Attributes:
+        limit_states: The `Verdict` on each.
+        factor: FORM agrees if its pf is within this factor of the simulation's whole interval.
+        method, trials, seed: Those of the simulation.
+        seconds: The time of FORM, SORM and the simulation together.
+        warnings: What to know before relying on the result.
+        complete: False if the simulation was interrupted.
+        folder: Where the result is stored, or None.
+    """
 
     limit_states: dict[str, Verdict]
     factor: float
@@ -72,7 +97,8 @@ class Crosscheck(Displayable):
             if each.given:
                 given = [show(each.given["beta"]), show_probability(each.given["pf"]), "-"]
                 rows.append([f"{name} (given)", *given, *simulated, each.given["verdict"]])
-            notes += [f"{name}: {each.explanation}"] * (each.verdict != "agrees")
+            if each.verdict != "agrees":
+                notes.append(f"{name}: {each.explanation}")
         notes[:0] = self._findings_on_given()
         title = f"FORM against {self.method} ({self.trials:,} trials)"
         title += f", to a factor of {self.factor:g}"

@@ -1,6 +1,8 @@
 """Looks for the best design among listed values and within intervals.
 
 Every design sees the same random numbers, so the objective is one fixed, nearly smooth function.
+Intervals are searched by COBYQA: Ragonneau, "Model-Based Derivative-Free Optimization Methods and
+Software".
 """
 
 import itertools
@@ -31,7 +33,7 @@ def _best(candidates: Iterable[Candidate]) -> Candidate:
 
 
 class Search:
-    """`tried` holds every design in the order in which it was first run."""
+    """The search of one case. `tried` holds every design in the order in which it was first run."""
 
     def __init__(self, axes: Mapping[str, Any], assess: Assess, most_exhaustive: int) -> None:
         self._axes, self._assess = axes, assess
@@ -72,9 +74,10 @@ class Search:
         keys = []
         for key, axis in self._axes.items():
             if all(map(is_number, axis)):
-                reach = 2 * _RESOLUTION * (axis[-1] - axis[0]) * isinstance(axis, Interval)
+                reach = 2 * _RESOLUTION * (axis[-1] - axis[0]) if isinstance(axis, Interval) else 0
                 value = self.best.design[key]
-                keys += [key] * (min(value - axis[0], axis[-1] - value) <= reach)
+                if min(value - axis[0], axis[-1] - value) <= reach:
+                    keys.append(key)
         return keys
 
     def _run(self, designs: Sequence[Values]) -> list[Candidate]:
@@ -146,7 +149,7 @@ class Search:
         objectives = [each.objective for each, _ in seen if math.isfinite(each.objective)]
         scale = float(np.median(np.abs(np.subtract(objectives, start.objective)))) or 1.0
 
-        def height(point: Any) -> float:
+        def scaled_objective(point: Any) -> float:
             # Far from the optimum a cost can be huge, which would spoil the quadratic model.
             rise = (at(point).objective - start.objective) / scale
             return math.asinh(rise) if math.isfinite(rise) else 5.0
@@ -155,11 +158,11 @@ class Search:
             return np.nan_to_num(at(point).margins, nan=-5.0)
 
         found = optimize.minimize(
-            height,
+            scaled_objective,
             origin,
             method="COBYQA",
             bounds=[(0.0, 1.0)] * size,
-            constraints=[optimize.NonlinearConstraint(margins, 0, np.inf)] * bool(start.margins),
+            constraints=[optimize.NonlinearConstraint(margins, 0, np.inf)] if start.margins else [],
             options={
                 "initial_tr_radius": 0.5 / _SCAN_POINTS.get(size, 3),
                 "final_tr_radius": _RESOLUTION / (10 if start.margins else 1),
@@ -171,7 +174,8 @@ class Search:
         self.broke_down |= found.status < 0  # Such as -2, a singular interpolation.
         best, inside = min(seen, key=lambda pair: pair[0].rank)
         # The search may close in on a target from the wrong side.
-        if best.feasible and not at(outside := found.x).feasible:
+        outside = found.x
+        if best.feasible and not at(outside).feasible:
             for _ in range(_TARGET_BISECTIONS):
                 middle = (inside + outside) / 2
                 inside, outside = (middle, outside) if at(middle).feasible else (inside, middle)
@@ -192,7 +196,7 @@ class Search:
                 step = (bound - inside) / 8
                 while inside != bound and is_near(key, outside := _towards(inside, step, bound)):
                     inside, step = outside, 2 * step
-                for _ in range(_EDGE_BISECTIONS * (inside != bound)):
+                for _ in range(_EDGE_BISECTIONS if inside != bound else 0):
                     middle = _rounded((inside + outside) / 2)
                     inside, outside = (
                         (middle, outside) if is_near(key, middle) else (inside, middle)

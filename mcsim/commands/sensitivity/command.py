@@ -11,7 +11,7 @@ from mcsim import engine
 from mcsim.commands.common.names import check_names
 from mcsim.commands.common.runner import Runner
 from mcsim.commands.sensitivity import failure_shares
-from mcsim.commands.sensitivity.indices import Sensitivity, stored_tables
+from mcsim.commands.sensitivity.indices import FailureShares, Sensitivity, stored_tables
 from mcsim.commands.sensitivity.sobol_indices import (
     ROUNDING_NOTE,
     Scheme,
@@ -134,13 +134,14 @@ def _repeats(runner: Runner, job: Job, scheme: Scheme) -> Iterator[Any]:
             yield sums
 
 
-def _shares(runner: Runner, job: Job, name: str, budget: int) -> dict[str, Any]:
+def _shares(runner: Runner, job: Job, name: str, budget: int) -> FailureShares:
     key = ["shares", name, budget]
     if (entry := runner.recall(key)) is None:
         entry = failure_shares.first_order(job, name)
         if budget:
             failure_shares.simulate(job, name, budget, entry)
-        runner.remember(key, entry := json_ready(entry))
+        entry = json_ready(entry)
+        runner.remember(key, entry)
     runner.trials += entry["trials"]
     runner.monitor.advance(1)
     return entry | {"warnings": entry.get("warnings", [])}
@@ -166,16 +167,17 @@ def _warnings(result: Sensitivity) -> Iterator[str]:
             "partners, and the total index only what is its own, so it may be the smaller. Their "
             "shares in failure, like FORM's alphas, split the common part evenly."
         )
-    vague = []
+    uncertain = []
     for name, output in result.responses.items():
         if output["std"] is None or output["note"] == ROUNDING_NOTE:
             yield f"{name} {output['note']}"
-        spans = [i[key] for i in output["indices"].values() for key in ("first_ci95", "total_ci95")]
-        vague += [name] * any(not span or span[1] - span[0] > 2 * _WIDE_INTERVAL for span in spans)
-    if vague:
+        spans = [s for i in output["indices"].values() for s in (i["first_ci95"], i["total_ci95"])]
+        if any(not span or span[1] - span[0] > 2 * _WIDE_INTERVAL for span in spans):
+            uncertain.append(name)
+    if uncertain:
         yield (
-            f"The indices of {', '.join(vague)} are uncertain by more than {_WIDE_INTERVAL:g}: a "
-            "few rare trials make up the variance, or there are too few trials. Raise --trials."
+            f"The indices of {', '.join(uncertain)} are uncertain by more than {_WIDE_INTERVAL:g}: "
+            "a few rare trials make up the variance, or there are too few trials. Raise --trials."
         )
     for name, state in result.limit_states.items():
         if state["note"]:

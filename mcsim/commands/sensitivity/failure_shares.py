@@ -2,15 +2,16 @@
 
 Among failing trials, E[u_i^2] - 1 is the rate at which ln pf grows with the logarithm of axis i's
 scatter. Where the limit surface is a plane these are in the proportions of FORM's alpha^2; unlike
-the mean of u_i, they do not cancel between failure modes on opposite sides.
+the mean of u_i, they do not cancel between failure modes on opposite sides. See Wu,
+"Computational methods for efficient structural reliability and reliability sensitivity analysis".
 """
 
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.commands.sensitivity.indices import FailureShares
 from mcsim.commands.sensitivity.sobol_indices import jackknife
 from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
@@ -26,7 +27,7 @@ _TOTALS = 3  # A batch's sums that come before those of the axes.
 _COMMON = 0.25
 
 
-def first_order(job: Job, name: str) -> dict[str, Any]:
+def first_order(job: Job, name: str) -> FailureShares:
     """A limit state's entry, as far as FORM can fill it."""
     finding = form.find(Margin(job, name))
     alpha = finding.estimate.alpha or {}
@@ -46,7 +47,7 @@ def first_order(job: Job, name: str) -> dict[str, Any]:
     }
 
 
-def simulate(job: Job, name: str, budget: int, entry: dict[str, Any]) -> None:
+def simulate(job: Job, name: str, budget: int, entry: FailureShares) -> None:
     """Add the shares that importance sampling finds to the limit state's entry."""
     margin = Margin(job, name, budget)
     proposal, total = learn(margin), int(margin.left)
@@ -106,7 +107,7 @@ def simulate(job: Job, name: str, budget: int, entry: dict[str, Any]) -> None:
         )
 
 
-def _add_note(entry: dict[str, Any], text: str) -> None:
+def _add_note(entry: FailureShares, text: str) -> None:
     entry["note"] = " ".join(filter(None, (text, entry["note"])))
 
 

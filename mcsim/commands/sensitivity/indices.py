@@ -1,7 +1,8 @@
 """What a sensitivity study returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from mcsim.commands.common.design_study import DesignStudy, first_rows
 from mcsim.results import TextTable, without_empty_columns
@@ -13,8 +14,8 @@ def _fixed(value: float | None) -> str:
     return "-" if value is None else f"{round(value, 3) + 0.0:.3f}"
 
 
-def _span(interval: list[float] | None) -> str:
-    return " to ".join(map(_fixed, interval)) if interval else "-"
+def _with_interval(entry: dict[str, Any], key: str) -> list[str]:
+    return [_fixed(entry[key]), " to ".join(map(_fixed, entry[f"{key}_ci95"] or ())) or "-"]
 
 
 def _ranked(entries: dict[str, Any], *keys: str) -> list[tuple[str, dict[str, Any]]]:
@@ -24,36 +25,74 @@ def _ranked(entries: dict[str, Any], *keys: str) -> list[tuple[str, dict[str, An
     return [(name, entries[name]) for name in reversed(shown)]
 
 
-@dataclass(kw_only=True)
-class Sensitivity(DesignStudy):
-    """The outcome of `sensitivity`. docs/design.md describes its plain data.
+class SobolIndices(TypedDict):
+    """One variable's first-order and total indices, with their 95% intervals."""
 
-    `responses[NAME]["indices"][VARIABLE]` holds Sobol' indices, and
-    `limit_states[NAME]["variables"][VARIABLE]` shares in failure.
+    first: float
+    first_ci95: list[float] | None
+    total: float
+    total_ci95: list[float] | None
+
+
+class ResponseIndices(TypedDict):
+    """One response's indices by variable. If it has none, `note` says why."""
+
+    mean: float | None
+    std: float | None
+    indices: dict[str, Any]  # Of SobolIndices.
+    note: str | None
+
+
+class FailureShares(TypedDict):
+    """One limit state's shares in failure.
+
+    Each of `variables` has "share", "share_ci95" and "alpha" from simulation, and "form_share"
+    and "form_alpha" from FORM.
     """
 
-    responses: dict[str, dict[str, Any]]
-    limit_states: dict[str, dict[str, Any]]
+    pf: float | None
+    form_beta: float | None
+    effective_sample_size: float | None
+    trials: int
+    note: str | None
+    warnings: list[str]
+    variables: dict[str, dict[str, Any]]
+
+
+@dataclass(kw_only=True)
+class Sensitivity(DesignStudy):
+    """The result of `sensitivity`.
+
+    Attributes:
+        responses: `responses[NAME]["indices"][VARIABLE]` holds the Sobol' indices.
+        limit_states: `limit_states[NAME]["variables"][VARIABLE]` holds the shares in failure.
+        points: The size of the sample behind the Sobol' indices.
+        correlated: The correlated variables, whose indices are not shares of a whole.
+        method: How the points were drawn, or "form" if nothing was simulated.
+        trials, seconds: The model evaluations and the time of the whole study.
+        seed: The seed of the random numbers.
+        warnings: What to know before relying on the result.
+        complete: False if the study was interrupted.
+        folder: Where the result is stored, or None.
+    """
+
+    responses: dict[str, ResponseIndices]
+    limit_states: dict[str, FailureShares]
     points: int
     correlated: list[str]
 
     def _tables(self) -> list[TextTable]:
         indices = [
-            [
-                name, variable, _fixed(each["first"]), _span(each["first_ci95"]),
-                _fixed(each["total"]), _span(each["total_ci95"]),
-            ]
+            [name, variable, *_with_interval(each, "first"), *_with_interval(each, "total")]
             for name, output in self.responses.items()
             for variable, each in _ranked(output["indices"], "total", "first")
-        ]  # fmt: skip
+        ]
         shares = [
-            [
-                name, variable, _fixed(each["share"]), _span(each["share_ci95"]),
-                *(_fixed(each[key]) for key in ("form_share", "alpha", "form_alpha")),
-            ]
+            [name, variable, *_with_interval(each, "share")]
+            + [_fixed(each[key]) for key in ("form_share", "alpha", "form_alpha")]
             for name, state in self.limit_states.items()
             for variable, each in _ranked(state["variables"], "share", "form_share")
-        ]  # fmt: skip
+        ]
         notes = [f"{name} {each['note']}" for name, each in self.responses.items() if each["note"]]
         tables = [
             TextTable(
@@ -75,8 +114,8 @@ class Sensitivity(DesignStudy):
         ]
 
 
-def _flat(entry: dict[str, Any]) -> dict[str, Any]:
-    """With two columns for each interval."""
+def _columns(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The entry as a row, with two columns for each interval."""
     row = {}
     for key, value in entry.items():
         if key.endswith("_ci95"):
@@ -89,12 +128,12 @@ def _flat(entry: dict[str, Any]) -> dict[str, Any]:
 
 def stored_tables(result: Sensitivity) -> dict[str, list[dict[str, Any]]]:
     indices = [
-        {"response": name, "variable": variable, **_flat(each)}
+        {"response": name, "variable": variable, **_columns(each)}
         for name, output in result.responses.items()
         for variable, each in output["indices"].items()
     ]
     shares = [
-        {"limit_state": name, "variable": variable, **_flat(each)}
+        {"limit_state": name, "variable": variable, **_columns(each)}
         for name, state in result.limit_states.items()
         for variable, each in state["variables"].items()
     ]

@@ -2,8 +2,13 @@
 
 Two samples A and B of standard normal space are drawn, and a third that is A with one direction
 taken from B. For an independent variable that direction is its own axis. For a correlated one
-there are two (Kucherenko, Tarantola and Annoni): that of its normal score, which carries its
-partners along, and that which leaves all the other scores as they are.
+there are two: that of its normal score, which carries its partners along, and that which leaves
+all the other scores as they are.
+
+First-order: Saltelli and others, "Variance based sensitivity analysis of model output. Design and
+estimator for the total sensitivity index". Total: Jansen, "Analysis of variance designs for model
+output". Correlated variables: Kucherenko, Tarantola and Annoni, "Estimation of global sensitivity
+indices for models with dependent variables".
 """
 
 from collections.abc import Callable
@@ -25,8 +30,8 @@ _PILOT = 16
 # The rows of a repeat's sums: these three, then one for each first-order and each total index.
 # After them come the values farthest from the shift, and a count for each watch.
 _MEAN, _SQUARE, _UNDEFINED, _INDICES = range(4)
-_NUDGE = 1e-6  # Of a standard deviation: it changes the rounding, and next to nothing else.
-_NUDGED_POINTS = (32, 1024)
+_PERTURBATION = 1e-6  # Of a standard deviation: it changes the rounding, and next to nothing else.
+_PERTURBED_POINTS = (32, 1024)
 ROUNDING_NOTE = "varies only by rounding noise, so it has no indices."
 
 
@@ -44,7 +49,7 @@ class Scheme:
 
     @property
     def evaluations(self) -> int:
-        """Of one repeat."""
+        """The model evaluations of one repeat."""
         return self.size * (2 + len(self.problem.axes) + len(correlated(self.problem)))
 
     @property
@@ -111,7 +116,7 @@ def run_repeat(scheme: Scheme, repeat: int) -> Floats:
                 mixed[axis] = b[axis]
                 shared = alone = outputs(mixed)
             # Centring on the sample's own mean costs independent points one degree of freedom.
-            freedom = scheme.size - (scheme.points == "monte-carlo")
+            freedom = scheme.size - 1 if scheme.points == "monte-carlo" else scheme.size
             sums[_INDICES + axis] = (centred * (shared - at_a)).sum(axis=1) / freedom
             sums[_INDICES + size + axis] = ((alone - at_a) ** 2).mean(axis=1) / 2
     return sums
@@ -127,7 +132,7 @@ def jackknife(statistic: Callable[[Floats], Floats], parts: Floats) -> tuple[Flo
 
 
 def extremes(scheme: Scheme, repeats: Floats) -> list[Extremes]:
-    """For each output, from (repeats, rows, outputs)."""
+    """Each output's share of variance in its extreme trials, from (repeats, rows, outputs)."""
     trials = 2 * scheme.size * len(repeats)
     count, (mean, square) = extreme_count(trials), repeats[:, [_MEAN, _SQUARE]].mean(axis=0)
     farthest = np.vstack(list(repeats[:, scheme.sums :][:, :MOST_EXTREMES]))
@@ -144,11 +149,13 @@ def watch_counts(scheme: Scheme, repeats: Floats) -> tuple[Integers, int]:
 
 def _rounding_noise(scheme: Scheme, stds: Floats) -> Any:
     """Whether each output changes as much under a tiny step as between unrelated trials."""
-    count = int(np.clip(scheme.size * scheme.count // 16, *_NUDGED_POINTS))
+    count = int(np.clip(scheme.size * scheme.count // 16, *_PERTURBED_POINTS))
     axes = scheme.problem.axes
     drawn = generator(scheme.seed, "sensitivity noise").standard_normal((2, len(axes), count))
     u, step = drawn[:, np.argsort(np.argsort(axes))]
-    before, after = (scheme.problem.at_normal(at, scheme.rows) for at in (u, u + _NUDGE * step))
+    before, after = (
+        scheme.problem.at_normal(at, scheme.rows) for at in (u, u + _PERTURBATION * step)
+    )
     with np.errstate(all="ignore"):
         jumps = abs(after - before) / stds[:, None]
         # A step may cross a true discontinuity, but hardly three of them.
@@ -156,7 +163,7 @@ def _rounding_noise(scheme: Scheme, stds: Floats) -> Any:
 
 
 def indices(scheme: Scheme, repeats: Floats) -> list[dict[str, Any]]:
-    """For each output, from (repeats, sums, outputs)."""
+    """Each output's mean, std and indices, from (repeats, sums, outputs)."""
 
     def variance(sums: Floats) -> Floats:
         return sums[_SQUARE] - sums[_MEAN] ** 2
