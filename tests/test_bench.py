@@ -17,8 +17,9 @@ from mcsim.commands.bench.benchmark import Benchmark, compared
 from mcsim.commands.bench.cases import CASES
 from mcsim.commands.bench.command import worker_counts
 from mcsim.models import KINDS
-from tests.helpers import command, problem_of
-from tests.reference import shaft
+from tests.helpers import by_name, command, problem_of
+from tests.reference import caisson, embankment, pile_bridge, shaft
+from tests.reference.embankment_sections import ARC
 
 QUICK = ("bench", "--model", "expression", "--seconds", 0.05, "--jobs", 2)
 
@@ -78,13 +79,79 @@ def test_the_python_reference_is_the_integral_over_the_soil():
     assert CASES["python"].reference == pytest.approx(pf, rel=1e-5)
 
 
-def test_the_shaft_reference_rests_on_trials_that_dense_matrices_confirm():
-    study, name = study_of("shaft"), CASES["shaft"].name
+def plain_caisson(model, trial):
+    return caisson.analyse(model, trial)["g_damage"]
+
+
+def plain_pile_bridge(model, trial):
+    """With the defaults written out, which the plain program does not know."""
+    piles, portal = model["piles"], model["portal"]
+    rows = (np.arange(piles["rows"]) - 2) * piles["spacing_ratio"] * piles["diameter"]
+    full = model | {
+        "piles": piles | {"rows": rows, "piles_per_row": [1] * len(rows)},
+        "portal": portal
+        | {
+            "column_section": portal["section"],
+            "strength": trial["strength"],
+            "footing_weight": 0.0,
+        },
+        "loads": {"dead_factor": 1.0, "live_factor": trial["live"], "horizontal": 0.0},
+        "factors": {key: [trial[n] for n in names] for key, names in model["factors"].items()},
+    }
+    # The study gives the skin friction, and no tip resistance. The plain program takes both from N.
+    capacity = math.pi * piles["diameter"] * piles["length"] * model["layers"][0]["skin_friction"]
+    scale = capacity / pile_bridge.Piles(full).capacity
+    full["factors"]["capacity"] = [scale * each for each in full["factors"]["capacity"]]
+    return pile_bridge.analyse(full)["g_L2_or_worse"]
+
+
+def plain_embankment(model, trial):
+    """The standard fill, drawn by hand. Only its left side is searched, and has sheets here."""
+    section = {
+        "ground": [[0.0, 0.0], [9.0, 6.0], [19.0, 6.0], [28.0, 0.0]],
+        "base": 0.0,
+        "layers": [{"soil": "deep"}],
+        "zones": [{"soil": "surface", "polygon": [[0, 0], [2, 0], [11, 6], [9, 6]]}],
+    }
+    sheets = [
+        {"elevation": y, "x": [1.5 * y, 1.5 * y + 2], "strength": "t_secondary"}
+        for y in 0.3 * np.arange(1, 20)
+    ]
+    loads = [{"x": [9.0, 19.0], "pressure": 10.0}]
+    drawn = model | {"section": section, "reinforcement": sheets, "surcharges": loads}
+    return embankment.Reference(drawn, trial).of_arc([trial[name] for name in ARC])[0]
+
+
+def plain_shaft(model, trial):
+    return shaft.analyse(model, trial)["max_moment_inner"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "count", "plain"),
+    [
+        ("caisson", 400_000, plain_caisson),
+        ("pile_bridge", 200_000, plain_pile_bridge),
+        ("embankment", 2_000, plain_embankment),
+        ("shaft", 1_000, plain_shaft),
+    ],
+)
+def test_a_simulated_reference_fits_trials_that_a_plain_program_confirms(kind, count, plain):
+    case, study = CASES[kind], study_of(kind)
     problem = problem_of(study)
-    for trial in problem.trials(1, 0, 2).T:
-        values = dict(zip(problem.variables, trial, strict=False))
-        expected = shaft.analyse(study.to_dict()["model"], values)[name]
-        assert trial[problem.layout.response(name)] == pytest.approx(expected, rel=1e-3)
+    trials = by_name(problem, problem.trials(5, 0, count))
+    if case.quantity == "pf":
+        output = trials[f"g_{case.name}"]
+        sample, failures = output <= 0, np.sum(output <= 0)
+        checked = np.argsort(output)[failures - 2 : failures + 2]
+    else:
+        output = sample = trials[case.name]
+        checked = [0, 1]
+    allowed = 3 * sample.std() / math.sqrt(count) + case.uncertainty
+    assert sample.mean() == pytest.approx(case.reference, abs=allowed)
+    for k in checked:
+        expected = plain(study.to_dict()["model"], {name: row[k] for name, row in trials.items()})
+        assert output[k] == pytest.approx(expected, rel=2e-3, abs=1e-6)
 
 
 def test_every_model_is_timed_and_right():

@@ -46,7 +46,9 @@ class Case:
         return math.inf if value is None else value, _STANDARD_ERRORS * error + self.uncertainty
 
 
-# tests/test_bench.py works out the closed forms and integrals again.
+# tests/test_bench.py works out the closed forms and integrals again. The long runs behind the other
+# four cannot be repeated there, so it holds each against a fresh sample of mcsim's, whose trials it
+# checks with the plain programs in tests/reference. The NumPy programs named here are not kept.
 CASES = {
     # The closed form that the study's heading gives.
     "expression": Case("benchmark-lognormals", "pf", "margin", 0.002707569),
@@ -66,7 +68,7 @@ CASES = {
     "caisson": Case("caisson-clay", "pf", "damage", 0.08731, 4.6e-4),
     # Chang's head displacement, integrated over the subgrade reaction by quadrature.
     "micropile": Case("micropile-single", "pf", "displacement", 0.06733076),
-    # 1,000,000 trials of mcsim itself, whose first 60 were checked against the dense-matrix
-    # solver in tests/reference/shaft.py. The 0.5% leaves room for another mesh.
+    # Not independent: 1,000,000 trials of mcsim itself, whose first 60 were checked against the
+    # dense matrices of tests/reference/shaft.py. The 0.5% leaves room for another mesh.
     "shaft": Case("shaft-06", "mean", "max_moment_inner", 359.37, 1.8),
 }
