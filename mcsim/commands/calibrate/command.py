@@ -1,6 +1,6 @@
 """Derives partial factors for a target reliability, and designs every site again with them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
