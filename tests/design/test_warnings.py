@@ -4,6 +4,7 @@ import pytest
 from scipy import optimize as scipy_optimize
 
 import mcsim
+from mcsim.commands.common.warnings import Notice, condense
 from tests.design.studies import constant, study
 from tests.helpers import STANDARD, variable
 
@@ -132,3 +133,11 @@ def test_a_count_that_was_replaced_is_not_warned_of():
     )
     assert told(result, "importance sampling judged it")
     assert not told(result, "Fewer than 10")
+
+
+def test_a_missing_result_is_listed_first_whatever_its_text():
+    lesser = [Notice("a", f"NO cause for alarm {letter}") for letter in "abcdefghijklmn"]
+    failed = [Notice(owner, "it failed", no_result=True) for owner in "bc"]
+    lines = condense(lesser + failed, "design")
+    assert lines[0] == "b (and 1 more design): it failed"
+    assert lines[-1] == "3 more kinds: see --json."
