@@ -14,6 +14,12 @@ PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
+SHORTER = {
+    "bench": "--model expression --seconds 0.1 --repeats 1 --jobs 1",
+    "report": "",
+    "sweep": "--trials 256 --method monte-carlo",
+    "calibrate": "--trials 256 --set calibration.sites=[{},{}]",
+}
 
 
 def examples(page):
@@ -40,6 +46,21 @@ def test_examples_run(page):
             assert reply.status == 0, f"{line}\n{reply.err}"
 
 
+def long_commands(page):
+    """The commands without a prompt, which take too long as written. A cluster's are left out."""
+    lines = re.findall(r"^mcsim ([a-z]+\b.*)", "".join(PAGES[page].split("```")[1::2]), re.M)
+    return [line for line in lines if "--scheduler" not in line]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if long_commands(page)])
+def test_long_commands_run_with_few_trials(page):
+    for line in long_commands(page):
+        words = shlex.split(re.sub(r"(--vary [^,\s]+),\S+", r"\1", line))  # A list's first value.
+        reply = command(*words, *SHORTER.get(words[0], "--trials 256").split())
+        assert reply.status == 0, f"{line}\n{reply.err}"
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
@@ -51,5 +72,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_api_page_names_all_that_is_public():
-    unnamed = {name for name in mcsim.__all__ if name not in PAGES["docs/python-api.md"]}
+    code = " ".join(re.findall(r"`([^`\n]+)`", PAGES["docs/python-api.md"]))
+    words = set(re.findall(r"\w+", code))
+    unnamed = {name for name in mcsim.__all__ if name not in words}
     assert unnamed == {"__version__"}

@@ -110,11 +110,13 @@ def test_an_installation_with_nowhere_to_write_a_cache():
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="AVX2 is x86's.")
-def test_compiled_for_avx2_alone_the_kernels_use_its_vectors_and_give_the_same_answer():
+def test_for_avx2_alone_an_expression_s_kernels_use_its_vectors_and_give_the_same_answer():
     script = (
-        "import json, mcsim; from mcsim_kernels.philox import fill_normals as kernel\n"
-        "print(json.dumps(mcsim.run('resistance-load').to_dict()))\n"
-        "print(kernel.inspect_asm(kernel.signatures[0]))"
+        "import gc, json, mcsim; from numba.core.registry import CPUDispatcher\n"
+        "result = mcsim.run('resistance-load').to_dict()\n"
+        "kernels = [k for k in gc.get_objects() if type(k) is CPUDispatcher and k.signatures]\n"
+        "code = {k.__name__: ''.join(k.inspect_asm().values()) for k in kernels}\n"
+        "print(json.dumps([result, code]))"
     )
     target = {
         "NUMBA_CPU_NAME": "haswell",
@@ -124,9 +126,12 @@ def test_compiled_for_avx2_alone_the_kernels_use_its_vectors_and_give_the_same_a
     printed = subprocess.check_output(
         [sys.executable, "-c", script], env=os.environ | target, text=True
     )
-    result, assembly = printed.split("\n", 1)
-    assert re.search(r"vfmadd\w+pd.*ymm", assembly) and "zmm" not in assembly
-    theirs, ours = json.loads(result), mcsim.run("resistance-load").to_dict()
+    theirs, code = json.loads(printed)
+    assert [name for name, assembly in code.items() if "zmm" in assembly] == []
+    vectorised = {name for name, assembly in code.items() if re.search(r"pd\s.*ymm", assembly)}
+    assert {"fill_normals", "to_physical", "run_program", "add_block"} <= vectorised
+    assert re.search(r"vfmadd\w+pd.*ymm", code["fill_normals"])
+    ours = mcsim.run("resistance-load").to_dict()
     assert theirs["limit_states"] == ours["limit_states"]
     assert theirs["responses"]["load"]["std"] == pytest.approx(
         ours["responses"]["load"]["std"], rel=1e-12
