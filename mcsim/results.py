@@ -50,14 +50,18 @@ class TextTable(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Displayable(ABC):
+class Serialisable:
+    """A dataclass whose fields are the keys of its JSON."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return json_ready(vars(self))
+
+
+class Displayable(Serialisable, ABC):
     """A result that the commands can print, and that shows as tables in a notebook."""
 
     warnings: list[str]
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
 
     @abstractmethod
     def _tables(self) -> list[TextTable]: ...
@@ -117,7 +121,7 @@ def estimate_from_dict(data: dict[str, Any]) -> Estimate:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResponseSummary:
+class ResponseSummary(Serialisable):
     """The statistics of one response. What a method cannot give is None.
 
     Attributes:
@@ -139,9 +143,6 @@ class ResponseSummary:
     min: float | None = None
     max: float | None = None
     undefined: int = 0
-
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
 
 
 @dataclass(kw_only=True)
@@ -177,9 +178,6 @@ class Result(Displayable):
     warnings: list[str] = field(default_factory=list)
     complete: bool = True
     folder: Path | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
 
     def _tables(self) -> list[TextTable]:
         title = f"{self.method}: {self.trials:,} trials in {self.seconds:.3g} s, seed {self.seed}"
@@ -277,9 +275,6 @@ class Evaluation(Displayable):
     responses: dict[str, float]
     limit_states: dict[str, float]
     warnings: list[str] = field(default_factory=list)
-
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
 
     def _tables(self) -> list[TextTable]:
         def listing(title: str, column: str, values: dict[str, float]) -> TextTable:

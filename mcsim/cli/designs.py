@@ -1,6 +1,5 @@
 """The commands that compare designs."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,7 +29,9 @@ def _one_or_named(items: list[str] | None, name: str) -> Any:
     return {key: plain_value(text) for key, text in (_by_key(items, name) or {}).items()} or None
 
 
+@flag.with_shared_flags(without=["keep"])
 def sweep(
+    shared: flag.Shared,
     study: flag.StudyArgument,
     vary: Annotated[
         list[str] | None,
@@ -39,27 +40,15 @@ def sweep(
     designs: Annotated[
         Path | None, Option(metavar="FILE", help="A CSV file: a design a row, a key a column.")
     ] = None,
-    method: flag.Method = None,
-    trials: flag.Trials = None,
-    seed: flag.Seed = None,
-    target_cov: flag.TargetCov = None,
-    jobs: flag.Jobs = None,
-    backend: flag.Backend = None,
-    scheduler: flag.Scheduler = None,
-    out: flag.Out = None,
-    no_store: flag.NoStore = False,
-    resume: flag.Resume = False,
-    settings: flag.Set = None,
-    as_json: flag.Json = False,
 ) -> None:
     """Run every design on the same random numbers."""
-    loaded, axes = flag.load(study, settings), _by_key(vary, "--vary")
-    analysis = partial(api.sweep, loaded, axes, designs=designs, target_cov=target_cov)
-    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
-    shared.run(analysis, study, loaded, as_json)
+    loaded, axes = flag.load(study, shared.settings), _by_key(vary, "--vary")
+    shared.run(api.sweep, study, loaded, vary=axes, designs=designs)
 
 
+@flag.with_shared_flags(without=["target_cov", "keep"])
 def optimize(
+    shared: flag.Shared,
     study: flag.StudyArgument,
     vary: Annotated[
         list[str] | None,
@@ -76,28 +65,18 @@ def optimize(
         list[str] | None,
         _repeated("PATH[=VALUES]", "Search again for each value; model.load_case needs none."),
     ] = None,
-    method: flag.Method = None,
-    trials: flag.Trials = None,
-    seed: flag.Seed = None,
-    jobs: flag.Jobs = None,
-    backend: flag.Backend = None,
-    scheduler: flag.Scheduler = None,
-    out: flag.Out = None,
-    no_store: flag.NoStore = False,
-    resume: flag.Resume = False,
-    settings: flag.Set = None,
-    as_json: flag.Json = False,
 ) -> None:
     """Find the design with the least mean of a response."""
-    loaded, axes = flag.load(study, settings), _by_key(vary, "--vary")
+    loaded, axes = flag.load(study, shared.settings), _by_key(vary, "--vary")
     cases = _by_key([each if "=" in each else f"{each}=*" for each in for_each or []], "--for-each")
     targets = _one_or_named(beta, "--beta")
-    analysis = partial(api.optimize, loaded, axes, minimize, target_beta=targets, for_each=cases)
-    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
-    shared.run(analysis, study, loaded, as_json)
+    search = {"vary": axes, "minimize": minimize, "target_beta": targets, "for_each": cases}
+    shared.run(api.optimize, study, loaded, **search)
 
 
+@flag.with_shared_flags(without=["target_cov", "keep"])
 def calibrate(
+    shared: flag.Shared,
     study: flag.StudyArgument,
     solve: Annotated[
         list[str] | None,
@@ -119,23 +98,13 @@ def calibrate(
     simulate: Annotated[
         bool, Option("--simulate", help="Simulate each design, beside FORM.")
     ] = False,
-    method: flag.Method = None,
-    trials: flag.Trials = None,
-    seed: flag.Seed = None,
-    jobs: flag.Jobs = None,
-    backend: flag.Backend = None,
-    scheduler: flag.Scheduler = None,
-    out: flag.Out = None,
-    no_store: flag.NoStore = False,
-    resume: flag.Resume = False,
-    settings: flag.Set = None,
-    as_json: flag.Json = False,
 ) -> None:
     """Partial factors for a target reliability index."""
-    loaded = flag.load(study, settings)
+    loaded = flag.load(study, shared.settings)
     keys, targets = _one_or_named(solve, "--solve"), _one_or_named(beta, "--beta")
-    analysis = partial(
+    shared.run(
         api.calibrate,
+        study,
         loaded,
         solve=keys,
         target_beta=targets,
@@ -144,11 +113,11 @@ def calibrate(
         limit_states=limit_state or None,
         simulate=simulate or None,
     )
-    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
-    shared.run(analysis, study, loaded, as_json)
 
 
+@flag.with_shared_flags(without=["target_cov", "keep"])
 def sensitivity(
+    shared: flag.Shared,
     study: flag.StudyArgument,
     response: Annotated[
         list[str] | None, _repeated("NAME", "Share out the variance of this response, or g_NAME.")
@@ -156,25 +125,12 @@ def sensitivity(
     limit_state: Annotated[
         list[str] | None, _repeated("NAME", "Share out the failure of this limit state.")
     ] = None,
-    method: flag.Method = None,
-    trials: flag.Trials = None,
-    seed: flag.Seed = None,
-    jobs: flag.Jobs = None,
-    backend: flag.Backend = None,
-    scheduler: flag.Scheduler = None,
-    out: flag.Out = None,
-    no_store: flag.NoStore = False,
-    resume: flag.Resume = False,
-    settings: flag.Set = None,
-    as_json: flag.Json = False,
 ) -> None:
     """Which variables matter: Sobol' indices, and shares in failure."""
-    loaded = flag.load(study, settings)
-    analysis = partial(
-        api.sensitivity, loaded, responses=response or None, limit_states=limit_state or None
+    loaded = flag.load(study, shared.settings)
+    shared.run(
+        api.sensitivity, study, loaded, responses=response or None, limit_states=limit_state or None
     )
-    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
-    shared.run(analysis, study, loaded, as_json)
 
 
 COMMANDS = (sweep, optimize, calibrate, sensitivity)

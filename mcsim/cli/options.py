@@ -1,9 +1,11 @@
 """Flags that several commands share, and how a result is printed."""
 
+import functools
+import inspect
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -30,6 +32,11 @@ def number_option(help: str, metavar: str = "N") -> Any:
     return Option(help=help, parser=_number, metavar=metavar)
 
 
+def text_option(help: str, metavar: str) -> Any:
+    return Option(help=help, parser=str, metavar=metavar)
+
+
+Command = Callable[..., None]
 StudyArgument = Annotated[
     str, Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
 ]
@@ -40,30 +47,11 @@ Set = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Method = Annotated[
-    str | None,
-    Option(
-        metavar="NAME",
-        help="monte-carlo, sobol, latin-hypercube, importance, subset, form, sorm, fosm or auto.",
-    ),
-]
-Trials = Annotated[Any, number_option("How many trials, such as 1e9.")]
 Seed = Annotated[Any, number_option("Picks the random numbers. Default: 1.")]
-TargetCov = Annotated[
-    Any, number_option("Stop once each pf has this coefficient of variation.", "COV")
-]
-Jobs = Annotated[Any, number_option("How many workers. Default: all cores.")]
-Backend = Annotated[
-    Any, Option(parser=str, metavar="NAME", help="threads or processes. Default: whichever suits.")
-]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The result folder. Default: a new one under results/.")
 ]
 NoStore = Annotated[bool, Option("--no-store", help="Write no result folder.")]
-Resume = Annotated[bool, Option("--resume", help="Continue or extend what is stored in --out.")]
 
 
 def assignments(items: list[str] | None, flag: str, parse: Callable[[str], Any]) -> dict[str, Any]:
@@ -127,26 +115,65 @@ def present(
 
 
 class Shared(NamedTuple):
-    """The flags that `run`, `crosscheck` and the design commands all take."""
+    """The flags of `run`, which `crosscheck` and the design commands share."""
 
-    method: Method
-    trials: Trials
-    seed: Seed
-    jobs: Jobs
-    backend: Backend
-    scheduler: Scheduler
-    out: Out
-    no_store: NoStore
-    resume: Resume
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="monte-carlo, sobol, latin-hypercube, importance, subset, form, sorm, fosm "
+            "or auto.",
+        ),
+    ] = None
+    trials: Annotated[Any, number_option("How many trials, such as 1e9.")] = None
+    seed: Seed = None
+    target_cov: Annotated[
+        Any, number_option("Stop once each pf has this coefficient of variation.", "COV")
+    ] = None
+    jobs: Annotated[Any, number_option("How many workers. Default: all cores.")] = None
+    backend: Annotated[
+        Any, text_option("threads or processes. Default: whichever suits.", "NAME")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None
+    out: Out = None
+    no_store: NoStore = False
+    keep: Annotated[Any, text_option("Store the first 100,000 trials, or all.", "first|all")] = None
+    resume: Annotated[
+        bool, Option("--resume", help="Continue or extend what is stored in --out.")
+    ] = False
+    settings: Set = None
+    as_json: Json = False
 
     def run(
-        self, analysis: Callable[..., Displayable], name: str, study: mcsim.Study, as_json: bool
+        self, analysis: Callable[..., Displayable], name: str, study: mcsim.Study, **own: Any
     ) -> None:
-        """Call an API function with these flags as its arguments, and print its result."""
+        """Call an API function with these flags and a command's `own`, and print its result."""
+        accepted = inspect.signature(analysis).parameters
+        flags = {key: value for key, value in self._asdict().items() if key in accepted}
         with result_folder(name, self.out, self.no_store, self.resume) as folder:
-            arguments = self._asdict() | {"out": folder, "progress": True}
-            del arguments["no_store"]
-            present(lambda: analysis(**arguments), as_json, study)
+            arguments = flags | own | {"out": folder, "progress": True}
+            present(lambda: analysis(study, **arguments), self.as_json, study)
+
+
+def with_shared_flags(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Show Typer the fields of `Shared` as flags, in place of a command's first parameter."""
+
+    def decorate(command: Command) -> Command:
+        _, *own = inspect.signature(command).parameters.values()
+        fields = inspect.signature(Shared).parameters
+        shared = [each for name, each in fields.items() if name not in without]
+
+        @functools.wraps(command)
+        def gathered(**given: Any) -> None:
+            flags = Shared(**{each.name: given.pop(each.name) for each in shared})
+            command(flags, **given)
+
+        gathered.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
+        return gathered
+
+    return decorate
 
 
 def _warn(warnings: list[str]) -> None:

@@ -1,6 +1,5 @@
 """The commands that analyse one design."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,36 +10,21 @@ from mcsim.cli import options as flag
 from mcsim.errors import InputError
 
 
+@flag.with_shared_flags()
 def run(
+    shared: flag.Shared,
     study: Annotated[
         str | None,
         Argument(metavar="STUDY", help="A study file or bundled study. Optional with --resume."),
     ] = None,
-    method: flag.Method = None,
-    trials: flag.Trials = None,
-    seed: flag.Seed = None,
-    target_cov: flag.TargetCov = None,
-    jobs: flag.Jobs = None,
-    backend: flag.Backend = None,
-    scheduler: flag.Scheduler = None,
-    out: flag.Out = None,
-    no_store: flag.NoStore = False,
-    keep: Annotated[
-        Any, Option(parser=str, metavar="first|all", help="Store the first 100,000 trials, or all.")
-    ] = None,
-    resume: flag.Resume = False,
-    settings: flag.Set = None,
-    as_json: flag.Json = False,
 ) -> None:
     """Estimate every limit state's failure probability."""
     if study is None:
-        if not (resume and out):
+        if not (shared.resume and shared.out):
             raise InputError("name a study file, or a study that `mcsim examples` lists.", "STUDY")
-        study = str(out / "study.toml")
-    loaded = flag.load(study, settings)
-    analysis = partial(mcsim.run, loaded, target_cov=target_cov, keep=keep)
-    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
-    shared.run(analysis, study, loaded, as_json)
+        study = str(shared.out / "study.toml")
+    loaded = flag.load(study, shared.settings)
+    shared.run(mcsim.run, study, loaded)
 
 
 def evaluate(
@@ -67,7 +51,9 @@ def evaluate(
     )
 
 
+@flag.with_shared_flags(without=["keep"])
 def crosscheck(
+    shared: flag.Shared,
     study: flag.StudyArgument,
     beta: Annotated[
         list[str] | None,
@@ -76,21 +62,7 @@ def crosscheck(
     factor: Annotated[
         Any, flag.number_option("Probabilities within this factor agree.", "F")
     ] = 1.25,
-    method: flag.Method = None,
-    trials: flag.Trials = None,
-    seed: flag.Seed = None,
-    target_cov: flag.TargetCov = None,
-    jobs: flag.Jobs = None,
-    backend: flag.Backend = None,
-    scheduler: flag.Scheduler = None,
-    out: flag.Out = None,
-    no_store: flag.NoStore = False,
-    resume: flag.Resume = False,
-    settings: flag.Set = None,
-    as_json: flag.Json = False,
 ) -> None:
     """FORM and SORM beside simulation, with a verdict."""
-    loaded, betas = flag.load(study, settings), flag.numbers(beta, "--beta")
-    analysis = partial(mcsim.crosscheck, loaded, betas=betas, factor=factor, target_cov=target_cov)
-    shared = flag.Shared(method, trials, seed, jobs, backend, scheduler, out, no_store, resume)
-    shared.run(analysis, study, loaded, as_json)
+    loaded, betas = flag.load(study, shared.settings), flag.numbers(beta, "--beta")
+    shared.run(mcsim.crosscheck, study, loaded, betas=betas, factor=factor)

@@ -1,18 +1,9 @@
 """The building blocks of a study's tables, and their error messages."""
 
 import math
+import typing
 from collections.abc import Callable, Collection, Iterator
-from typing import (
-    Annotated,
-    Any,
-    ClassVar,
-    Literal,
-    NamedTuple,
-    Self,
-    TypeVar,
-    get_args,
-    get_origin,
-)
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
@@ -146,9 +137,9 @@ class Table(BaseModel):
 
 
 def _literal_choices(annotation: Any) -> tuple[str, ...]:
-    for option in (annotation, *get_args(annotation)):
-        if get_origin(option) is Literal and get_origin(annotation) is not list:
-            return get_args(option)
+    for option in (annotation, *typing.get_args(annotation)):
+        if typing.get_origin(option) is Literal and typing.get_origin(annotation) is not list:
+            return typing.get_args(option)
     return ()
 
 

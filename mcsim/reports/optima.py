@@ -22,11 +22,7 @@ from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
 from mcsim.reports.sweeps import abridged
 from mcsim.reports.wording import counted, design_in_words, key_label, selection, shortened
-from mcsim.results import (
-    estimates_table,
-    responses_table,
-    show,
-)
+from mcsim.results import estimates_table, responses_table, show
 
 _MOST_PANELS = 9
 

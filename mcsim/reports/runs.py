@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from mcsim import results
 from mcsim.commands.crosscheck.verdicts import Crosscheck
 from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.convergence import convergence_plot
@@ -20,16 +21,7 @@ from mcsim.reports.samples import Samples
 from mcsim.reports.source import MOST_DETAILED, ReportSource
 from mcsim.reports.structure import structure_plot
 from mcsim.reports.wording import counted, estimate_in_words, listed, method_title, probability
-from mcsim.results import (
-    Estimate,
-    ResponseSummary,
-    Result,
-    TextTable,
-    estimate_from_dict,
-    estimates_table,
-    responses_table,
-    show,
-)
+from mcsim.results import Estimate, ResponseSummary, Result, TextTable
 
 _VERDICTS = {
     "form-unsafe": "FORM is unsafe for {}: its pf is too low.",
@@ -50,10 +42,10 @@ def run_report(source: ReportSource, result: Result) -> Document:
         caption += ", with 95% intervals." if any(e.ci95 for e in estimates.values()) else "."
         series = _by_method(estimates, result.method)
         overview = probabilities_plot("probabilities", series, likeliest_first(estimates), caption)
-    audit = [[check, show(value)] for check, value in (result.audit or {}).items()]
-    adjusted = [[name, show(count)] for name, count in result.adjusted.items() if count]
+    audit = [[check, results.show(value)] for check, value in (result.audit or {}).items()]
+    adjusted = [[name, results.show(count)] for name, count in result.adjusted.items() if count]
     sections = [
-        ReportSection("Failure probabilities", estimates_table(title, estimates), overview),
+        ReportSection("Failure probabilities", results.estimates_table(title, estimates), overview),
         *_details(source, result.method, result.trials, estimates, estimates, result.responses),
         ReportSection(
             "The model's checks of itself",
@@ -83,7 +75,9 @@ def crosscheck_report(source: ReportSource, result: Crosscheck) -> Document:
         for verdict, sentence in _VERDICTS.items()
         if (names := [name for name in order if verdicts[name].verdict == verdict])
     ]
-    table = estimates_table(f"By {method_title(result.method)}, seed {result.seed}", simulated)
+    table = results.estimates_table(
+        f"By {method_title(result.method)}, seed {result.seed}", simulated
+    )
     sections = [
         ReportSection("FORM against simulation", *result._tables(), comparison),
         ReportSection("Failure probabilities", table),
@@ -134,7 +128,7 @@ def _by_method(estimates: dict[str, Estimate], method: str) -> dict[str, dict[st
     series: dict[str, dict[str, Estimate]] = defaultdict(dict)
     for name, each in estimates.items():
         for other, check in each.details.get("checks", {}).items():
-            series[f"check by {method_title(other)}"][name] = estimate_from_dict(check)
+            series[f"check by {method_title(other)}"][name] = results.estimate_from_dict(check)
     return {**series, "result" if series else method: estimates}
 
 
@@ -176,7 +170,9 @@ def _details(
             _design_points(source, form),
         ),
         ReportSection(
-            "Responses", responses_table(responses), *response_plots(source.table("histograms"))
+            "Responses",
+            results.responses_table(responses),
+            *response_plots(source.table("histograms")),
         ),
     ]
 
@@ -193,7 +189,7 @@ def _design_points(source: ReportSource, form: dict[str, Estimate]) -> TextTable
                     [
                         name if k == 0 else "",
                         variable,
-                        *(show(v, 5) for v in values),
+                        *(results.show(v, 5) for v in values),
                         f"{alpha:.3f}",
                     ]
                 )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mcsim.results import Displayable, TextTable, json_ready, show
+from mcsim.results import Displayable, TextTable, show
 
 _BUSY_CORES = 0.5
 _LEAST_CHANGE = 0.03  # A few repeats can agree more closely than two benchmarks of one build.
@@ -35,18 +35,9 @@ class Benchmark(Displayable):
     complete: bool = True
     folder: Path | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
-
     def _tables(self) -> list[TextTable]:
         tables = [speed_table(self), answers_table(self), comparison_table(self)]
         return [table for table in tables if table.rows]
-
-
-def benchmark_from_dict(data: dict[str, Any]) -> Benchmark:
-    return Benchmark(
-        **{key: each for key, each in data.items() if key in Benchmark.__annotations__}
-    )
 
 
 def machine_in_words(machine: dict[str, Any]) -> str:

@@ -5,14 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcsim.results import (
-    Displayable,
-    Estimate,
-    ResponseSummary,
-    TextTable,
-    json_ready,
-    outputs_from_dict,
-)
+from mcsim import results
+from mcsim.results import Displayable, Estimate, ResponseSummary, Serialisable, TextTable
 
 _MOST_ROWS = 200
 
@@ -39,16 +33,13 @@ class DesignStudy(Displayable):
     complete: bool = True
     folder: Path | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
-
     def _effort(self) -> str:
         effort = f"{self.method}, {self.trials:,} trials in {self.seconds:.3g} s, seed {self.seed}"
         return effort + ("" if self.complete else " (unfinished)")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Design:
+class Design(Serialisable):
     """One design of a sweep, and its results.
 
     Attributes:
@@ -69,9 +60,6 @@ class Design:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
-
 
 def design_from(
     outcome: Mapping[str, Any], design: dict[str, Any], name: str | None = None
@@ -82,7 +70,7 @@ def design_from(
     return Design(
         design=design,
         name=name,
-        **outputs_from_dict(outcome),
+        **results.outputs_from_dict(outcome),
         trials=outcome["trials"],
         warnings=outcome["warnings"],
     )

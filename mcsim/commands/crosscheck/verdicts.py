@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from mcsim.results import (
     Displayable,
     Estimate,
+    Serialisable,
     TextTable,
-    json_ready,
     show,
     show_interval,
     show_probability,
@@ -31,7 +31,7 @@ class GivenBeta(TypedDict):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verdict:
+class Verdict(Serialisable):
     """The cross-check of one limit state.
 
     Attributes:
@@ -47,9 +47,6 @@ class Verdict:
     verdict: str
     explanation: str
     given: GivenBeta | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
 
 
 @dataclass(kw_only=True)
@@ -75,9 +72,6 @@ class Crosscheck(Displayable):
     warnings: list[str] = field(default_factory=list)
     complete: bool = True
     folder: Path | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(vars(self))
 
     def _findings_on_given(self) -> list[str]:
         """A sentence on each beta that the user gave."""

@@ -10,18 +10,9 @@ from threadpoolctl import threadpool_limits
 from mcsim import engine
 from mcsim.commands.common.names import check_names
 from mcsim.commands.common.runner import Runner
-from mcsim.commands.sensitivity import failure_shares
+from mcsim.commands.sensitivity import failure_shares, sobol_indices
 from mcsim.commands.sensitivity.indices import FailureShares, Sensitivity, stored_tables
-from mcsim.commands.sensitivity.sobol_indices import (
-    ROUNDING_NOTE,
-    Scheme,
-    correlated,
-    extremes,
-    indices,
-    make_scheme,
-    run_repeat,
-    watch_counts,
-)
+from mcsim.commands.sensitivity.sobol_indices import Scheme, make_scheme, run_repeat
 from mcsim.errors import InputError
 from mcsim.methods.counting.heavy_tails import heavy_tail_warnings
 from mcsim.methods.counting.notices import adjustment_warnings
@@ -82,13 +73,13 @@ def run_sensitivity(
     responses, warnings = {}, list(runner.warnings)
     if scheme and len(repeats) > 1:
         sums = np.array([each[: scheme.sums] for each in repeats])
-        responses = json_ready(dict(zip(outputs, indices(scheme, sums), strict=True)))
+        responses = json_ready(dict(zip(outputs, sobol_indices.indices(scheme, sums), strict=True)))
         warnings += _sample_warnings(scheme, repeats, responses)
     result = Sensitivity(
         responses=responses,
         limit_states=shares,
         points=len(repeats) * scheme.size if scheme else 0,
-        correlated=correlated(problem),
+        correlated=sobol_indices.correlated(problem),
         method=method,
         warnings=warnings,
         **runner.fields(),
@@ -152,9 +143,9 @@ def _sample_warnings(scheme: Scheme, repeats: list[Any], responses: dict[str, An
     whole = np.array([each for each in repeats if len(each) > scheme.sums])
     if not len(whole):
         return []
-    largest = zip(responses, extremes(scheme, whole), strict=True)
+    largest = zip(responses, sobol_indices.extremes(scheme, whole), strict=True)
     return [
-        *adjustment_warnings(scheme.problem, *watch_counts(scheme, whole))[1],
+        *adjustment_warnings(scheme.problem, *sobol_indices.watch_counts(scheme, whole))[1],
         *heavy_tail_warnings({name: each for name, each in largest if responses[name]["indices"]}),
     ]
 
@@ -169,7 +160,7 @@ def _warnings(result: Sensitivity) -> Iterator[str]:
         )
     uncertain = []
     for name, output in result.responses.items():
-        if output["std"] is None or output["note"] == ROUNDING_NOTE:
+        if output["std"] is None or output["note"] == sobol_indices.ROUNDING_NOTE:
             yield f"{name} {output['note']}"
         spans = [s for i in output["indices"].values() for s in (i["first_ci95"], i["total_ci95"])]
         if any(not span or span[1] - span[0] > 2 * _WIDE_INTERVAL for span in spans):

@@ -4,11 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mcsim.commands.common.design_study import (
-    Design,
-    DesignStudy,
-    first_rows,
-)
+from mcsim.commands.common.design_study import Design, DesignStudy, first_rows
 from mcsim.results import TextTable, show, show_probability
 
 _COLUMNS_TO_A_TABLE = 6

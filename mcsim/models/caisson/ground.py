@@ -5,15 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError
-from mcsim.inputs.schema import (
-    NonNegative,
-    NonNegativeInput,
-    Positive,
-    Table,
-    Usual,
-    check_input,
-    validate,
-)
+from mcsim.inputs import schema
+from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual
 from mcsim.variables.fields import RandomField
 
 STEEPEST_FRICTION = 60.0
@@ -28,8 +21,8 @@ Property = float | str | RandomField
 def _property(highest: float = float("inf")) -> PlainValidator:
     def check(value: Any) -> Property:
         if not isinstance(value, dict):
-            return check_input(value, 0.0, highest)
-        field = validate(RandomField, value)
+            return schema.check_input(value, 0.0, highest)
+        field = schema.validate(RandomField, value)
         if field.mean is not None and field.mean > highest:
             raise InputError(f"must be at most {highest:g}, not {field.mean:g}.", "mean")
         return field

@@ -8,19 +8,10 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError
+from mcsim.inputs import schema
 from mcsim.inputs.borings import DEPTH_TOLERANCE, Boring, Log, read_log
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import (
-    SOME_LAYERS,
-    Input,
-    NonNegative,
-    NonNegativeInput,
-    Positive,
-    Table,
-    Usual,
-    check_known,
-    check_number,
-)
+from mcsim.inputs.schema import Input, NonNegative, NonNegativeInput, Positive, Table, Usual
 from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
 from mcsim.models.caisson.ground import Layer
 from mcsim.variables.fields import LayerFields
@@ -85,7 +76,9 @@ class Spec(ModelSpec):
     depth: Positive
     leg_spacing: Positive
     bell_diameter: Positive | None = None
-    slope: Annotated[float, PlainValidator(lambda value: check_number(value, 0.0, 60.0))] = 0.0
+    slope: Annotated[float, PlainValidator(lambda value: schema.check_number(value, 0.0, 60.0))] = (
+        0.0
+    )
     projection: NonNegative = 0.0
     surcharge: NonNegativeInput = 0.0
     concrete_unit_weight: NonNegativeInput = 24.0
@@ -93,7 +86,7 @@ class Spec(ModelSpec):
     shape_factors: list[NonNegative] = Field(default=[1.3, 0.4], min_length=2, max_length=2)
     vertical_limit: Positive | None = None
     horizontal_limit: Positive | None = None
-    layers: list[Layer] = SOME_LAYERS
+    layers: list[Layer] = schema.SOME_LAYERS
     borings: list[Boring] = Field(default=[], max_length=MOST_BORINGS)
     loads: list[Load] = Field(min_length=1, max_length=MOST_LOADS)
     load_case: str | None = None
@@ -130,7 +123,7 @@ class Spec(ModelSpec):
         cases = [load.name for load in self.loads]
         _check_unique(cases, "loads")
         if self.load_case is not None:
-            check_known(self.load_case, cases, "loads", "load_case")
+            schema.check_known(self.load_case, cases, "loads", "load_case")
         for index, layer in enumerate(self.layers[:-1]):
             if layer.thickness is None:
                 message = "is missing. Only the last layer may go without one."

@@ -6,15 +6,8 @@ from typing import Annotated, Any, ClassVar
 from pydantic import PlainValidator
 
 from mcsim.errors import InputError, error_key
-from mcsim.inputs.schema import (
-    Input,
-    NonNegativeInput,
-    Positive,
-    Usual,
-    check_input,
-    count_between,
-    input_between,
-)
+from mcsim.inputs import schema
+from mcsim.inputs.schema import Input, NonNegativeInput, Positive, Usual
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.micropile.calibration import MicropileRules
 
@@ -29,7 +22,7 @@ def _per_pile(clip_below: float) -> PlainValidator:
     """One input or a list of them. Numbers are at least 0; draws are clipped at `clip_below`."""
 
     def check_one(value: Any) -> float | str:
-        return check_input(value, clip_below if isinstance(value, str) else 0.0)
+        return schema.check_input(value, clip_below if isinstance(value, str) else 0.0)
 
     def check(value: Any) -> PerPile:
         if not isinstance(value, list):
@@ -46,8 +39,8 @@ def _per_pile(clip_below: float) -> PlainValidator:
 class Spec(ModelSpec):
     diameter: Positive
     wall_thickness: Positive
-    count: Annotated[int, count_between(1, MOST_PILES)] = 1
-    steel_modulus: Annotated[float | str, input_between(1.0)] = 2e8
+    count: Annotated[int, schema.count_between(1, MOST_PILES)] = 1
+    steel_modulus: Annotated[float | str, schema.input_between(1.0)] = 2e8
     grout_modulus: NonNegativeInput = 2e7
     subgrade_reaction: Annotated[PerPile, _per_pile(clip_below=0.0)]
     group_factor: NonNegativeInput = 1.0

@@ -6,19 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError
-from mcsim.inputs.schema import (
-    SOME_LAYERS,
-    Input,
-    NonNegative,
-    NonNegativeInput,
-    Number,
-    Positive,
-    Table,
-    Usual,
-    check_count,
-    check_input,
-    check_number,
-)
+from mcsim.inputs import schema
+from mcsim.inputs.schema import Input, NonNegative, NonNegativeInput, Positive, Table, Usual
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 
 STEEL_MODULUS = 2.06e8
@@ -43,13 +32,13 @@ def _one_or_list(check: Any, longest: int) -> PlainValidator:
 
 def _check_rows(value: Any) -> int | list[float]:
     if not isinstance(value, list):
-        return check_count(value, 1, _MOST_ROWS)
+        return schema.check_count(value, 1, _MOST_ROWS)
     if not 1 <= len(value) <= _MOST_ROWS:
         raise InputError(f"must list from 1 to {_MOST_ROWS} positions.")
-    return [check_number(x, -1e4, 1e4) for x in value]
+    return [schema.check_number(x, -1e4, 1e4) for x in value]
 
 
-_Factor = Annotated[Any, _one_or_list(lambda value: check_input(value, low=0.0), 2)]
+_Factor = Annotated[Any, _one_or_list(lambda value: schema.check_input(value, low=0.0), 2)]
 
 
 class Layer(Table):
@@ -69,7 +58,7 @@ class Piles(Table):
     rows: Annotated[int | list[float], PlainValidator(_check_rows)]
     spacing: Positive | None = None
     spacing_ratio: Positive | None = None
-    piles_per_row: Annotated[int | list[int], _one_or_list(check_count, _MOST_ROWS)] = 1
+    piles_per_row: Annotated[int | list[int], _one_or_list(schema.check_count, _MOST_ROWS)] = 1
     head: Literal["fixed", "pinned"] = "fixed"
     tip_resistance: NonNegativeInput | None = None
     capacity: NonNegativeInput | None = None
@@ -134,7 +123,7 @@ class Loads(Table):
     vertical: Input = 0.0
     horizontal: Input = 0.0
     moment: Input = 0.0
-    height: Number = 0.0
+    height: schema.Number = 0.0
     dead_factor: Input = 1.0
     live_factor: Input = 1.0
 
@@ -248,7 +237,7 @@ _LONE_GROUP_KEYS = {
 
 
 class Spec(ModelSpec):
-    layers: Annotated[list[Layer], SOME_LAYERS]
+    layers: Annotated[list[Layer], schema.SOME_LAYERS]
     piles: Piles
     springs: Springs = Springs()
     factors: Factors = Factors()
