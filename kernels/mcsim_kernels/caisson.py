@@ -7,24 +7,9 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elementary import expm1_moderate, log_positive, sincos, tan
-from mcsim_kernels.simd.lanes import (
-    WIDTH,
-    Floats,
-    Integers,
-    Lanes,
-    Stack,
-    clip,
-    maximum,
-    minimum,
-    polynomial,
-    read,
-    splat,
-    sqrt,
-    stack,
-    store,
-    where,
-)
+from mcsim_kernels.simd.lanes import WIDTH, Floats, Integers, Lanes, maximum, minimum, sqrt, where
 
 # Columns of a soil's row of sources. Cohesion and modulus are each a product of two inputs, the
 # second of which is the blow count or 1.
@@ -90,7 +75,7 @@ class Rows(NamedTuple):
 
 @inline
 def _positive(table: Floats, source: int, at: int) -> Lanes:
-    return maximum(0.0, read(table, source, at))
+    return maximum(0.0, lanes.read(table, source, at))
 
 
 @inline
@@ -110,7 +95,7 @@ def _friction_angle(soils: Integers, soil: int, table: Floats, at: int) -> Lanes
 @inline
 def _tangent(angle: Lanes) -> Lanes:
     squared = angle * angle
-    return angle * polynomial(squared, _TAN_ABOVE) / polynomial(squared, _TAN_BELOW)
+    return angle * lanes.polynomial(squared, _TAN_ABOVE) / lanes.polynomial(squared, _TAN_BELOW)
 
 
 @inline
@@ -127,8 +112,9 @@ def _bearing_factors(angle: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 def _base_resistance(shape: Shape, soils: Integers, stress: Lanes, table: Floats, at: int) -> Lanes:
     base = len(soils) - 1
     if shape.fixed_bearing:
-        given = shape.bearing_factors
-        nc, ngamma, excess = splat(given[0]), splat(given[1]), splat(given[2] - 1.0)
+        given_nc, given_ngamma, given_nq = shape.bearing_factors
+        nc, ngamma = lanes.splat(given_nc), lanes.splat(given_ngamma)
+        excess = lanes.splat(given_nq - 1.0)
     else:
         nc, ngamma, excess = _bearing_factors(_friction_angle(soils, base, table, at))
     weight = _positive(table, soils[base, UNIT_WEIGHT], at) * shape.bell_diameter
@@ -155,7 +141,7 @@ def _load_margin(capacity: Lanes, elastic_load: Lanes, load: Lanes) -> Lanes:
     `elastic_load` would do so if the spring stayed linear. It and `load` are not clipped, so
     that a search still finds a slope where either is negative.
     """
-    carried = -capacity * expm1_moderate(-clip(elastic_load * (1.0 / capacity), 0.0, 100.0))
+    carried = -capacity * expm1_moderate(-lanes.clip(elastic_load * (1.0 / capacity), 0.0, 100.0))
     carried = where((elastic_load < 0.0) & (load > 0.0), elastic_load, carried)
     unloaded = (load == 0.0) & (carried == 0.0)
     return where(capacity == 0.0, -abs(load), where(unloaded, capacity, carried - load))
@@ -163,20 +149,26 @@ def _load_margin(capacity: Lanes, elastic_load: Lanes, load: Lanes) -> Lanes:
 
 @inline
 def _sum_layers(
-    rows: Rows, layers: Floats, soils: Integers, table: Floats, start: int, stop: int, sums: Stack
+    rows: Rows,
+    layers: Floats,
+    soils: Integers,
+    table: Floats,
+    start: int,
+    stop: int,
+    sums: lanes.Stack,
 ) -> None:
     """Fill _SUMS values for each vector of trials, from the layers along the shaft."""
     for at in range(start, stop, WIDTH):
         own = (at - start) // WIDTH * _SUMS
         sums[own + _STRESS] = _positive(table, rows.surcharge, at)
         for index in range(_STRESS):
-            sums[own + index] = splat(0.0)
+            sums[own + index] = lanes.splat(0.0)
     for j in range(len(layers)):
         length, form, friction = layers[j, LENGTH], soils[j, FRICTION_FORM], soils[j, FRICTION]
         for at in range(start, stop, WIDTH):
             own = (at - start) // WIDTH * _SUMS
             if form == TANGENT:
-                tangent = read(table, friction, at)
+                tangent = lanes.read(table, friction, at)
             else:
                 tangent = _tangent(_friction_angle(soils, j, table, at))
             weight = _positive(table, soils[j, UNIT_WEIGHT], at) * length
@@ -190,7 +182,7 @@ def _sum_layers(
 
 @inline
 def _store_capacity(
-    shape: Shape, rows: Rows, soils: Integers, table: Floats, at: int, sums: Stack, own: int
+    shape: Shape, rows: Rows, soils: Integers, table: Floats, at: int, sums: lanes.Stack, own: int
 ) -> None:
     """Store the capacity and the code's factors, and turn the sums _KV and _KH into springs."""
     adhesion, friction, stress = sums[own + _ADHESION], sums[own + _FRICTION], sums[own + _STRESS]
@@ -198,9 +190,9 @@ def _store_capacity(
     side = perimeter * (adhesion + _positive(table, rows.earth_pressure, at) * friction)
     weight = _positive(table, rows.concrete_unit_weight, at) * shape.concrete_volume
     weight += shape.bell_ring_area * stress
-    load, ratio = _positive(table, rows.load, at), abs(read(table, rows.horizontal_ratio, at))
+    load, ratio = _positive(table, rows.load, at), abs(lanes.read(table, rows.horizontal_ratio, at))
     # A negative spring is clipped later, when `_load_margin` has seen it.
-    kv = read(table, rows.vertical_spring_factor, at) * sums[own + _KV]
+    kv = lanes.read(table, rows.vertical_spring_factor, at) * sums[own + _KV]
     if shape.uplift:
         loss = maximum(0.0, 0.03124 + shape.tilt_loss * minimum(1.0, ratio))
         nominal = (weight + side) * shape.slope_factor * (1.0 - 0.01 * loss)
@@ -215,10 +207,10 @@ def _store_capacity(
     if rows.has_horizontal_capacity:
         lateral = _positive(table, rows.horizontal_capacity, at)
     sums[own + _KV] = kv
-    sums[own + _KH] *= read(table, rows.horizontal_spring_factor, at)
-    store(table, rows.first_response, at, _positive(table, rows.model_error, at) * nominal)
-    store(table, rows.first_response + 5, at, code)
-    store(table, rows.first_response + 6, at, _safety_factor(lateral, 1.5 * ratio * load))
+    sums[own + _KH] *= lanes.read(table, rows.horizontal_spring_factor, at)
+    lanes.store(table, rows.first_response, at, _positive(table, rows.model_error, at) * nominal)
+    lanes.store(table, rows.first_response + 5, at, code)
+    lanes.store(table, rows.first_response + 6, at, _safety_factor(lateral, 1.5 * ratio * load))
 
 
 @inline
@@ -226,8 +218,8 @@ def _store_displacements(
     shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes
 ) -> None:
     """Store the displacements, the costs and the limit states."""
-    capacity = read(table, rows.first_response, at)
-    load, ratio = _positive(table, rows.load, at), abs(read(table, rows.horizontal_ratio, at))
+    capacity = lanes.read(table, rows.first_response, at)
+    load, ratio = _positive(table, rows.load, at), abs(lanes.read(table, rows.horizontal_ratio, at))
     collapsed = load >= capacity
     # -R ln(1 - P/R), corrected for the rounding of 1 - P/R as log1p is.
     used = load / capacity
@@ -240,15 +232,15 @@ def _store_displacements(
     damage = where(gh != gh, gh, damage)
     cost = where(damage > 0.0, shape.cost, shape.damaged_cost)
     capped = ~collapsed & (maximum(dv, dh) >= DISPLACEMENT_CAP)
-    store(table, rows.first_response + 1, at, dv)
-    store(table, rows.first_response + 2, at, dh)
-    store(table, rows.first_response + 3, at, shape.cost)
-    store(table, rows.first_response + 4, at, where(collapsed, shape.collapsed_cost, cost))
-    store(table, rows.first_margin, at, capacity - load)
-    store(table, rows.first_margin + 1, at, gv)
-    store(table, rows.first_margin + 2, at, gh)
-    store(table, rows.first_margin + 3, at, damage)
-    store(table, rows.first_hidden + 3, at, where(capped, 1.0, 0.0))
+    lanes.store(table, rows.first_response + 1, at, dv)
+    lanes.store(table, rows.first_response + 2, at, dh)
+    lanes.store(table, rows.first_response + 3, at, shape.cost)
+    lanes.store(table, rows.first_response + 4, at, where(collapsed, shape.collapsed_cost, cost))
+    lanes.store(table, rows.first_margin, at, capacity - load)
+    lanes.store(table, rows.first_margin + 1, at, gv)
+    lanes.store(table, rows.first_margin + 2, at, gh)
+    lanes.store(table, rows.first_margin + 3, at, damage)
+    lanes.store(table, rows.first_hidden + 3, at, where(capped, 1.0, 0.0))
 
 
 @inline
@@ -256,14 +248,14 @@ def _store_load_margins(
     shape: Shape, rows: Rows, table: Floats, at: int, kv: Lanes, kh: Lanes
 ) -> None:
     """Store the displacements' limit states as load margins, which have no plateau at collapse."""
-    capacity, load = read(table, rows.first_response, at), read(table, rows.load, at)
-    ratio = abs(read(table, rows.horizontal_ratio, at))
+    capacity, load = lanes.read(table, rows.first_response, at), lanes.read(table, rows.load, at)
+    ratio = abs(lanes.read(table, rows.horizontal_ratio, at))
     sideways = where(ratio == 0.0, math.inf, kh * shape.horizontal_limit / ratio)
     vertical = _load_margin(capacity, kv * shape.vertical_limit, load)
     horizontal = _load_margin(capacity, sideways, load)
-    store(table, rows.first_hidden, at, vertical)
-    store(table, rows.first_hidden + 1, at, horizontal)
-    store(table, rows.first_hidden + 2, at, minimum(vertical, horizontal))
+    lanes.store(table, rows.first_hidden, at, vertical)
+    lanes.store(table, rows.first_hidden + 1, at, horizontal)
+    lanes.store(table, rows.first_hidden + 2, at, minimum(vertical, horizontal))
 
 
 @kernel
@@ -284,7 +276,7 @@ def evaluate_caisson(
     the shaft, and `soils` (n + 1, 7), with the base last. The Shape and Rows come as plain tuples,
     which Numba takes from Python sooner.
     """
-    shape, rows, sums = Shape(*shape_fields), Rows(*row_fields), stack(_TILE_SUMS)
+    shape, rows, sums = Shape(*shape_fields), Rows(*row_fields), lanes.stack(_TILE_SUMS)
     for start in range(0, count, _TILE):
         stop = min(start + _TILE, count)
         # Short loops overlap better in the processor than one long one.

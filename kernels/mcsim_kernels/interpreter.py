@@ -4,20 +4,9 @@ import math
 
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.opcodes import TILE, Op
+from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elementary import atan, exp, log, power, sincos
-from mcsim_kernels.simd.lanes import (
-    WIDTH,
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    load,
-    maximum,
-    minimum,
-    sqrt,
-    store,
-    where,
-)
+from mcsim_kernels.simd.lanes import WIDTH, Floats, Integers, Lanes, Mask, load, store, where
 
 
 @inline
@@ -33,9 +22,9 @@ def _apply(op: int, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
     if op == Op.DIVIDE:
         return a / b
     if op == Op.MINIMUM:
-        return where(a != a, a, minimum(a, b))
+        return where(a != a, a, lanes.minimum(a, b))
     if op == Op.MAXIMUM:
-        return where(a != a, a, maximum(a, b))
+        return where(a != a, a, lanes.maximum(a, b))
     if op == Op.LESS:
         return _truth(a < b, a, b)
     if op == Op.LESS_EQUAL:
@@ -55,7 +44,7 @@ def _apply(op: int, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
     if op == Op.ABS:
         return abs(a)
     if op == Op.SQRT:
-        return sqrt(a)
+        return lanes.sqrt(a)
     if op == Op.POWER:
         return power(a, b)
     if op == Op.EXP:

@@ -4,24 +4,9 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
+from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elementary import exp2
-from mcsim_kernels.simd.lanes import (
-    WIDTH,
-    Floats,
-    Integers,
-    Lanes,
-    any_lane,
-    as_bits,
-    clip,
-    floor,
-    gather_rows,
-    load,
-    maximum,
-    minimum,
-    polynomial,
-    splat,
-    store,
-)
+from mcsim_kernels.simd.lanes import WIDTH, Floats, Integers, Lanes, load, store
 
 LINEAR, EXPONENTIAL, TABULATED = range(3)
 PIECES_PER_UNIT = 16
@@ -44,9 +29,9 @@ class Mapping(NamedTuple):
 @inline
 def _tabulated(z: Lanes, start: float, first_row: float, pieces: Floats) -> Lanes:
     position = (z - start) * PIECES_PER_UNIT
-    piece = minimum(maximum(floor(position), 0.0), PIECES - 1.0)
-    rows = as_bits(piece + (first_row + 2.0**52)) & 0xFFFFFFFF
-    return polynomial(position - piece - 0.5, gather_rows(pieces, rows))
+    piece = lanes.minimum(lanes.maximum(lanes.floor(position), 0.0), PIECES - 1.0)
+    rows = lanes.as_bits(piece + (first_row + 2.0**52)) & 0xFFFFFFFF
+    return lanes.polynomial(position - piece - 0.5, lanes.gather_rows(pieces, rows))
 
 
 @kernel
@@ -66,7 +51,7 @@ def to_physical(mapping: Mapping, u: Floats, count: int, table: Floats) -> bool:
         else:
             scores, source = table, row
             for at in range(0, count, WIDTH):
-                z = splat(0.0)
+                z = lanes.splat(0.0)
                 for term in range(first, last):
                     z += mapping.mix_weights[term] * load(u, mapping.mix_columns[term], at)
                 store(table, row, at, z)
@@ -82,6 +67,6 @@ def to_physical(mapping: Mapping, u: Floats, count: int, table: Floats) -> bool:
             low, high = mapping.bounds[row, 0], mapping.bounds[row, 1]
             for at in range(0, count, WIDTH):
                 x = _tabulated(load(scores, source, at), a, b, mapping.pieces)
-                incomplete |= any_lane(x != x)
-                store(table, row, at, clip(x, low, high))
+                incomplete |= lanes.any_lane(x != x)
+                store(table, row, at, lanes.clip(x, low, high))
     return incomplete

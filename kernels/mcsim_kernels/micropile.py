@@ -8,16 +8,7 @@ from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.simd.elementary import inverse_eighth_root
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    maximum,
-    minimum,
-    sqrt,
-    where,
-)
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, maximum, minimum, sqrt, where
 from mcsim_kernels.simd.narrow_lanes import HAS_AVX512, WIDTH, read, splat, store
 
 

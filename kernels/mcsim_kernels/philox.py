@@ -8,23 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim_kernels.jit import inline, kernel, subroutine
+from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elementary import angle_of_bits, begin_log, finish_log, sincos_turned
-from mcsim_kernels.simd.lanes import (
-    WIDTH,
-    Bits,
-    Floats,
-    Lanes,
-    as_bits,
-    from_bits,
-    interleave_even,
-    interleave_odd,
-    lane_numbers,
-    load,
-    sqrt,
-    stack,
-    store,
-    where,
-)
+from mcsim_kernels.simd.lanes import WIDTH, Bits, Floats, Lanes, as_bits, from_bits, load, store
 from mcsim_kernels.simd.words import Words, make_constant, make_join, multiply_wide, splat_words
 
 # Normals come in groups: a lane holds two counters, and a counter gives two trials.
@@ -79,7 +65,7 @@ def _fill_row(
 
     Until the last loop, vectors of U (then r^2) and of the angle's bits alternate in the row.
     """
-    low, carried = _counters() + first // 2, stack(_TILE_VECTORS)
+    low, carried = _counters() + first // 2, lanes.stack(_TILE_VECTORS)
     # The quick models spend most of their time here, nearly half of it in Philox's products.
     # Other tile sizes, vector widths and orders of instructions gain under 5% of a trial.
     # Three short loops fit the registers, and each hides its one slow step behind other work.
@@ -101,9 +87,9 @@ def _fill_row(
             carried[k] = angle_of_bits(as_bits(load(out, row, at + WIDTH)))
         for k, at in enumerate(range(start, stop, _HALF)):
             sine, cosine, flip = sincos_turned(carried[k], as_bits(load(out, row, at + WIDTH)))
-            radius = from_bits(as_bits(sqrt(load(out, row, at))) ^ flip)
-            store(out, row, at, interleave_even(radius * cosine, radius * sine))
-            store(out, row, at + WIDTH, interleave_odd(radius * cosine, radius * sine))
+            radius = from_bits(as_bits(lanes.sqrt(load(out, row, at))) ^ flip)
+            store(out, row, at, lanes.interleave_even(radius * cosine, radius * sine))
+            store(out, row, at + WIDTH, lanes.interleave_odd(radius * cosine, radius * sine))
 
 
 @subroutine
@@ -115,14 +101,15 @@ def fill_stream(seed: int, stream: int, first: int, count: int, out: Floats, row
         _fill_row(seed, stream, first, high, count, out, row)
         return
     # The high word steps up on the way, and one group may need values from both sides.
-    shared, later = before // GROUP * GROUP, stack(_GROUP_VECTORS)
+    shared, later = before // GROUP * GROUP, lanes.stack(_GROUP_VECTORS)
     _fill_row(seed, stream, first, high + 1, count, out, row)
     for k in range(_GROUP_VECTORS):
         later[k] = load(out, row, shared + k * WIDTH)
     _fill_row(seed, stream, first, high, before, out, row)
     for k in range(_GROUP_VECTORS):
         at = shared + k * WIDTH
-        store(out, row, at, where(lane_numbers() + at < before, load(out, row, at), later[k]))
+        early = lanes.lane_numbers() + at < before
+        store(out, row, at, lanes.where(early, load(out, row, at), later[k]))
 
 
 @kernel

@@ -8,30 +8,8 @@ from numpy.typing import NDArray
 
 import mcsim_kernels.simd.narrow_lanes as narrow
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.simd.lanes import (
-    WIDTH,
-    Bits,
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    all_lanes,
-    any_lane,
-    as_bits,
-    clip,
-    count_lanes,
-    from_bits,
-    lane,
-    lane_numbers,
-    load,
-    maximum,
-    minimum,
-    one_where,
-    pack,
-    splat,
-    sum_lanes,
-    where,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import WIDTH, Floats, Integers, Lanes, as_bits, lane, load, where
 
 # A histogram's bin is the sign, exponent and leading mantissa bits of (value - origin) / unit.
 MANTISSA_BITS = 8
@@ -87,15 +65,15 @@ class FailureBuffer(NamedTuple):
 
 
 @inline
-def _present(at: int, count: int) -> Mask:
-    return lane_numbers() < count - at
+def _present(at: int, count: int) -> lanes.Mask:
+    return lanes.lane_numbers() < count - at
 
 
 @inline
-def _bins_of(scaled: Lanes) -> Bits:
+def _bins_of(scaled: Lanes) -> lanes.Bits:
     """Each value's bin, counted from the middle of the histogram in two's complement."""
     # Finding the bins in 32-bit lanes would gain under 5% of a trial.
-    key = (as_bits(clip(abs(scaled), SMALLEST, LARGEST)) >> KEY_SHIFT) - _FIRST_KEY
+    key = (as_bits(lanes.clip(abs(scaled), SMALLEST, LARGEST)) >> KEY_SHIFT) - _FIRST_KEY
     return key ^ as_bits(where(scaled < 0.0, _ALL_ONES, 0.0))  # -1 - key below the origin
 
 
@@ -105,7 +83,7 @@ def _from_middle(offset: int) -> np.uint64:
 
 
 @subroutine
-def _note_undefined(sums: Sums, output: int, undefined: Mask, first_trial: int) -> None:
+def _note_undefined(sums: Sums, output: int, undefined: lanes.Mask, first_trial: int) -> None:
     for index in range(WIDTH):
         if lane(undefined, index):
             if sums.undefined[output] == 0:
@@ -116,7 +94,7 @@ def _note_undefined(sums: Sums, output: int, undefined: Mask, first_trial: int) 
 @inline
 def _moments(plan: Plan, table: Floats, k: int, start: int, stop: int) -> tuple[Lanes, Lanes]:
     shift, inverse_unit = plan.scales[k, SHIFT], plan.scales[k, INVERSE_UNIT]
-    total = squares = splat(0.0)
+    total = squares = lanes.splat(0.0)
     for at in range(start, stop, WIDTH):
         deviation = (load(table, plan.first_response + k, at) - shift) * inverse_unit
         total += deviation
@@ -128,8 +106,8 @@ def _moments(plan: Plan, table: Floats, k: int, start: int, stop: int) -> tuple[
 def _count_bins(histogram: NDArray[Any], scratch: Floats, at: int) -> None:
     """Add a vector of bins. Reading them back from memory is quicker than taking it apart."""
     waiting = scratch.view(np.uint64)
-    some = waiting[0, np.uint64(at)]
-    if some == waiting[0, np.uint64(at + 1)] and all_lanes(as_bits(load(scratch, 0, at)) == some):
+    some, second = waiting[0, np.uint64(at)], waiting[0, np.uint64(at + 1)]
+    if some == second and lanes.all_lanes(as_bits(load(scratch, 0, at)) == some):
         histogram[_from_middle(some)] += WIDTH
     else:
         for index in range(WIDTH):
@@ -147,7 +125,7 @@ def _too_far(value: Any, origin: float, inverse_unit: float) -> Any:
 
 
 @inline
-def _too_near(value: Lanes, origin: float, inverse_unit: float) -> Mask:
+def _too_near(value: Lanes, origin: float, inverse_unit: float) -> lanes.Mask:
     return (abs(value - origin) * inverse_unit < INNERMOST) & (value != origin)
 
 
@@ -160,7 +138,7 @@ def _move_outliers(
     for at in range(start, stop, WIDTH):
         value = load(table, plan.first_response + k, at)
         outlying = _too_far(value, origin, inverse_unit) | _too_near(value, origin, inverse_unit)
-        if not any_lane(outlying):
+        if not lanes.any_lane(outlying):
             continue
         outlying &= _present(at, stop) & (abs(value) < math.inf)
         bins, from_zero = _bins_of((value - origin) * inverse_unit), _nearer_zero(value, origin)
@@ -185,9 +163,9 @@ def _add_finite(
     for at in range(0, stop - start, WIDTH):
         for part in range(0, WIDTH, narrow.WIDTH):
             value = narrow.load(table, row, start + at + part)
-            least, greatest = minimum(value, least), maximum(value, greatest)
+            least, greatest = lanes.minimum(value, least), lanes.maximum(value, greatest)
             bins = _bins_of((value - origin) * inverse_unit)
-            narrow.store(scratch, 0, at + part, from_bits(bins))
+            narrow.store(scratch, 0, at + part, lanes.from_bits(bins))
         if at >= _LAG:
             _count_bins(histogram, scratch, at - _LAG)
     for at in range(max(stop - start - _LAG, 0), stop - start, WIDTH):
@@ -197,10 +175,10 @@ def _add_finite(
     suspect = _too_far(low, origin, inverse_unit) | _too_far(high, origin, inverse_unit)
     near_origin = histogram[BINS_PER_SIGN - 1] + histogram[BINS_PER_SIGN] != innermost
     if near_origin and not low == high == origin:
-        too_near = lane_numbers() < 0
+        too_near = lanes.lane_numbers() < 0
         for at in range(start, stop, WIDTH):
             too_near |= _too_near(load(table, row, at), origin, inverse_unit)
-        suspect |= any_lane(too_near)
+        suspect |= lanes.any_lane(too_near)
     if suspect:
         _move_outliers(plan, table, k, start, stop, sums, buffer)
 
@@ -228,8 +206,8 @@ def _add_singly(
         valid = _present(at, stop) & (abs(value) < math.inf)
         _note_undefined(sums, k, _present(at, stop) & ~valid, first + at)
         deviation = where(valid, (value - shift) * inverse_unit, 0.0)
-        sums.moments[k, SUM] += sum_lanes(deviation)
-        sums.moments[k, SQUARES] += sum_lanes(deviation * deviation)
+        sums.moments[k, SUM] += lanes.sum_lanes(deviation)
+        sums.moments[k, SQUARES] += lanes.sum_lanes(deviation * deviation)
         _widen_extremes(sums, k, where(valid, value, math.inf), where(valid, value, -math.inf))
         bins = _bins_of((value - origin) * inverse_unit)
         for index in range(WIDTH):
@@ -242,18 +220,18 @@ def _add_response(
     plan: Plan, table: Floats, k: int, first: int, count: int, sums: Sums, buffer: FailureBuffer
 ) -> None:
     whole = count // WIDTH * WIDTH
-    total = squares = splat(0.0)
+    total = squares = lanes.splat(0.0)
     for start in range(0, whole, SCRATCH):
         stop = min(start + SCRATCH, whole)
         its_total, its_squares = _moments(plan, table, k, start, stop)
-        if all_lanes(its_squares < math.inf):
+        if lanes.all_lanes(its_squares < math.inf):
             total, squares = total + its_total, squares + its_squares
             _add_finite(plan, table, k, start, stop, sums, buffer)
         else:
             _add_singly(plan, table, k, start, stop, first, sums)
             _move_outliers(plan, table, k, start, stop, sums, buffer)
-    sums.moments[k, SUM] += sum_lanes(total)
-    sums.moments[k, SQUARES] += sum_lanes(squares)
+    sums.moments[k, SUM] += lanes.sum_lanes(total)
+    sums.moments[k, SQUARES] += lanes.sum_lanes(squares)
     if whole < count:
         _add_singly(plan, table, k, whole, count, first, sums)
         _move_outliers(plan, table, k, whole, count, sums, buffer)
@@ -265,7 +243,7 @@ def keep_failures(plan: Plan, table: Floats, first: int, count: int, buffer: Fai
     for at in range(0, count, WIDTH):
         chosen = 0
         for k in range(len(buffer.wanted)):
-            failed = pack(_present(at, count) & ~(load(table, first_g + k, at) > 0.0))
+            failed = lanes.pack(_present(at, count) & ~(load(table, first_g + k, at) > 0.0))
             while failed and buffer.wanted[k]:
                 chosen |= failed & -failed
                 failed &= failed - 1
@@ -279,7 +257,7 @@ def keep_failures(plan: Plan, table: Floats, first: int, count: int, buffer: Fai
 
 
 @inline
-def _sum_counts(counts: Bits) -> int:
+def _sum_counts(counts: lanes.Bits) -> int:
     total = 0
     for index in range(WIDTH):
         total += int(np.int64(lane(counts, index)))
@@ -288,14 +266,14 @@ def _sum_counts(counts: Bits) -> int:
 
 @inline
 def _count_outside(table: Floats, row: int, count: int, low: float, high: float) -> int:
-    whole, outside = count // WIDTH * WIDTH, lane_numbers() & 0
+    whole, outside = count // WIDTH * WIDTH, lanes.lane_numbers() & 0
     for at in range(0, whole if low > -math.inf else 0, WIDTH):
-        outside += one_where(load(table, row, at) < low)
+        outside += lanes.one_where(load(table, row, at) < low)
     for at in range(0, whole if high < math.inf else 0, WIDTH):
-        outside += one_where(load(table, row, at) > high)
+        outside += lanes.one_where(load(table, row, at) > high)
     if whole < count:
         last = load(table, row, whole)
-        outside += one_where(_present(whole, count) & ((last < low) | (last > high)))
+        outside += lanes.one_where(_present(whole, count) & ((last < low) | (last > high)))
     return _sum_counts(outside)
 
 
@@ -306,11 +284,11 @@ def _add_failures_outside(plan: Plan, table: Floats, watch: int, count: int, sum
     for at in range(0, count, WIDTH):
         value = load(table, plan.watch_rows[watch], at)
         outside = (value < low) | (value > high)
-        if any_lane(outside):
+        if lanes.any_lane(outside):
             outside &= _present(at, count)
             for k in range(len(sums.failures)):
                 failed = ~(load(table, first_g + k, at) > 0.0)
-                sums.failures_outside[watch, k] += count_lanes(outside & failed)
+                sums.failures_outside[watch, k] += lanes.count_lanes(outside & failed)
 
 
 @subroutine
@@ -323,14 +301,15 @@ def count_block(
     for k in range(responses):
         _add_response(plan, table, k, first, count, sums, buffer)
     for k in range(len(sums.failures)):
-        row, safe, total = plan.first_response + responses + k, lane_numbers() & 0, splat(0.0)
+        row = plan.first_response + responses + k
+        safe, total = lanes.lane_numbers() & 0, lanes.splat(0.0)
         for at in range(0, whole, WIDTH):
             g = load(table, row, at)
-            safe += one_where(g > 0.0)
+            safe += lanes.one_where(g > 0.0)
             total += g
-        failures, maybe_nan = whole - _sum_counts(safe), any_lane(total != total)
+        failures, maybe_nan = whole - _sum_counts(safe), lanes.any_lane(total != total)
         if whole < count:
-            failures += count_lanes(_present(whole, count) & ~(load(table, row, whole) > 0.0))
+            failures += lanes.count_lanes(_present(whole, count) & ~(load(table, row, whole) > 0.0))
             maybe_nan = True
         sums.failures[k] += failures
         any_failed |= failures > 0

@@ -7,22 +7,9 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline
+from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elimination import eliminate
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Lanes,
-    Mask,
-    Stack,
-    all_lanes,
-    any_lane,
-    copysign,
-    maximum,
-    minimum,
-    splat_like,
-    to_double,
-    to_single,
-    where,
-)
+from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, Stack, copysign, maximum, minimum, where
 from mcsim_kernels.simd.narrow_lanes import single_stack, splat, splat_mask, stack
 from mcsim_kernels.simd.single import expm1_moderate, inverse_eighth_root
 
@@ -89,7 +76,7 @@ def mobilised(group: Group, settlement: Lanes) -> Lanes:
 @inline
 def _extent(group: Group, size: int, d: Stack) -> Lanes:
     """The largest |u| or |settlement of a row|."""
-    largest = splat_like(d[0], 0.0)
+    largest = lanes.splat_like(d[0], 0.0)
     for k in range(0, size, 3):
         first = abs(d[k + 1] + d[k + 2] * group.positions[0])
         last = abs(d[k + 1] + d[k + 2] * group.positions[-1])
@@ -119,7 +106,7 @@ def _row_sums(group: Group, w: Lanes, theta: Lanes, at_rest: bool) -> tuple[Lane
 
     Where evenly spaced rows all move one way, their exponentials form a geometric series.
     """
-    zero, rows = splat_like(w, 0.0), len(group.positions)
+    zero, rows = lanes.splat_like(w, 0.0), len(group.positions)
     by_series = by_rows = zero, zero, zero, zero, zero
     if at_rest:
         for row in range(rows):
@@ -128,7 +115,7 @@ def _row_sums(group: Group, w: Lanes, theta: Lanes, at_rest: bool) -> tuple[Lane
     first, last = w + theta * group.positions[0], w + theta * group.positions[-1]
     in_series = (first * last >= 0.0) & (abs(last - first) < _SERIES_REACH * group.yield_settlement)
     in_series &= group.spacing > 0.0
-    if any_lane(in_series):
+    if lanes.any_lane(in_series):
         sign = first + last
         growth = where(
             in_series, theta * copysign(group.spacing / group.yield_settlement, -sign), 0.0
@@ -137,7 +124,7 @@ def _row_sums(group: Group, w: Lanes, theta: Lanes, at_rest: bool) -> tuple[Lane
         for row in range(rows):
             by_series = _add_row(by_series, group.weights, row, decay, sign)
             decay = decay * (1.0 + ratio) + ratio
-        if all_lanes(in_series):
+        if lanes.all_lanes(in_series):
             return by_series
     for row in range(rows):
         settlement = w + theta * group.positions[row]
@@ -186,7 +173,7 @@ def _newton_step(
     for i in range(size):
         step[i] = eq.load[i]
         for j in range(size):
-            jacobian[6 * i + j] = splat_like(d[0], eq.frame[i, j])
+            jacobian[6 * i + j] = lanes.splat_like(d[0], eq.frame[i, j])
             step[i] -= eq.frame[i, j] * d[j]
     _add_footing(group, eq, 0, iteration, d, step, jacobian)
     if size == 6:
@@ -198,8 +185,8 @@ def _newton_step(
 @inline
 def _limit_step(full: Lanes, radius: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The length of a step cut to the radius, its share of the full step, and the next radius."""
-    length, scale = minimum(full, radius), splat_like(full, 1.0)
-    if any_lane(full > radius):
+    length, scale = minimum(full, radius), lanes.splat_like(full, 1.0)
+    if lanes.any_lane(full > radius):
         scale = where(full > radius, radius / full, 1.0)
     return length, scale, maximum(radius, 2.0 * length)
 
@@ -212,11 +199,12 @@ def _first_steps(group: Group, size: int, eq: Equations, start: Stack) -> tuple[
     """
     single = Equations(eq.frame, single_stack(6), single_stack(2), single_stack(2))
     d, step, jacobian = single_stack(6), single_stack(6), single_stack(36)
-    radius, length = to_single(splat(_FIRST_RADIUS)), to_single(splat(0.0))
+    radius, length = lanes.to_single(splat(_FIRST_RADIUS)), lanes.to_single(splat(0.0))
     for i in range(size):
-        single.load[i], d[i] = to_single(eq.load[i]), splat_like(radius, 0.0)
+        single.load[i], d[i] = lanes.to_single(eq.load[i]), lanes.splat_like(radius, 0.0)
     for f in range(size // 3):
-        single.beta[f], single.ultimate[f] = to_single(eq.beta[f]), to_single(eq.ultimate[f])
+        single.beta[f] = lanes.to_single(eq.beta[f])
+        single.ultimate[f] = lanes.to_single(eq.ultimate[f])
     # Steps in single precision are cheaper. After them, one in double is mostly enough.
     for iteration in range(_SINGLE_STEPS):
         full = _newton_step(group, size, single, iteration, d, jacobian, step)
@@ -225,13 +213,13 @@ def _first_steps(group: Group, size: int, eq: Equations, start: Stack) -> tuple[
             d[i] += scale * step[i]
     usable, stiffest = splat_mask(True), max(eq.frame[0, 0], eq.frame[1, 1])
     for i in range(size):
-        start[i] = to_double(d[i])
+        start[i] = lanes.to_double(d[i])
         usable &= abs(d[i]) < math.inf
     for f in range(size // 3):
         axial = single.ultimate[f] * (1.0 / group.yield_settlement)
         softest = minimum(axial, lateral_springs(group, single.beta[f])[0])
         usable &= softest * (group.total * _SINGLE_CONTRAST) > stiffest
-    return usable, to_double(radius), to_double(length)
+    return usable, lanes.to_double(radius), lanes.to_double(length)
 
 
 @inline
@@ -251,7 +239,7 @@ def solve(group: Group, size: int, eq: Equations, wanted: Mask, d: Stack) -> tup
     active, solved = wanted & ~started, splat_mask(False)
     radius, length = splat(_FIRST_RADIUS), splat(0.0)
     # A vector waits for its slowest lane. Regrouping trials by their steps would gain at most 3%.
-    for iteration in range(0 if any_lane(active) else _SINGLE_STEPS, _MOST_STEPS):
+    for iteration in range(0 if lanes.any_lane(active) else _SINGLE_STEPS, _MOST_STEPS):
         if iteration == _SINGLE_STEPS:
             active |= started
             radius, length = where(started, its_radius, radius), where(started, its_length, length)
@@ -281,6 +269,6 @@ def solve(group: Group, size: int, eq: Equations, wanted: Mask, d: Stack) -> tup
         converged = active & (error <= _TOLERANCE * extent)
         solved |= converged & (extent <= COLLAPSE_DISPLACEMENT)
         active &= ~converged & ~(extent > _DIVERGED_DISPLACEMENT)
-        if iteration >= _SINGLE_STEPS and not any_lane(active):
+        if iteration >= _SINGLE_STEPS and not lanes.any_lane(active):
             break
     return solved, active

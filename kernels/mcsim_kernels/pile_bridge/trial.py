@@ -8,26 +8,10 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.pile_bridge.equilibrium import (
-    COLLAPSE_DISPLACEMENT,
-    Equations,
-    Group,
-    lateral_springs,
-    mobilised,
-    softened,
-    solve,
-)
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    Stack,
-    maximum,
-    minimum,
-    sqrt,
-    where,
-)
+from mcsim_kernels.pile_bridge import equilibrium
+from mcsim_kernels.pile_bridge.equilibrium import COLLAPSE_DISPLACEMENT, Equations, Group
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, Stack, maximum, minimum, where
 from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, splat, stack, store
 
 GRAVITY = 9.80665
@@ -207,10 +191,10 @@ def _store_footing_responses(
         u, w, theta = d[3 * f], d[3 * f + 1], d[3 * f + 2]
         settlement, lateral = maximum(settlement, abs(w)), maximum(lateral, abs(u))
         rotation = maximum(rotation, abs(theta))
-        _, k2, k4 = lateral_springs(group, softened(group, eq.beta[f], u))
+        _, k2, k4 = equilibrium.lateral_springs(group, equilibrium.softened(group, eq.beta[f], u))
         moment = maximum(moment, abs(k4 * theta - k2 * u))
-        first = eq.ultimate[f] * mobilised(group, w + theta * group.positions[0])
-        last = eq.ultimate[f] * mobilised(group, w + theta * group.positions[-1])
+        first = eq.ultimate[f] * equilibrium.mobilised(group, w + theta * group.positions[0])
+        last = eq.ultimate[f] * equilibrium.mobilised(group, w + theta * group.positions[-1])
         heaviest = maximum(first, last)
         greatest, least = maximum(greatest, heaviest), minimum(least, minimum(first, last))
         resistance = _positive(table, ground.factors[2, f], at) * capacity
@@ -290,7 +274,7 @@ def analyse(bridge: Bridge, out: Outputs, terms: Floats, table: Floats, count: i
         store(table, out.kh0, at, kh0)
         store(table, out.kv0, at, kv0)
         store(table, out.pile_capacity, at, capacity)
-        beta0 = sqrt(sqrt(kh0 * (ground.diameter / (4.0 * group.bending_stiffness))))
+        beta0 = lanes.sqrt(lanes.sqrt(kh0 * (ground.diameter / (4.0 * group.bending_stiffness))))
         supported = beta0 > 0.0
         for f in range(frame.footings):
             ultimate[f] = read(table, ground.factors[0, f], at) * kv0
@@ -303,9 +287,9 @@ def analyse(bridge: Bridge, out: Outputs, terms: Floats, table: Floats, count: i
         for i in range(6):
             loads[i] = _load_effect(frame, terms, i)
         if frame.footings == 2:
-            solved, gave_up = solve(group, 6, eq, supported, d)
+            solved, gave_up = equilibrium.solve(group, 6, eq, supported, d)
         else:
-            solved, gave_up = solve(group, 3, eq, supported, d)
+            solved, gave_up = equilibrium.solve(group, 3, eq, supported, d)
         for i in range(6):
             d[i] = where(solved, d[i], 0.0)
             if out.displacements >= 0:
