@@ -54,6 +54,11 @@ def check_number(value: Any, low: float = -math.inf, high: float = math.inf) -> 
     return float(value)
 
 
+def number_between(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
+    """`check_number` as a validator, for `Annotated[float, ...]`."""
+    return PlainValidator(lambda value: check_number(value, low, high))
+
+
 def check_input(value: Any, low: float = -math.inf, high: float = math.inf) -> float | str:
     """A number from `low` to `high`, or the name of a variable whose draws are clipped to them."""
     if isinstance(value, str) and value.isidentifier():
@@ -95,8 +100,8 @@ def _check_file_name(value: Any) -> str:
     return FileName(value)
 
 
-Number = Annotated[float, PlainValidator(lambda v: check_number(v, -_LARGEST_SIZE, _LARGEST_SIZE))]
-NonNegative = Annotated[float, PlainValidator(lambda v: check_number(v, 0.0, _LARGEST_SIZE))]
+Number = Annotated[float, number_between(-_LARGEST_SIZE, _LARGEST_SIZE)]
+NonNegative = Annotated[float, number_between(0.0, _LARGEST_SIZE)]
 Positive = Annotated[float, PlainValidator(_check_size)]
 Input = Annotated[float | str, input_between()]
 NonNegativeInput = Annotated[float | str, input_between(0.0)]

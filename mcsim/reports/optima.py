@@ -164,10 +164,8 @@ def _cases_plot(result: Optimum) -> Plot | None:
     groups: dict[str, list[tuple[dict[str, Any], np.ndarray, Quantity]]] = {}
     for case in result.cases:
         tried = [each for each in result.evaluations if each["case"] == case["name"]]
-        x, objective = (
-            numbers([each["design"].get(key) for each in tried]),
-            _objective(result, tried),
-        )
+        x = numbers([each["design"].get(key) for each in tried])
+        objective = _objective(result, tried)
         if np.isfinite(x + objective.values).any():
             groups.setdefault(case["group"], []).append((case, x, objective))
     shown = list(groups)[:_MOST_PANELS]

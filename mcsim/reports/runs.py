@@ -185,14 +185,8 @@ def _design_points(source: ReportSource, form: dict[str, Estimate]) -> TextTable
             if each.design_point and abs(alpha) >= 0.005:
                 marginal = source.marginals.get(variable)
                 values = marginal and float(marginal.mean), each.design_point[variable]
-                rows.append(
-                    [
-                        name if k == 0 else "",
-                        variable,
-                        *(results.show(v, 5) for v in values),
-                        f"{alpha:.3f}",
-                    ]
-                )
+                cells = [variable, *(results.show(v, 5) for v in values), f"{alpha:.3f}"]
+                rows.append([name if k == 0 else "", *cells])
     columns = ["limit state", "variable", "mean", "design value", "α"]
     note = f"Each lists up to {most} variables, those with the largest |α|. run.json has all."
     return TextTable("Design points", columns, rows, (note,))

@@ -7,8 +7,8 @@ from pydantic import Field, PlainValidator
 
 from mcsim import limits
 from mcsim.errors import InputError, error_key
-from mcsim.inputs import ranges
-from mcsim.inputs.schema import File, FileName, Number, Table, check_number, count_between
+from mcsim.inputs import ranges, schema
+from mcsim.inputs.schema import File, FileName, Number, Table
 
 LARGEST_BETA = 30.0
 
@@ -42,7 +42,7 @@ def _one_or_table_of(check: Callable[[Any], Any]) -> PlainValidator:
 
 
 def _beta(value: Any) -> float:
-    return check_number(value, -LARGEST_BETA, LARGEST_BETA)
+    return schema.check_number(value, -LARGEST_BETA, LARGEST_BETA)
 
 
 def _path(value: Any) -> str:
@@ -52,7 +52,7 @@ def _path(value: Any) -> str:
 
 
 def _fractile(value: Any) -> float:
-    return check_number(value, 1e-9, 1 - 1e-9)
+    return schema.check_number(value, 1e-9, 1 - 1e-9)
 
 
 def _plain_row(row: Any) -> dict[str, Any]:
@@ -78,7 +78,7 @@ def _cases(value: Any) -> dict[str, list[Any] | None]:
 
 
 Rows = Annotated[File | list[dict[str, Any]], PlainValidator(_rows)]
-Trials = Annotated[int, count_between(1, limits.TRIALS)]
+Trials = Annotated[int, schema.count_between(1, limits.TRIALS)]
 Betas = Annotated[float | dict[str, float], _one_or_table_of(_beta)]
 
 
@@ -92,7 +92,7 @@ class OptimizeSettings(Table):
     minimize: str | None = None
     target_beta: Betas | None = None
     for_each: Annotated[dict[str, list[Any] | None], PlainValidator(_cases)] = {}
-    within: Annotated[float, PlainValidator(lambda value: check_number(value, 1e-6, 0.5))] = 0.01
+    within: Annotated[float, schema.number_between(1e-6, 0.5)] = 0.01
     search_trials: Trials | None = None
 
 

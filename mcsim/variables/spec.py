@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import PlainValidator
 
 from mcsim.errors import InputError
-from mcsim.inputs.schema import Table, check_number
+from mcsim.inputs.schema import Table, check_number, number_between
 from mcsim.variables.families import FAMILIES
 
 _Real = Annotated[float, PlainValidator(check_number)]
-_Spread = Annotated[float, PlainValidator(lambda value: check_number(value, low=0.0))]
+_Spread = Annotated[float, number_between(low=0.0)]
 
 
 class Variable(Table):

@@ -11,6 +11,7 @@ from mcsim import engine
 from mcsim.commands.bench.benchmark import Benchmark, busy_load, compared
 from mcsim.commands.bench.cases import CASES, Case
 from mcsim.commands.bench.machine import describe_machine, other_load
+from mcsim.commands.common.runner import analyse
 from mcsim.monitor import Monitor
 from mcsim.results import Result
 from mcsim.store.folder import Folder, fingerprint
@@ -97,10 +98,7 @@ class _Runner:
     def run(self, workers: Workers, trials: float, seed: int) -> Result:
         trials = max(round(trials), _FEWEST_TRIALS)
         study = self.study.with_values({"analysis.trials": trials, "analysis.seed": seed})
-        result = engine.analyse(study, workers, problem=self.problem)
-        if not result.complete:
-            raise KeyboardInterrupt
-        return result
+        return analyse(study, workers, self.problem)
 
     def trials_for(self, workers: Workers, seconds: float) -> float:
         """About how many trials fill the time. Finding out also starts and warms the workers."""

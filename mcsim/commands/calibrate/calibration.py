@@ -171,13 +171,9 @@ def stored_tables(result: Calibration) -> dict[str, list[dict[str, Any]]]:
             head | {"stage": stage, **spread, "error": state["error"]}
             for stage, spread in state["stages"].items() or [(None, {})]
         ]
+        std = state["factor_std"]
         tables["factors"] += [
-            {
-                "limit_state": name,
-                "factor": key,
-                "value": value,
-                "std": state["factor_std"].get(key),
-            }
+            {"limit_state": name, "factor": key, "value": value, "std": std.get(key)}
             for key, value in (state["factors"] or {}).items()
         ]
         tables["sites"] += [

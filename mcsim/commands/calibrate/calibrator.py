@@ -62,11 +62,9 @@ class Calibrator:
         self._runner.monitor.stage(f"Counting {noun}", len(tasks), "sites")
         outcomes = self._runner.each(sizing.count_members, tasks, saved_as=f"count_{noun}")
         for index, outcome in enumerate(outcomes):
-            self.sites[index] |= {
-                "design": outcome.get("design", {}),
-                "error": outcome.get("error"),
-            }
-            self._values[index] = self._values[index] | outcome.get("design", {})
+            design = outcome.get("design", {})
+            self.sites[index] |= {"design": design, "error": outcome.get("error")}
+            self._values[index] = self._values[index] | design
 
     def _stage(
         self, name: str, stage: Stage, work: Work, changes: Mapping[int, Values], **more: Any

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from mcsim.errors import InputError
 from mcsim.inputs import schema
@@ -76,9 +76,7 @@ class Spec(ModelSpec):
     depth: Positive
     leg_spacing: Positive
     bell_diameter: Positive | None = None
-    slope: Annotated[float, PlainValidator(lambda value: schema.check_number(value, 0.0, 60.0))] = (
-        0.0
-    )
+    slope: Annotated[float, schema.number_between(0.0, 60.0)] = 0.0
     projection: NonNegative = 0.0
     surcharge: NonNegativeInput = 0.0
     concrete_unit_weight: NonNegativeInput = 24.0

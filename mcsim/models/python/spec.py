@@ -7,7 +7,7 @@ from pydantic import Field
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import File, FileName, NonNegative, Table, input_between
+from mcsim.inputs.schema import File, FileName, Input, NonNegative, Table
 from mcsim.models.base import Context, Model, ModelSpec
 from mcsim.variables.spec import Variable
 
@@ -29,7 +29,7 @@ class Spec(ModelSpec):
 
     function: Any
     file: File | None = None
-    arguments: list[Annotated[float | str, input_between()]] | None = None
+    arguments: list[Input] | None = None
     returns: Returns = Returns(limit_states=["g"])
     vectorized: bool = True
     threads: bool = False
