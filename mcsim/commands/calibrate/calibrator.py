@@ -5,15 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from mcsim.commands.calibrate import sizing
-from mcsim.commands.calibrate.calibration import (
-    STAGES,
-    Build,
-    LimitStateFactors,
-    SiteDesign,
-    SiteResult,
-    Stage,
-)
+from mcsim.commands.calibrate import calibration, sizing
+from mcsim.commands.calibrate.calibration import STAGES, LimitStateFactors, SiteResult, Stage
 from mcsim.commands.calibrate.catalogue import choose_entry
 from mcsim.commands.calibrate.factors import at_design_point, averages, needing_margins, subjects_at
 from mcsim.commands.calibrate.plan import Plan
@@ -29,7 +22,7 @@ class Calibrator:
         self._rules = runner.study.spec.calibration_rules()
         self._values = [site.values for site in plan.sites]
         self.warnings: list[str] = []
-        self.sites: list[SiteDesign] = [
+        self.sites: list[calibration.SiteDesign] = [
             {"name": site.name, "values": site.given, "design": {}, "build": None, "error": None}
             for site in plan.sites
         ]
@@ -152,7 +145,7 @@ class Calibrator:
             if not all(own[subject].at_zero for own in subjects if subject in own)
         ]
 
-    def _to_build(self, index: int) -> Build | None:
+    def _to_build(self, index: int) -> calibration.Build | None:
         """The design that serves every limit state; None if one of them has no design."""
         records = {name: state["sites"][index] for name, state in self.states.items()}
         if any((each["factored"] or {}).get("value") is None for each in records.values()):

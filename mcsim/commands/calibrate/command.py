@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcsim import engine
-from mcsim.commands.calibrate.calibration import (
-    STAGES,
-    Calibration,
-    LimitStateFactors,
-    SiteResult,
-    Stage,
-    stored_tables,
-)
+from mcsim.commands.calibrate import calibration
+from mcsim.commands.calibrate.calibration import STAGES, LimitStateFactors, SiteResult, Stage
 from mcsim.commands.calibrate.calibrator import Calibrator
 from mcsim.commands.calibrate.plan import Plan, make_plan
 from mcsim.commands.common.runner import Runner
@@ -35,7 +29,7 @@ def run_calibrate(
     workers: Workers,
     monitor: Monitor,
     folder: Folder | None,
-) -> Calibration:
+) -> calibration.Calibration:
     study, overrides = _with_methods(study, overrides)
     plan = make_plan(study)
     values = engine.analysis_values(study, overrides, folder)
@@ -54,7 +48,7 @@ def run_calibrate(
             for stage in STAGES
             if any(site[stage] for site in each["sites"])
         }
-    result = Calibration(
+    result = calibration.Calibration(
         limit_states=states,
         sites=calibrator.sites,
         catalogue=[entry.values for entry in plan.catalogue],
@@ -63,7 +57,7 @@ def run_calibrate(
         warnings=[*runner.warnings, *plan.warnings, *calibrator.warnings, *_warnings(states, plan)],
         **runner.fields(),
     )
-    return runner.conclude(result, stored_tables(result))
+    return runner.conclude(result, calibration.stored_tables(result))
 
 
 def _with_methods(study: CheckedStudy, overrides: Overrides) -> tuple[CheckedStudy, Overrides]:

@@ -142,10 +142,8 @@ def factored_margin(
     fractiles: Mapping[str, float],
 ) -> float:
     """g at the design values, which is 0 for a design that just passes."""
-    values, own = (
-        nominal_values(study, fractiles),
-        study.spec.calibration_rules().roles(limit_state),
-    )
+    values = nominal_values(study, fractiles)
+    own = study.spec.calibration_rules().roles(limit_state)
     inputs: dict[str, float] = {}
     for name, factor in factors.items():
         kind, _, subject = name.partition("_")

@@ -4,15 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
-from mcsim.results import (
-    Displayable,
-    Estimate,
-    Serialisable,
-    TextTable,
-    show,
-    show_interval,
-    show_probability,
-)
+from mcsim import results
+from mcsim.results import Estimate, TextTable, show, show_interval, show_probability
 
 _ON_GIVEN = {
     "agrees": "agrees with the simulation",
@@ -31,7 +24,7 @@ class GivenBeta(TypedDict):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verdict(Serialisable):
+class Verdict(results.Serialisable):
     """The cross-check of one limit state.
 
     Attributes:
@@ -50,7 +43,7 @@ class Verdict(Serialisable):
 
 
 @dataclass(kw_only=True)
-class Crosscheck(Displayable):
+class Crosscheck(results.Displayable):
     """The result of `crosscheck`.
 
     Attributes:
