@@ -6,37 +6,12 @@ Bishop, "The use of the slip circle in the stability analysis of slopes".
 
 from typing import NamedTuple
 
-from mcsim_kernels.embankment.records import (
-    ANCHORED,
-    BISHOP,
-    COS,
-    INNER,
-    LARGEST_FS,
-    LEAST_MOMENT,
-    LENGTH,
-    OWNER,
-    PIECE_ROWS,
-    SIN,
-    CrossSection,
-    Work,
-    X,
-    Y,
-)
+from mcsim_kernels.embankment import records
+from mcsim_kernels.embankment.records import CrossSection, Work
 from mcsim_kernels.embankment.soil import column, grip_row, strength, surcharge_row
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Lanes,
-    any_lane,
-    clip,
-    lane,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import Floats, Lanes, clip, lane, load, maximum, minimum, splat, where
 
 _LEAST_M = 0.2  # Bishop's m is at least this times cos alpha.
 _LAST_STEP = 1e-5  # Newton's method squares it, so the root is good to about 1e-10.
@@ -63,7 +38,11 @@ def _get(pieces: Floats, row: int) -> Lanes:
 
 @inline
 def ratio(resisting: Lanes, driving: Lanes) -> Lanes:
-    return where(driving > LEAST_MOMENT, clip(resisting / driving, 0.0, LARGEST_FS), LARGEST_FS)
+    return where(
+        driving > records.LEAST_MOMENT,
+        clip(resisting / driving, 0.0, records.LARGEST_FS),
+        records.LARGEST_FS,
+    )
 
 
 @inline
@@ -71,8 +50,8 @@ def _sheet_force(
     section: CrossSection, trial: Floats, pieces: Floats, row: int, direction: Lanes
 ) -> Lanes:
     """T (cos alpha + sin alpha tan phi) at one crossing, or T cos alpha for Bishop; in kN/m."""
-    sheet = section.sheets[int(lane(_get(pieces, row + OWNER), 0))]
-    x, inner = _get(pieces, row + X), _get(pieces, row + INNER)
+    sheet = section.sheets[int(lane(_get(pieces, row + records.OWNER), 0))]
+    x, inner = _get(pieces, row + records.X), _get(pieces, row + records.INNER)
     whole = to_crossing = to_inner = friction = splat(0.0)
     for index in range(sheet.first_span, sheet.end_span):
         span = section.spans[index]
@@ -88,12 +67,12 @@ def _sheet_force(
         friction = where(x >= span.left, load(trial, under.friction, 0), friction)
     grip = where(direction > 0.0, whole - to_crossing, to_crossing)
     inside = direction * (to_crossing - to_inner)
-    grip = where(_get(pieces, row + ANCHORED) > 0.0, grip, minimum(grip, inside))
+    grip = where(_get(pieces, row + records.ANCHORED) > 0.0, grip, minimum(grip, inside))
     rupture = load(trial, sheet.strength, 0) * load(trial, sheet.factor, 0)
     tension = clip(load(trial, sheet.pullout, 0) * grip, 0.0, rupture)
-    if section.method == BISHOP:
-        return tension * _get(pieces, row + COS)
-    return tension * (_get(pieces, row + COS) + _get(pieces, row + SIN) * friction)
+    if section.method == records.BISHOP:
+        return tension * _get(pieces, row + records.COS)
+    return tension * (_get(pieces, row + records.COS) + _get(pieces, row + records.SIN) * friction)
 
 
 @inline
@@ -126,7 +105,7 @@ def _bishop_root(terms: Floats, end: int, sheets: Lanes, driving: Lanes, bound: 
         moving = (abs(guess - fs) > _LAST_STEP * fs) & (guess > 0.0)
         fs = where(active, guess, fs)
         active &= moving
-        if not any_lane(active):
+        if not lanes.any_lane(active):
             break
     return fs
 
@@ -149,29 +128,31 @@ def factor_of_safety(
     seismic = load(trial, section.seismic, 0) if section.seismic >= 0 else splat(0.0)
     sliding = seismic_moment = resisting = splat(0.0)
     term = 0
-    for row in range(rows[0], rows[1], PIECE_ROWS):
-        index = int(lane(_get(pieces, row + OWNER), 0))
-        cell, y = section.cells[index], _get(pieces, row + Y)
-        cosine, sine = _get(pieces, row + COS), _get(pieces, row + SIN)
-        length = _get(pieces, row + LENGTH)
+    for row in range(rows[0], rows[1], records.PIECE_ROWS):
+        index = int(lane(_get(pieces, row + records.OWNER), 0))
+        cell, y = section.cells[index], _get(pieces, row + records.Y)
+        cosine, sine = _get(pieces, row + records.COS), _get(pieces, row + records.SIN)
+        length = _get(pieces, row + records.LENGTH)
         width = length * cosine
-        weight, moment, water = column(section, trial, index, _get(pieces, row + X), y)
+        weight, moment, water = column(section, trial, index, _get(pieces, row + records.X), y)
         cohesion, friction, pressure = strength(section.soils[cell.soil], trial, y, weight, water)
         loaded = weight + load(trial, surcharge_row(section, cell.strip), 0)
         sliding += loaded * (width * sine)
         seismic_moment += (weight * slip.centre_y - moment) * width
-        if section.method == BISHOP:
-            store(terms, term, 0, width * (cohesion + maximum(loaded - pressure, 0.0) * friction))
-            store(terms, term + 1, 0, cosine)
-            store(terms, term + 2, 0, sine * friction)
+        if section.method == records.BISHOP:
+            lanes.store(
+                terms, term, 0, width * (cohesion + maximum(loaded - pressure, 0.0) * friction)
+            )
+            lanes.store(terms, term + 1, 0, cosine)
+            lanes.store(terms, term + 2, 0, sine * friction)
             term += 3
         else:
             normal = (loaded - pressure) * cosine - seismic * weight * sine
             resisting += cohesion * length + normal * width * friction
-    for row in range(rows[1], rows[2], PIECE_ROWS):
+    for row in range(rows[1], rows[2], records.PIECE_ROWS):
         resisting += _sheet_force(section, trial, pieces, row, slip.direction)
     driving = slip.radius * sliding + seismic * seismic_moment
-    if section.method != BISHOP:
+    if section.method != records.BISHOP:
         return ratio(slip.radius * resisting, driving), driving
-    force = where(driving > LEAST_MOMENT, driving / slip.radius, 0.0)
-    return _bishop_root(terms, term, resisting, force, minimum(bound, LARGEST_FS)), driving
+    force = where(driving > records.LEAST_MOMENT, driving / slip.radius, 0.0)
+    return _bishop_root(terms, term, resisting, force, minimum(bound, records.LARGEST_FS)), driving

@@ -11,17 +11,8 @@ from typing import NamedTuple
 from mcsim_kernels.embankment.arcs import Arc, Bounds
 from mcsim_kernels.embankment.records import TOUCHING, Records
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.simd.lanes import (
-    Lanes,
-    Mask,
-    any_lane,
-    clip,
-    maximum,
-    minimum,
-    splat,
-    sqrt,
-    where,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import Lanes, Mask, any_lane, maximum, minimum, splat, sqrt, where
 
 _FLATTEST = 1e3  # lift
 _ROUNDING = 1e-9  # m
@@ -40,7 +31,7 @@ class Chord(NamedTuple):
 
 @inline
 def _bulge_of(lift: Lanes) -> Lanes:
-    lift = clip(lift, -1.0, _FLATTEST)
+    lift = lanes.clip(lift, -1.0, _FLATTEST)
     return sqrt(1.0 + lift * lift) - lift
 
 

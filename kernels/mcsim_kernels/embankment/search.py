@@ -29,21 +29,8 @@ from mcsim_kernels.embankment.records import CrossSection, Records, Work, record
 from mcsim_kernels.embankment.slices import cut
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.simd.lanes import (
-    WIDTH,
-    Floats,
-    Lanes,
-    Mask,
-    clip,
-    lane,
-    load,
-    maximum,
-    minimum,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import WIDTH, Floats, Lanes, Mask, load, maximum, minimum, sqrt, where
 
 # A stage takes the `starts` best arcs that are `spacing` chords apart, and makes `steps` steps from
 # each, the first about `stride` chords long. `starts` is a multiple of WIDTH.
@@ -68,7 +55,7 @@ def _evaluate(section: CrossSection, work: Work, arc: Arc, bound: Lanes) -> tupl
 def _keep(arcs: Floats, at: int, first_row: int, mask: Mask, values: tuple[Lanes, ...]) -> None:
     for offset in range(len(values)):
         row = first_row + offset
-        store(arcs, row, at, where(mask, values[offset], load(arcs, row, at)))
+        lanes.store(arcs, row, at, where(mask, values[offset], load(arcs, row, at)))
 
 
 @kernel
@@ -88,12 +75,12 @@ def complete_arcs(bounds: Bounds, arcs: Floats, guide: int) -> None:
         arc = arc_on(chord, bulge)
         values = (shape, bulge * chord.half, arc.x, arc.y, arc.radius, arc.entry_x, arc.exit_x)
         for offset in range(len(values)):
-            store(arcs, SHAPE + offset, at, values[offset])
+            lanes.store(arcs, SHAPE + offset, at, values[offset])
 
 
 @subroutine
 def _nearest_station(stations: Floats, position: Lanes) -> Lanes:
-    nearest = splat(math.inf)
+    nearest = lanes.splat(math.inf)
     for station in stations:
         nearest = where(abs(station - position) < abs(nearest - position), station, nearest)
     return nearest
@@ -102,9 +89,9 @@ def _nearest_station(stations: Floats, position: Lanes) -> Lanes:
 @subroutine
 def _aim(guides: Records, chord: Chord, bulge: Lanes, aimed: Floats) -> None:
     """Put the guide that is nearest to each lane's arc in the rows of `aimed`."""
-    least = splat(math.inf)
+    least = lanes.splat(math.inf)
     for row in range(AIM_ROWS):
-        store(aimed, row, 0, math.nan)
+        lanes.store(aimed, row, 0, math.nan)
     for segment in guides:
         guide = guide_of(segment)
         gap = abs(guided_bulge(chord, guide) - bulge)
@@ -131,11 +118,11 @@ def _descend(
 ) -> None:
     """Improve the WIDTH arcs from column `at` in place. `noise` has six rows for each step."""
     chord, _, _ = admissible(bounds, load(arcs, EXIT, at), load(arcs, ENTRY, at))
-    unit, size = 2.0 * chord.half, splat(stage.stride)
+    unit, size = 2.0 * chord.half, lanes.splat(stage.stride)
     # The covariance of steps in (exit / unit, entry / unit, shape).
-    c00 = c11 = splat(1.0)
-    c22 = splat(2.0)
-    c10 = c20 = c21 = exit_station = entry_station = off_guide = splat(0.0)
+    c00 = c11 = lanes.splat(1.0)
+    c22 = lanes.splat(2.0)
+    c10 = c20 = c21 = exit_station = entry_station = off_guide = lanes.splat(0.0)
     for step in range(stage.steps):
         exit_, entry, shape = load(arcs, EXIT, at), load(arcs, ENTRY, at), load(arcs, SHAPE, at)
         row = 6 * step
@@ -155,10 +142,10 @@ def _descend(
         a22 = sqrt(maximum(c22 - a20 * a20 - a21 * a21, 1e-9))
         new_exit = exit_ + size * unit * a00 * z0
         new_exit = _snap(exit_, new_exit, exit_station, load(noise, row + 3, 0) > _SNAP)
-        new_exit = clip(new_exit, bounds.exit_range[0], bounds.exit_range[1])
+        new_exit = lanes.clip(new_exit, bounds.exit_range[0], bounds.exit_range[1])
         new_entry = entry + size * unit * (a10 * z0 + a11 * z1)
         new_entry = _snap(entry, new_entry, entry_station, load(noise, row + 4, 0) > _SNAP)
-        new_entry = clip(new_entry, bounds.entry_range[0], bounds.entry_range[1])
+        new_entry = lanes.clip(new_entry, bounds.entry_range[0], bounds.entry_range[1])
         chord, least, most = admissible(bounds, new_exit, new_entry)
         snaps = load(noise, row + 5, 0) > _SNAP
         new_shape = shape + size * (a20 * z0 + a21 * z1 + a22 * z2)
@@ -167,7 +154,7 @@ def _descend(
         guided = guided_bulge(chord, _aimed_guide(aimed))
         on_guide = snaps & (off_guide * (bulge - guided) < _ON_KINK * abs(bulge - guided))
         new_shape = where(on_guide, (guided - least) / maximum(most - least, 1e-12), new_shape)
-        new_shape = clip(new_shape, 0.0, 1.0)
+        new_shape = lanes.clip(new_shape, 0.0, 1.0)
         bulge = least + new_shape * (most - least)
         arc, best = arc_on(chord, bulge), load(arcs, FS, at)
         fs, moment = _evaluate(section, work, arc, best)
@@ -184,7 +171,7 @@ def _descend(
         c00, c10 = kept * c00 + weight * d0 * d0, kept * c10 + weight * d1 * d0
         c11, c20 = kept * c11 + weight * d1 * d1, kept * c20 + weight * d2 * d0
         c21, c22 = kept * c21 + weight * d2 * d1, kept * c22 + weight * d2 * d2
-        size = clip(size * where(better, _GROW, _SHRINK), 1e-5, 0.3)
+        size = lanes.clip(size * where(better, _GROW, _SHRINK), 1e-5, 0.3)
 
 
 @inline
@@ -200,24 +187,24 @@ def _choose(arcs: Floats, count: int, scores: Floats, stage: Records, chosen: Fl
     The rows of `scores` are the arcs' FS and MOMENT, and one to work in.
     """
     for at in range(0, count, WIDTH):
-        store(scores, 2, at, load(scores, 0, at))
+        lanes.store(scores, 2, at, load(scores, 0, at))
     exit_ = entry = sag = reach = 0.0
     found = 0
     while found < stage.starts:
-        best, place = splat(math.inf), splat(0.0)
+        best, place = lanes.splat(math.inf), lanes.splat(0.0)
         for at in range(0, count, WIDTH):
             gap = abs(load(arcs, EXIT, at) - exit_) + abs(load(arcs, ENTRY, at) - entry)
             gap += 4.0 * abs(load(arcs, SAG, at) - sag)
             score = where(gap < reach, math.inf, load(scores, 2, at))
-            store(scores, 2, at, score)
+            lanes.store(scores, 2, at, score)
             place, best = where(score < best, at, place), minimum(score, best)
         winner = 0
         for index in range(WIDTH):
-            if lane(best, index) < lane(best, winner):
+            if lanes.lane(best, index) < lanes.lane(best, winner):
                 winner = index
-        if found and lane(best, winner) == math.inf:
+        if found and lanes.lane(best, winner) == math.inf:
             break
-        winner += int(lane(place, winner))
+        winner += int(lanes.lane(place, winner))
         for row in range(FS):
             chosen[row, found] = arcs[row, winner]
         chosen[FS, found], chosen[MOMENT, found] = scores[0, winner], scores[1, winner]
@@ -250,14 +237,14 @@ def search(
     and any stage's starts), `noise` holds normal values, and `work.trial` has AIM_ROWS to spare.
     Returns the least FS among the seeds, or NaN without searching if an input is NaN.
     """
-    if lane(read_inputs(section.inputs, table, column, True, work.trial), 0) != 0.0:
+    if lanes.lane(read_inputs(section.inputs, table, column, True, work.trial), 0) != 0.0:
         return math.nan
     spread_loads(section, work.trial)
     least = math.inf
     for at in range(0, count, WIDTH):
-        fs, moment = _evaluate(section, work, load_arc(seeds, at), splat(math.inf))
-        store(scores, 0, at, fs)
-        store(scores, 1, at, moment)
+        fs, moment = _evaluate(section, work, load_arc(seeds, at), lanes.splat(math.inf))
+        lanes.store(scores, 0, at, fs)
+        lanes.store(scores, 1, at, moment)
     aimed, row = work.trial[-AIM_ROWS:], 0
     for index in range(len(stages)):
         stage, arcs = stages[index], found[index]
@@ -269,6 +256,6 @@ def search(
         for at in range(0, stage.starts, WIDTH):
             row = (row + 601) % (len(noise) - 6 * stage.steps)
             _descend(section, bounds, work, arcs, at, stage, noise[row:], aimed)
-            store(scores, 0, at, load(arcs, FS, at))
-            store(scores, 1, at, load(arcs, MOMENT, at))
+            lanes.store(scores, 0, at, load(arcs, FS, at))
+            lanes.store(scores, 1, at, load(arcs, MOMENT, at))
     return least

@@ -5,19 +5,8 @@ import math
 from mcsim_kernels.embankment.arcs import Arc, direction_of, load_arc
 from mcsim_kernels.embankment.records import PIECE_ROWS, TOUCHING, CrossSection, Records
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Lanes,
-    any_lane,
-    clip,
-    floor,
-    maximum,
-    minimum,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import Floats, Lanes, any_lane, clip, maximum, minimum, sqrt, where
 
 # Gauss and Legendre's three points on [0, 1], and their weights.
 _POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
@@ -28,7 +17,7 @@ _NEGLIGIBLE = 1e-11  # in sin alpha
 @inline
 def _put(pieces: Floats, row: int, values: tuple[Lanes, ...]) -> int:
     for offset in range(PIECE_ROWS):
-        store(pieces, row + offset, 0, values[offset])
+        lanes.store(pieces, row + offset, 0, values[offset])
     return row + PIECE_ROWS
 
 
@@ -63,7 +52,7 @@ def _add_slices(
     """
     start = _half_tangent(low)
     width = where(high - low > _NEGLIGIBLE, _half_tangent(high) - start, 0.0)
-    parts = minimum(floor(width / step) + 1.0, most)
+    parts = minimum(lanes.floor(width / step) + 1.0, most)
     width = width / parts
     direction = direction_of(arc)
     part = 0.0
@@ -75,7 +64,7 @@ def _add_slices(
             sine, cosine = t * scale, scale - 1.0
             x, y = arc.x + arc.radius * sine, arc.y - arc.radius * cosine
             length = arc.radius * scale * own * _WEIGHTS[point]
-            row = _put(pieces, row, (x, y, cosine, direction * sine, length, splat(cell)))
+            row = _put(pieces, row, (x, y, cosine, direction * sine, length, lanes.splat(cell)))
         part += 1.0
     return row
 
@@ -137,7 +126,7 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
             where(crosses, drop * curvature, 0.0),
             where(crosses, reach * curvature, 0.0),
             where(near > inner - TOUCHING, fixed, 0.0),
-            splat(index),
+            lanes.splat(index),
         )
         row = _put(pieces, row, values)
     return row

@@ -5,17 +5,7 @@ import math
 from mcsim_kernels.embankment.records import CrossSection, Records
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.simd.elementary import sincos
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Lanes,
-    clip,
-    load,
-    maximum,
-    minimum,
-    read,
-    splat,
-    store,
-)
+from mcsim_kernels.simd.lanes import Floats, Lanes, clip, load, maximum, minimum, read, splat, store
 
 
 @subroutine

@@ -21,18 +21,9 @@ from mcsim_kernels.shaft.mesh import (
     of,
     put,
 )
+from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elementary import sincos
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    clip,
-    maximum,
-    minimum,
-    sqrt,
-    where,
-)
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, maximum, minimum, sqrt, where
 from mcsim_kernels.simd.narrow_lanes import splat, splat_mask
 
 # A layer's inputs: the columns of `Ground.sources`, and the first rows of the scratch `soil`.
@@ -101,7 +92,7 @@ def prepare_soil(
         modulus = _given_or(673.0 * blows, table, sources[MODULUS], at)
         modulus *= at_least(0.0, table, ground.subgrade, at)
         raised |= modulus < LEAST_STIFFNESS
-        modulus = clip(modulus, LEAST_STIFFNESS, GREATEST_SPRING)
+        modulus = lanes.clip(modulus, LEAST_STIFFNESS, GREATEST_SPRING)
         put(soil, _COMPLIANCE, layer, 1.0 / modulus)
         for node in range(first, last):
             spring = modulus * (0.5 * of(mesh.gaps, node + 1))
@@ -150,7 +141,7 @@ def _faces(
     dug, dug_weight = pit
     top, toe = mesh.depths[ground.ends[layer]], mesh.depths[-1]
     level = minimum(toe, get(soil, WATER, layer))
-    front_level = clip(dug + at_least(0.0, table, ground.drawdown, at), level, toe)
+    front_level = lanes.clip(dug + at_least(0.0, table, ground.drawdown, at), level, toe)
     flood = splat(0.0)
     if ground.inside != ABSENT:
         front_level = minimum(toe, at_least(0.0, table, ground.inside, at))

@@ -24,18 +24,8 @@ from mcsim_kernels.shaft.mesh import (
     of,
     put,
 )
-from mcsim_kernels.simd.lanes import (
-    Floats,
-    Integers,
-    Lanes,
-    Mask,
-    any_lane,
-    clip,
-    lane,
-    maximum,
-    minimum,
-    where,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, lane, maximum, minimum, where
 from mcsim_kernels.simd.narrow_lanes import WIDTH, lane_numbers, load, splat, splat_mask, store
 
 # The order of the responses; the strut loads follow the first four.
@@ -124,7 +114,7 @@ def _prepare_struts(plan: Plan, table: Floats, at: int, struts: Floats) -> Mask:
         sources, scales = plan.strut_sources[level], plan.strut_scales[level]
         stiffness = _product(scales[0], table, sources[0], sources[1], at)
         raised |= stiffness < LEAST_STIFFNESS
-        put(struts, STIFFNESS, level, clip(stiffness, LEAST_STIFFNESS, GREATEST_SPRING))
+        put(struts, STIFFNESS, level, lanes.clip(stiffness, LEAST_STIFFNESS, GREATEST_SPRING))
         put(struts, OFFSET, level, scales[1] * at_least(0.0, table, sources[2], at))
     return raised
 
@@ -172,11 +162,11 @@ def excavate(
             factor, stands = load_stage(mesh, ground, floor, acting, table, at, scratch)
             embedment = minimum(embedment, factor)
             live &= stands
-            if not any_lane(live):
+            if not lanes.any_lane(live):
                 continue
             now = Stage(floor, acting, flexibility)
             unconverged = solve_stage(mesh, now, work, struts, live)
-            if any_lane(unconverged):
+            if lanes.any_lane(unconverged):
                 unsolved |= descend(mesh, now, work, struts, unconverged)
                 live &= ~unsolved
             _record_stage(mesh, plan, stage, work, struts, live, table, at, moments)

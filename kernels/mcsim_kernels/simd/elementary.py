@@ -3,21 +3,8 @@
 import math
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.simd.lanes import (
-    Bits,
-    Lanes,
-    all_lanes,
-    any_lane,
-    as_bits,
-    clip,
-    copysign,
-    fma,
-    from_bits,
-    lane,
-    polynomial,
-    where,
-    with_lane,
-)
+from mcsim_kernels.simd import lanes
+from mcsim_kernels.simd.lanes import Bits, Lanes, as_bits, fma, from_bits, lane, polynomial, where
 
 # Chebyshev fits, made in 50 digits, of what follows the leading terms of each series:
 #   exp r = 1 + r + r^2 P(r), |r| <= ln(2)/2      2 atanh s = 2 s + s^3 P(s^2), |s| <= 3 - sqrt(8)
@@ -105,18 +92,18 @@ def _power_of_two(n: Bits) -> Lanes:
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    if all_lanes(abs(x) < 700.0):
+    if lanes.all_lanes(abs(x) < 700.0):
         q, n = _split_exp(x)
         return (1.0 + q) * _power_of_two(n)
     # Two factors, because 2^n alone can overflow or be subnormal.
-    q, n = _split_exp(clip(x, -750.0, 750.0))
+    q, n = _split_exp(lanes.clip(x, -750.0, 750.0))
     return (1.0 + q) * _power_of_two(n >> 1) * _power_of_two(n - (n >> 1))
 
 
 @inline
 def exp2(x: Lanes) -> Lanes:
     """2^x, in two thirds of the time of `exp`. Results under 1.6e-308 are 0, over 1.2e308 inf."""
-    x = clip(x, -1023.0, 1024.0)
+    x = lanes.clip(x, -1023.0, 1024.0)
     biased = x + (_ROUNDER + 1023.0)
     return polynomial(x - (biased - (_ROUNDER + 1023.0)), _EXP2) * from_bits(as_bits(biased) << 52)
 
@@ -209,12 +196,12 @@ def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
     r = fma(n, -_HALF_PI[2], fma(n, -_HALF_PI[1], fma(n, -_HALF_PI[0], x)))
     sine, cosine, flip = sincos_turned(r, as_bits(rounded) << 62)
     sine, cosine = from_bits(as_bits(sine) ^ flip), from_bits(as_bits(cosine) ^ flip)
-    if any_lane(abs(x) > _LARGEST_REDUCED_ANGLE):
+    if lanes.any_lane(abs(x) > _LARGEST_REDUCED_ANGLE):
         for index in range(len(x)):
             angle = lane(x, index)
             if abs(angle) > _LARGEST_REDUCED_ANGLE:
-                sine = with_lane(sine, index, math.sin(angle))
-                cosine = with_lane(cosine, index, math.cos(angle))
+                sine = lanes.with_lane(sine, index, math.sin(angle))
+                cosine = lanes.with_lane(cosine, index, math.cos(angle))
     return sine, cosine
 
 
@@ -232,7 +219,7 @@ def atan(x: Lanes) -> Lanes:
     r = where(high, -1.0, where(middle, a - 1.0, a)) / where(high, a, where(middle, a + 1.0, 1.0))
     share = where(high, 1.0, where(middle, 0.5, 0.0))
     z = r * r
-    return copysign(
+    return lanes.copysign(
         share * _HALF_PI[0] + (r + (r * z * polynomial(z, _ATAN) + share * _HALF_PI[1])), x
     )
 
@@ -242,9 +229,9 @@ def power(base: Lanes, exponent: Lanes) -> Lanes:
     """base^exponent to about 2 |ln result| ulp. Unlike C's pow, NaN in gives NaN out."""
     value = exp(exponent * log_positive(base))
     ordinary = (base > 1e-300) & (base < math.inf) & (abs(exponent) < math.inf)
-    if not all_lanes(ordinary):
+    if not lanes.all_lanes(ordinary):
         for index in range(len(value)):
             if not lane(ordinary, index):
-                value = with_lane(value, index, lane(base, index) ** lane(exponent, index))
+                value = lanes.with_lane(value, index, lane(base, index) ** lane(exponent, index))
         value = where((base != base) | (exponent != exponent), math.nan, value)
     return value

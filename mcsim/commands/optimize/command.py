@@ -15,10 +15,7 @@ from mcsim.commands.common.warnings import (
     without_load_case_notice,
 )
 from mcsim.commands.optimize import cases as case_table
-from mcsim.commands.optimize.candidates import (
-    Candidate,
-    Goal,
-)
+from mcsim.commands.optimize.candidates import Candidate, Goal
 from mcsim.commands.optimize.optimizer import Optimizer
 from mcsim.commands.optimize.optimum import CaseOptimum, Optimum, TriedDesign
 from mcsim.errors import InputError

@@ -6,11 +6,8 @@ from collections.abc import Iterator
 from scipy import special
 
 from mcsim.commands.common.runner import nothing_ran
-from mcsim.commands.optimize.candidates import (
-    Candidate,
-    Goal,
-    too_rare_to_count,
-)
+from mcsim.commands.optimize import candidates
+from mcsim.commands.optimize.candidates import Candidate, Goal
 from mcsim.commands.optimize.search import Search
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import describe
@@ -81,7 +78,7 @@ def search_warnings(search: Search, goal: Goal, trials: int | None) -> Iterator[
     if search.out_of_steps:
         yield "The search ran out of steps before it settled. Narrow the ranges, and repeat it."
     if goal.method in COUNTING and trials:
-        for name in too_rare_to_count(goal.targets, trials):
+        for name in candidates.too_rare_to_count(goal.targets, trials):
             judges = (each.result.limit_states.get(name) for each in search.tried.values())
             if any(each and each.details.get("method") == "importance" for each in judges):
                 yield (

@@ -3,19 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
+from mcsim import results
 from mcsim.commands.common.design_study import (
     DesignStudy,
     first_rows,
 )
-from mcsim.results import (
-    Estimate,
-    ResponseSummary,
-    TextTable,
-    estimates_table,
-    responses_table,
-    show,
-    without_empty_columns,
-)
+from mcsim.results import Estimate, ResponseSummary, TextTable
 
 
 class Check(TypedDict):
@@ -113,8 +106,8 @@ class Optimum(DesignStudy):
         else:
             tables = [
                 self._design_table(),
-                estimates_table("Limit states of this design", self.limit_states),
-                responses_table(self.responses),
+                results.estimates_table("Limit states of this design", self.limit_states),
+                results.responses_table(self.responses),
             ]
         return [table for table in tables if table.rows]
 
@@ -125,16 +118,16 @@ class Optimum(DesignStudy):
 
     def _design_table(self) -> TextTable:
         rows = [
-            [key, show(value, 5), _show_span(self.near_optimal.get(key))]
+            [key, results.show(value, 5), _show_span(self.near_optimal.get(key))]
             for key, value in (self.design or {}).items()
         ]
-        notes = [f"Mean {self.minimize}: {show(self.objective, 5)}"]
+        notes = [f"Mean {self.minimize}: {results.show(self.objective, 5)}"]
         if self.check:
-            interval = " to ".join(show(x, 5) for x in self.check["ci95"] or ())
+            interval = " to ".join(results.show(x, 5) for x in self.check["ci95"] or ())
             notes.append(
-                f"The search saw {show(self.search_objective, 5)}. On fresh random numbers "
+                f"The search saw {results.show(self.search_objective, 5)}. On fresh random numbers "
                 f"({self.check['method']}, {self.check['trials']:,} trials) it is "
-                f"{show(self.check['objective'], 5)}"
+                f"{results.show(self.check['objective'], 5)}"
                 + (f", with a 95% interval of {interval}." if interval else ".")
             )
         columns = ["key", "best", f"within {100 * self.within:g}%"]
@@ -150,16 +143,16 @@ class Optimum(DesignStudy):
                     cell
                     for key in self.keys
                     for cell in (
-                        show((case["design"] or {}).get(key), 5),
+                        results.show((case["design"] or {}).get(key), 5),
                         _show_span(case["near_optimal"].get(key)),
                     )
                 ),
-                show(case["objective"], 5),
-                show(case["error"]),
+                results.show(case["objective"], 5),
+                results.show(case["error"]),
             ]
             for case in self.cases
         ]
-        return first_rows(without_empty_columns(TextTable(self._title(), columns, rows)))
+        return first_rows(results.without_empty_columns(TextTable(self._title(), columns, rows)))
 
     def _group_tables(self) -> list[TextTable]:
         """The best value of the first key, by group and by column: for a tower, leg and wind."""
@@ -169,9 +162,9 @@ class Optimum(DesignStudy):
         rows = [
             [
                 group,
-                *(show(best.get((group, column)), 5) for column in columns),
-                show((governing["design"] or {}).get(key), 5),
-                show(governing["case"]),
+                *(results.show(best.get((group, column)), 5) for column in columns),
+                results.show((governing["design"] or {}).get(key), 5),
+                results.show(governing["case"]),
             ]
             for group, governing in self.groups.items()
         ]
@@ -182,5 +175,5 @@ def _show_span(span: list[Any] | None) -> str:
     if not span:
         return "-"
     if len(span) == 2 and all(type(value) in (int, float) for value in span):
-        return " to ".join(dict.fromkeys(show(value) for value in span))
-    return ", ".join(map(show, span))
+        return " to ".join(dict.fromkeys(results.show(value) for value in span))
+    return ", ".join(map(results.show, span))

@@ -19,12 +19,8 @@ from scipy.stats import qmc
 
 from mcsim.arrays import Floats, Integers
 from mcsim.interrupts import uninterrupted
+from mcsim.methods.counting import monte_carlo
 from mcsim.methods.counting.chunk import Chunk, Sampling, run_chunks
-from mcsim.methods.counting.monte_carlo import (
-    LATE_FAULTS,
-    SECONDS_BETWEEN_SAVES,
-    few_failures_warning,
-)
 from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import Job, Outcome
 from mcsim.problem import power_of_two_below
@@ -134,11 +130,11 @@ def _estimate(job: Job, design: Design) -> Outcome:
                 with uninterrupted():
                     tally.add(chunk)
                     shares.append(chunk.sums.failures / chunk.size)
-                if time.perf_counter() > saved_at + SECONDS_BETWEEN_SAVES:
+                if time.perf_counter() > saved_at + monte_carlo.SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.perf_counter()
                 job.monitor.advance(chunk.size)
-    except LATE_FAULTS as stop:
+    except monte_carlo.LATE_FAULTS as stop:
         if not shares:
             raise
         stopped_by = stop
@@ -148,7 +144,7 @@ def _estimate(job: Job, design: Design) -> Outcome:
     outcome.stopped_by = stopped_by
     for name, own in zip(problem.limit_states, np.transpose(shares), strict=True):
         outcome.limit_states[name] = _from_repeats(outcome.limit_states[name], own, tally.trials)
-    outcome.warnings += few_failures_warning(outcome)
+    outcome.warnings += monte_carlo.few_failures_warning(outcome)
     del outcome.tables["convergence"]  # Its binomial intervals would not be this method's.
     return outcome
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Floats, Integers
+from mcsim.methods.counting import notices
 from mcsim.methods.counting.chunk import (
     Chunk,
     Sampling,
@@ -20,12 +21,6 @@ from mcsim.methods.counting.chunk import (
 )
 from mcsim.methods.counting.heavy_tails import heavy_tail_warnings, largest_in_bins
 from mcsim.methods.counting.histogram import Bins, Outliers, Scale
-from mcsim.methods.counting.notices import (
-    adjustment_warnings,
-    cause_shares,
-    cause_warnings,
-    undefined_warning,
-)
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.probability import counted
 from mcsim.problem import Problem, power_of_two_below
@@ -174,13 +169,15 @@ class Tally:
         outcome = Outcome(self.trials, {name: counted(n, self.trials) for name, n in failures})
         bins = {name: self._bins(k) for k, name in enumerate(problem.responses)}
         outcome.responses = {name: self._summary(k, bins[name]) for k, name in enumerate(bins)}
-        outcome.adjusted, outcome.warnings = adjustment_warnings(problem, sums.outside, self.trials)
+        outcome.adjusted, outcome.warnings = notices.adjustment_warnings(
+            problem, sums.outside, self.trials
+        )
         for k, (name, estimate) in enumerate(outcome.limit_states.items()):
             shares = sums.failures_outside[:, k] / max(sums.failures[k], 1)
-            if causes := cause_shares(problem, shares):
+            if causes := notices.cause_shares(problem, shares):
                 estimate.details["causes"] = causes
             if sums.failures[k] >= _FAILURES_TO_NAME_A_CAUSE:
-                outcome.warnings += cause_warnings(problem, name, causes)
+                outcome.warnings += notices.cause_warnings(problem, name, causes)
         outcome.warnings += heavy_tail_warnings(
             {name: largest_in_bins(each) for name, each in bins.items()}
         )
@@ -188,7 +185,7 @@ class Tally:
             row, trial = problem.layout.first_response + output, int(sums.first_undefined[output])
             count, example = int(sums.undefined[output]), self._replay(trial, 1)[:, 0]
             outcome.warnings.append(
-                undefined_warning(problem, row, count, self.trials, example, trial)
+                notices.undefined_warning(problem, row, count, self.trials, example, trial)
             )
             if row >= problem.layout.first_limit_state:
                 name = problem.limit_states[row - problem.layout.first_limit_state]

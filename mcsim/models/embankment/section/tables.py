@@ -6,16 +6,8 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.inputs.schema import (
-    SOME_LAYERS,
-    Input,
-    NonNegative,
-    NonNegativeInput,
-    Table,
-    Usual,
-    count_between,
-    input_between,
-)
+from mcsim.inputs import schema
+from mcsim.inputs.schema import Table
 from mcsim.models.embankment.section.shapes import (
     Coordinate,
     Length,
@@ -31,24 +23,24 @@ STEEPEST_FRICTION = 85.0
 MOST_SHEETS = 500
 MOST_EFFORT = 10
 
-_WEIGHT = Usual(3.0, 30.0, "kN/m³")
-USUAL_PRESSURE = Usual(0.5, 2_000.0, "kPa")
+_WEIGHT = schema.Usual(3.0, 30.0, "kN/m³")
+USUAL_PRESSURE = schema.Usual(0.5, 2_000.0, "kPa")
 
 
 class Soil(Table):
-    unit_weight: NonNegativeInput
-    saturated_unit_weight: NonNegativeInput | None = None
-    cohesion: NonNegativeInput = 0.0
-    friction_angle: Annotated[float | str, input_between(0.0, STEEPEST_FRICTION)] = 0.0
-    cohesion_gradient: NonNegativeInput = 0.0
+    unit_weight: schema.NonNegativeInput
+    saturated_unit_weight: schema.NonNegativeInput | None = None
+    cohesion: schema.NonNegativeInput = 0.0
+    friction_angle: Annotated[float | str, schema.input_between(0.0, STEEPEST_FRICTION)] = 0.0
+    cohesion_gradient: schema.NonNegativeInput = 0.0
     datum: Coordinate = 0.0
-    ru: Annotated[float | str, input_between(0.0, 1.0)] | None = None
+    ru: Annotated[float | str, schema.input_between(0.0, 1.0)] | None = None
     usual: ClassVar = {
         "unit_weight": _WEIGHT,
         "saturated_unit_weight": _WEIGHT,
-        "cohesion": Usual(0.1, 1_000.0, "kPa"),
-        "friction_angle": Usual(2.0, 60.0, "degrees"),
-        "cohesion_gradient": Usual(0.05, 50.0, "kPa/m"),
+        "cohesion": schema.Usual(0.1, 1_000.0, "kPa"),
+        "friction_angle": schema.Usual(2.0, 60.0, "degrees"),
+        "cohesion_gradient": schema.Usual(0.05, 50.0, "kPa/m"),
     }
 
 
@@ -65,7 +57,7 @@ class Zone(Table):
 class SectionKeys(Table):
     ground: Polyline
     base: Line
-    layers: list[Layer] = SOME_LAYERS
+    layers: list[Layer] = schema.SOME_LAYERS
     zones: list[Zone] = Field(default=[], max_length=limits.LAYERS)
 
     def _check(self) -> None:
@@ -79,28 +71,31 @@ class SectionKeys(Table):
 
 class Water(Table):
     table: Line
-    rise: Input = 0.0
-    unit_weight: NonNegative = 9.81
-    usual: ClassVar = {"unit_weight": Usual(9.0, 12.0, "kN/m³"), "rise": Usual(0.0, 100.0, "m")}
+    rise: schema.Input = 0.0
+    unit_weight: schema.NonNegative = 9.81
+    usual: ClassVar = {
+        "unit_weight": schema.Usual(9.0, 12.0, "kN/m³"),
+        "rise": schema.Usual(0.0, 100.0, "m"),
+    }
 
 
 class Surcharge(Table):
     x: Stretch
-    pressure: NonNegativeInput
+    pressure: schema.NonNegativeInput
     usual: ClassVar = {"pressure": USUAL_PRESSURE}
 
 
 class Material(Table):
     """What a sheet is made of, and how it is held."""
 
-    strength: NonNegativeInput
-    strength_factor: NonNegativeInput = 1.0
-    pullout_factor: NonNegativeInput = 0.5
+    strength: schema.NonNegativeInput
+    strength_factor: schema.NonNegativeInput = 1.0
+    pullout_factor: schema.NonNegativeInput = 0.5
     fixed_at_face: bool = False
     usual: ClassVar = {
-        "strength": Usual(0.2, 3_000.0, "kN/m"),
-        "strength_factor": Usual(0.05, 2.0, "fractions of 1"),
-        "pullout_factor": Usual(0.05, 2.0, "fractions of 1"),
+        "strength": schema.Usual(0.2, 3_000.0, "kN/m"),
+        "strength_factor": schema.Usual(0.05, 2.0, "fractions of 1"),
+        "pullout_factor": schema.Usual(0.05, 2.0, "fractions of 1"),
     }
 
 
@@ -113,8 +108,8 @@ class Primary(Material):
     spacing: Size = 1.5
     length: Size | None = None
     usual: ClassVar = Material.usual | {
-        "spacing": Usual(0.1, 10.0, "m"),
-        "length": Usual(0.3, 200.0, "m"),
+        "spacing": schema.Usual(0.1, 10.0, "m"),
+        "length": schema.Usual(0.3, 200.0, "m"),
     }
 
 
@@ -126,19 +121,22 @@ class Secondary(Primary):
 class Berm(Table):
     height: Size
     width: Length
-    usual: ClassVar = {"height": Usual(0.3, 150.0, "m"), "width": Usual(0.3, 100.0, "m")}
+    usual: ClassVar = {
+        "height": schema.Usual(0.3, 150.0, "m"),
+        "width": schema.Usual(0.3, 100.0, "m"),
+    }
 
 
 class SurfaceZone(Table):
     soil: str
     width: Length = 2.0
-    usual: ClassVar = {"width": Usual(0.1, 30.0, "m")}
+    usual: ClassVar = {"width": schema.Usual(0.1, 30.0, "m")}
 
 
 class Stratum(Table):
     soil: str
     thickness: Size
-    usual: ClassVar = {"thickness": Usual(0.02, 200.0, "m")}
+    usual: ClassVar = {"thickness": schema.Usual(0.02, 200.0, "m")}
 
 
 class Embankment(Table):
@@ -148,14 +146,14 @@ class Embankment(Table):
     fill: str
     berm: Berm | None = None
     surface_zone: SurfaceZone | None = None
-    surcharge: NonNegativeInput = 0.0
+    surcharge: schema.NonNegativeInput = 0.0
     primary: Primary | None = None
     secondary: Secondary | None = None
     foundation: list[Stratum] = Field(default=[], max_length=limits.LAYERS)
     usual: ClassVar = {
-        "height": Usual(0.3, 150.0, "m"),
-        "slope": Usual(0.0, 12.0, "metres across for each metre up"),
-        "crest_width": Usual(0.5, 300.0, "m"),
+        "height": schema.Usual(0.3, 150.0, "m"),
+        "slope": schema.Usual(0.0, 12.0, "metres across for each metre up"),
+        "crest_width": schema.Usual(0.5, 300.0, "m"),
         "surcharge": USUAL_PRESSURE,
     }
 
@@ -171,5 +169,5 @@ class Search(Table):
     entry: Range | None = None
     exit: Range | None = None
     direction: Literal["both", "left", "right"] = "both"
-    effort: Annotated[int, count_between(1, MOST_EFFORT)] = 1
-    usual: ClassVar = {"min_depth": Usual(0.01, 50.0, "m")}
+    effort: Annotated[int, schema.count_between(1, MOST_EFFORT)] = 1
+    usual: ClassVar = {"min_depth": schema.Usual(0.01, 50.0, "m")}
