@@ -23,16 +23,15 @@ DEFAULT_TARGET_COV = 0.02
 _COUNTING_SECONDS, _RARE_SECONDS = 4.0, 4.0
 _MOST_COUNTED, _MOST_RARE, _LEAST_COUNTED = 200_000_000, 4_000_000, 100_000
 _LEAST_RARE = 400
-_CHECKING_SHARE = 0.1  # Of the counting budget.
+_CHECKING_SHARE = 0.1  # Of the default counting budget.
 
 
 def auto(job: Job) -> Outcome:
     """Count every limit state, then estimate by other methods those that are too rare."""
     problem, target = job.problem, job.analysis.target_cov or DEFAULT_TARGET_COV
     effort = min(max((DEFAULT_TARGET_COV / target) ** 2, 1.0), 100.0)
-    most = job.analysis.trials or job.affordable(
-        _COUNTING_SECONDS * effort, int(_MOST_COUNTED * effort)
-    )
+    usual = job.affordable(_COUNTING_SECONDS * effort, int(_MOST_COUNTED * effort))
+    most = job.analysis.trials or usual
     budget = job.analysis.trials or job.affordable(_RARE_SECONDS * effort, int(_MOST_RARE * effort))
 
     def enough(tally: Tally) -> bool:
@@ -43,7 +42,7 @@ def auto(job: Job) -> Outcome:
         rare = imprecise(tally, target)
         if not rare:
             return tally.trials >= min(_LEAST_COUNTED, most // 10)
-        if tally.trials < _CHECKING_SHARE * most:
+        if tally.trials < _CHECKING_SHARE * min(most, usual):
             return False
         if any(problem.systems.of(problem.limit_states[k]).hidden for k in rare):
             return False

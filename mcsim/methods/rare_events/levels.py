@@ -26,7 +26,7 @@ class SubsetRun(NamedTuple):
     ending: str  # "failure", "plateau", "budget", "depth" or "negligible"
     evaluations: int
     failing_points: Floats  # (margin's size, n)
-    trials: Floats  # (trial rows, n): each level's trials but those that seeded the next
+    trials: Floats  # (trial rows, n): the failures, and perhaps all others that seeded no level
     weights: Floats  # The share of all probability for which each stands.
     unreached: float = 0.0  # Of a system: a bound on the modes in which no failure was reached.
 
@@ -38,12 +38,14 @@ def run_levels(
     purpose: str,
     sign: float = 1.0,
     negligible: float = 0.0,
+    every_level: bool = False,
 ) -> SubsetRun:
     """Run subset simulation towards sign * g <= 0 with `size` trials a level.
 
     It keeps within `budget` evaluations.
     Wherever it stops, the last level's probability times its share of failures estimates pf.
-    It gives up at a level whose probability is `negligible`.
+    It gives up at a level whose probability is `negligible`. Copying trials costs more than a quick
+    model does, so it returns only the failing ones, unless asked for those of `every_level`.
     """
     chains = _Chains(margin, margin.streams(purpose), sign)
     spent, axes = margin.evaluations, len(margin.problem.axes)
@@ -52,7 +54,7 @@ def run_levels(
     reached, level = 1.0, 0
     trials, weights = [], []
     while True:
-        g = chains.margins(state)
+        g = chains.margins(state[axes:])
         threshold = _next_threshold(g)
         inside = g <= threshold
         seeds = int(np.count_nonzero(inside))
@@ -65,17 +67,22 @@ def run_levels(
             "depth": level == MOST_LEVELS,
         }
         ending = next((name for name, holds in endings.items() if holds), None)
-        trials.append(state[axes:] if ending else state[axes:, ~inside])
-        weights.append(np.full(trials[-1].shape[1], reached / len(g)))
         if ending:
             break
+        if every_level:
+            trials.append(state[axes:].compress(~inside, axis=1))
+            weights.append(np.full(len(g) - seeds, reached / len(g)))
         reached, level = reached * seeds / len(g), level + 1
-        state = chains.grow(state[:, inside], threshold, length)
+        state = chains.grow(state.compress(inside, axis=1), threshold, length)
         ancestors = np.tile(ancestors[inside], length)
 
     failed = g <= 0
-    counts = margin.shares(state[axes:, failed])
-    weights[-1][failed] *= counts
+    failing = state.compress(failed, axis=1)
+    counts = margin.shares(failing[axes:])
+    last = np.full(len(g), reached / len(g))
+    last[failed] *= counts
+    trials.append(state[axes:] if every_level else failing[axes:])
+    weights.append(last if every_level else last[failed])
     # Trials of one ancestor are correlated within chains and across levels; ancestors are not.
     shares = np.bincount(ancestors[failed], counts, minlength=1) / (counts.sum() or 1.0)
     concentration = float(shares @ shares)
@@ -87,7 +94,7 @@ def run_levels(
         reached=reached,
         ending=ending,
         evaluations=margin.evaluations - spent,
-        failing_points=state[margin.axes][:, failed][:, counts > 0],
+        failing_points=failing[margin.axes][:, counts > 0],
         trials=np.hstack(trials),
         weights=np.concatenate(weights),
     )
@@ -127,33 +134,35 @@ class _Chains:
 
     def __init__(self, margin: Margin, streams: Streams, sign: float) -> None:
         self._margin, self._streams, self._sign = margin, streams, sign
-        self._axes = len(margin.problem.axes)
         self._drawn, self._step_scale = 0, 0.6
 
     def normals(self, count: int) -> Floats:
         self._drawn += count
         return self._streams.normals(self._drawn - count, count)
 
-    def margins(self, state: Floats) -> Floats:
-        g = self._margin.values(state[self._axes :])
+    def margins(self, trials: Floats) -> Floats:
+        g = self._margin.values(trials)
         return self._sign * np.where(np.isnan(g), -np.inf, g)
 
     def grow(self, seeds: Floats, threshold: float, length: int, alike: bool = False) -> Floats:
         """If the seeds may be `alike`, their scatter says nothing of the region's shape."""
-        own, states = self._margin.axes, [seeds]
+        own, (rows, count) = self._margin.axes, seeds.shape
+        states = np.empty((rows, length, count))
+        states[:, 0] = seeds
         scatter = np.ones((len(own), 1))
-        if seeds.shape[1] > 4 and not alike:
+        if count > 4 and not alike:
             scatter = seeds[own].std(axis=1, keepdims=True)
         # Steps fitted to the seeds' chance scatter would bias pf, so only clear narrowing counts.
         usual = np.median(scatter) if len(own) > 2 else scatter
         scatter = np.where(scatter < 0.5 * usual, scatter, usual).clip(1e-9, 1.0)
         for step in range(1, length):
             reach = np.minimum(self._step_scale * scatter, 1.0)
-            u = self.normals(seeds.shape[1])
-            u[own] = np.sqrt(1 - reach**2) * states[-1][own] + reach * u[own]
-            proposed = np.vstack([u, self._margin.trials(u)])
-            accepted = self.margins(proposed) <= threshold
-            states.append(np.where(accepted, proposed, states[-1]))
+            u, last = self.normals(count), states[:, step - 1]
+            u[own] = np.sqrt(1 - reach**2) * last[own] + reach * u[own]
+            trials = self._margin.trials(u)
+            accepted = self.margins(trials) <= threshold
+            states[: len(u), step] = np.where(accepted, u, last[: len(u)])
+            states[len(u) :, step] = np.where(accepted, trials, last[len(u) :])
             change = (float(accepted.mean()) - _BEST_ACCEPTANCE) / math.sqrt(step)
             self._step_scale = min(self._step_scale * math.exp(change), 100.0)
-        return np.hstack(states)
+        return states.reshape(rows, -1)

@@ -9,18 +9,26 @@ from mcsim.methods.rare_events.levels import SubsetRun, run_levels
 
 
 def run_mode_levels(
-    modes: Modes, index: int, size: int, budget: float, purpose: str, negligible: float
+    modes: Modes,
+    index: int,
+    size: int,
+    budget: float,
+    purpose: str,
+    negligible: float,
+    every_level: bool = False,
 ) -> SubsetRun:
     """As `run_levels`. Chains mix badly in a corner of many branches, but well on each alone."""
     mode, factors = modes.mode(index, math.inf), modes.factors(index)
     if len(factors) < 2 or size * (len(factors) + 1) > budget:
-        return run_levels(mode, size, budget, purpose, negligible=negligible)
+        return run_levels(mode, size, budget, purpose, 1.0, negligible, every_level)
     u = mode.streams(purpose).normals(0, size)
     runs: list[SubsetRun] = []
     for done, terms in enumerate(factors):
         factor = modes.factor(terms, math.inf)
         left = budget - sum(run.evaluations for run in runs) - size * (len(factors) - done)
-        run = run_levels(factor, size, left, f"{purpose} mode {index}", negligible=negligible)
+        run = run_levels(
+            factor, size, left, f"{purpose} mode {index}", 1.0, negligible, every_level
+        )
         runs.append(run)
         if not run.pf:
             return run._replace(

@@ -33,13 +33,16 @@ _WHY_NONE = {
 
 
 def subset_simulation(job: Job) -> Outcome:
-    return separately(job, lambda margin: find(margin, job.analysis.target_cov))
+    return separately(job, lambda margin: find(margin, job.analysis.target_cov, every_level=True))
 
 
-def find(margin: Margin, target_cov: float | None) -> Finding:
-    """Estimate one pf, until its cov meets the target or the margin's budget is spent."""
+def find(margin: Margin, target_cov: float | None, every_level: bool = False) -> Finding:
+    """Estimate one pf, until its cov meets the target or the margin's budget is spent.
+
+    The finding holds failing trials only, unless asked for those of `every_level`.
+    """
     job = margin.job
-    plan = plan_runs(margin)
+    plan = plan_runs(margin)._replace(every_level=every_level)
     sample = WeightedTrials(margin)
     runs: list[SubsetRun] = []
 
@@ -71,13 +74,15 @@ def _run(shared: tuple[Margin, Plan], repeat: int) -> tuple[SubsetRun, Floats, F
     function, plan = shared
     margin, purpose, nothing = function.renewed(function.job), f"subset {repeat}", np.empty(0)
     if plan.scales is None:
-        run = run_levels(margin, plan.size, plan.allocations[0].budget, purpose)
+        run = run_levels(
+            margin, plan.size, plan.allocations[0].budget, purpose, every_level=plan.every_level
+        )
     else:
         run = _run_each_mode(Modes(margin, scales=plan.scales), plan, purpose)
     # Shuffled, so that the first rows, which are the ones stored, come from every level.
     order = np.random.default_rng(0).permutation(len(run.weights))
     bare = run._replace(trials=nothing, weights=nothing, failing_points=nothing)
-    return bare, run.trials[:, order], run.weights[order] * len(order)
+    return bare, run.trials.take(order, axis=1), run.weights[order] * len(order)
 
 
 def _run_each_mode(modes: Modes, plan: Plan, purpose: str) -> SubsetRun:
@@ -86,12 +91,18 @@ def _run_each_mode(modes: Modes, plan: Plan, purpose: str) -> SubsetRun:
     for allocation in plan.allocations:
         mode = modes.mode(allocation.mode, math.inf)
         run = run_mode_levels(
-            modes, allocation.mode, allocation.size, allocation.budget, purpose, plan.negligible
+            modes,
+            allocation.mode,
+            allocation.size,
+            allocation.budget,
+            purpose,
+            plan.negligible,
+            plan.every_level,
         )
         safe, own = modes.whole.values(run.trials) > 0, ~(mode.values(run.trials) > 0)
         # Every run's safe trials stand for all safety. Another mode's failures are its own.
         kept = (safe | own) & (run.weights > 0)
-        trials.append(run.trials[:, kept])
+        trials.append(run.trials.compress(kept, axis=1))
         weights.append(np.where(safe, run.weights / len(plan.allocations), run.weights)[kept])
         runs.append(run._replace(trials=np.empty(0)))
     pf, lead = sum(run.pf for run in runs), max(runs, key=lambda run: (run.pf, run.reached))

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     scales: Floats | None = None  # Those of `Modes`; None if g is followed as a whole.
     negligible: float = 0.0
     modes_left_out: int = 0
+    every_level: bool = False  # As for `run_levels`.
 
     @property
     def size(self) -> int:
