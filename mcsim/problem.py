@@ -61,6 +61,11 @@ class Problem:
         self.maps_in_place = self.transform.keeps_rows and not self.idle_axes.any()
         work = values + len(self.program) / 8
         self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
+        # By size. A search calls `at_normal` thousands of times; a thread takes its block out.
+        self._spare_blocks: dict[int, Block] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_spare_blocks": {}}
 
     def new_block(self, size: int) -> Block:
         return Block(padded_zeros(len(self.axes), size), self.layout.new_table(size), size)
@@ -90,13 +95,15 @@ class Problem:
         """
         rows = slice(self.layout.trial_rows) if rows is None else rows
         total = u.shape[1]
-        block = self.new_block(min(max(total, 1), self.block_size))
+        size = min(max(2 * power_of_two_below(max(total - 1, 1)), TILE), self.block_size)
+        block = self._spare_blocks.pop(size, None) or self.new_block(size)
         out = np.empty((*block.table[rows, 0].shape, total))
         for start in range(0, total, block.size):
             count = min(block.size, total - start)
             block.u[:, :count] = u[:, start : start + count]
             self.evaluate_block(block, count, None if first is None else first + start)
             out[..., start : start + count] = block.table[rows, :count]
+        self._spare_blocks[size] = block
         return out
 
     def table_at(self, x: Floats) -> Floats:

@@ -24,10 +24,13 @@ class Formulas:
             for row, expression in enumerate(expressions, len(places))
         }
         self._program = compile_program(renumbered, self._layout)
+        self._table, self._room = self._layout.new_table(0), 0
 
     def __call__(self, trials: Floats) -> Floats:
         count, first = trials.shape[1], len(self.rows_read)
-        table = self._layout.new_table(count)
+        if self._room < count:
+            self._table, self._room = self._layout.new_table(count), count
+        table = self._table
         table[:first, :count] = trials[self.rows_read]
         run_program(self._program, table, count)
-        return table[first : self._layout.trial_rows, :count]
+        return table[first : self._layout.trial_rows, :count].copy()

@@ -1,4 +1,4 @@
-"""From one start to a locally nearest point of the limit surface.
+"""From given starts to locally nearest points of the limit surface.
 
 SciPy's constrained optimisers do not serve here: they take no NaN, their tolerances depend on
 the scale of g, and they report success on plateaus.
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Booleans, Floats, Integers
 
 # G of (size, n) points. It is positive at the origin.
 Function = Callable[[Floats], Floats]
@@ -34,127 +34,187 @@ class Point(NamedTuple):
         return float(norm(self.u))
 
 
-def gradient(function: Function, u: Floats) -> Floats:
-    """By central differences, or one-sided ones next to an undefined value.
+class _Iterates(NamedTuple):
+    """The descents that are still running, one in each row."""
 
-    A function with several rows of values has a row of slopes for each.
+    start: Integers  # Which start each came from.
+    u: Floats
+    value: Floats
+    normal: Floats
+    slope: Floats  # NaN where there is no tangent plane.
+    inverse_hessian: Floats
+
+    def take(self, kept: Booleans) -> "_Iterates":
+        return self if kept.all() else _Iterates(*(each[kept] for each in self))
+
+    def point(self, row: int) -> Point:
+        return Point(self.u[row], self.normal[row], float(self.slope[row]))
+
+    def settled(self, off_surface: float, off_normal: float) -> Booleans:
+        scale, along = np.maximum(_length(self.u), 1.0), np.vecdot(self.u, self.normal)
+        sideways = _length(self.u - along[:, None] * self.normal)
+        on_surface = abs(self.value) / self.slope <= off_surface * scale
+        return on_surface & (sideways <= off_normal * scale) & (along <= off_normal)
+
+
+def _length(rows: Floats) -> Floats:
+    return np.sqrt(np.vecdot(rows, rows))
+
+
+def _times(matrices: Floats, rows: Floats) -> Floats:
+    return np.vecdot(matrices, rows[:, None, :])
+
+
+def gradient(function: Function, u: Floats) -> Floats:
+    """The slopes at a point, or at each row of points, by central differences.
+
+    They are one-sided next to an undefined value. A function with several rows of values has a
+    row of slopes for each.
     """
-    steps = _DIFFERENCE * np.eye(len(u))
-    values = function(np.hstack([u[:, None] + steps, u[:, None] - steps]))
-    ahead, behind = values[..., : len(u)], values[..., len(u) :]
+    size = u.shape[-1]
+    steps = _DIFFERENCE * np.eye(size)
+    values = function((u[..., None, :] + np.concatenate([steps, -steps])).reshape(-1, size).T)
+    values = values.reshape(*values.shape[:-1], *u.shape[:-1], 2 * size)
+    ahead, behind = values[..., :size], values[..., size:]
     slopes = (ahead - behind) / (2 * _DIFFERENCE)
     if not np.isfinite(slopes).all():
-        here = function(u[:, None])
+        here = function(u.reshape(-1, size).T).reshape(*values.shape[:-1], 1)
         one_sided = np.where(np.isfinite(ahead), ahead - here, here - behind) / _DIFFERENCE
         slopes = np.where(np.isfinite(slopes), slopes, one_sided)
     return slopes
 
 
-def _value(function: Function, u: Floats) -> float:
-    return float(function(u[:, None])[0])
-
-
-def _tangent_plane(function: Function, u: Floats) -> Point | None:
+def _tangent_planes(function: Function, u: Floats) -> tuple[Floats, Floats]:
+    """The unit normal and the slope at each row of points; NaN where G is flat or undefined."""
     slopes = gradient(function, u)
-    largest = abs(slopes).max()
-    if not 0 < largest < np.inf:
-        return None
-    slope = float(largest * norm(slopes / largest))
-    return Point(u, slopes / slope, slope)
-
-
-def _settled(point: Point, value: float, off_surface: float, off_normal: float) -> bool:
-    scale, along = max(point.distance, 1.0), point.u @ point.normal
-    sideways = norm(point.u - along * point.normal)
-    on_surface = abs(value) / point.slope <= off_surface * scale
-    return bool(on_surface and sideways <= off_normal * scale and along <= off_normal)
+    largest = abs(slopes).max(axis=1)
+    slope = largest * _length(slopes / largest[:, None])
+    return slopes / slope[:, None], slope
 
 
 def descend(function: Function, start: Floats) -> Point | None:
-    """Sequential quadratic programming on min |u|^2 / 2 with G = 0. None if it finds no point.
+    """The design point to which one start leads, or None."""
+    return descend_together(function, start[:, None])[0]
 
-    Its first step is Hasofer and Lind's; BFGS then learns the curvature on which that would cycle.
+
+@np.errstate(all="ignore")
+def descend_together(function: Function, starts: Floats) -> list[Point | None]:
+    """Sequential quadratic programming on min |u|^2 / 2 with G = 0, from (size, n) starts.
+
+    The first step is Hasofer and Lind's; BFGS then learns the curvature on which that would cycle.
+    The descents advance in step, since a call of a quick model costs far more than its trials.
     """
-    value, point = _value(function, start), _tangent_plane(function, start)
-    inverse_hessian = np.eye(len(start))
+    size, count = starts.shape
+    found: list[Point | None] = [None] * count
+    u, identities = starts.T.copy(), np.tile(np.eye(size), (count, 1, 1))
+    now = _Iterates(
+        np.arange(count), u, function(starts), *_tangent_planes(function, u), identities
+    )
+    stalled = []
     for _ in range(_MOST_STEPS):
-        if point is None or not np.isfinite(value) or point.distance > FARTHEST + 2:
-            return None
-        if _settled(point, value, _OFF_SURFACE, _OFF_NORMAL):
-            return point
-        towards, along = inverse_hessian @ point.u, inverse_hessian @ point.normal
-        multiplier = float((value / point.slope - point.normal @ towards) / (point.normal @ along))
-        found = _line_search(function, point, value, -towards - multiplier * along, multiplier)
-        if found is None:
+        now = now.take(np.isfinite(now.value + now.slope) & (_length(now.u) <= FARTHEST + 2))
+        settled = now.settled(_OFF_SURFACE, _OFF_NORMAL)
+        for row in settled.nonzero()[0]:
+            found[now.start[row]] = now.point(row)
+        now = now.take(~settled)
+        if not now.start.size:
             break
-        moved, value = _tangent_plane(function, found[0]), found[1]
-        if moved is not None and abs(value) < 0.5 * moved.slope:
-            step = moved.u - point.u
-            turn = moved.normal * min(moved.slope / point.slope, 1e3) - point.normal
-            _update(inverse_hessian, step, step + min(abs(multiplier), 2 * FARTHEST) * turn)
-        point = moved
-    if point is None or abs(value) > 0.5 * point.slope:
-        return None
-    if _settled(point, value, _NEARLY_ON_SURFACE, _NEARLY_NORMAL):
+        towards, along = _times(now.inverse_hessian, now.u), _times(now.inverse_hessian, now.normal)
+        multiplier = now.value / now.slope - np.vecdot(now.normal, towards)
+        multiplier /= np.vecdot(now.normal, along)
+        step = -towards - multiplier[:, None] * along
+        u, value, moved = _line_search(function, now, step, multiplier)
+        if not moved.all():
+            stalled.append(now.take(~moved))
+        now = now.take(moved)
+        if now.start.size:
+            now = _advance(function, now, u[moved], value[moved], multiplier[moved])
+    for each in (*stalled, now):
+        _accept_stalled(function, each, found)
+    return found
+
+
+def _accept_stalled(function: Function, last: _Iterates, found: list[Point | None]) -> None:
+    """Record those that stopped on a slightly rough surface, or that lead to a corner."""
+    if not last.start.size:
+        return
+    nearly = last.settled(_NEARLY_ON_SURFACE, _NEARLY_NORMAL)
+    for row in np.flatnonzero(abs(last.value) <= 0.5 * last.slope):
+        point = last.point(row)
+        if not nearly[row]:
+            found[last.start[row]] = _corner(function, point)
         # Astride a jump the slope looks so steep that any value seems near the surface.
-        return None if smooth_crossing(function, point.u) is None else point
-    return _corner(function, point)
+        elif smooth_crossing(function, point.u) is not None:
+            found[last.start[row]] = point
 
 
 def _line_search(
-    function: Function, point: Point, value: float, step: Floats, multiplier: float
-) -> tuple[Floats, float] | None:
-    """The first of ever shorter steps that lowers |u|^2 / 2 + c |G|. NaN never does."""
-    penalty = (2 * max(abs(multiplier), point.distance) + 0.1) / point.slope
+    function: Function, now: _Iterates, step: Floats, multiplier: Floats
+) -> tuple[Floats, Floats, Booleans]:
+    """The first of ever shorter steps that lowers |u|^2 / 2 + c |G|. NaN never does.
 
-    def lowers(u: Floats, g: float) -> bool:
-        return bool((u @ u - point.u @ point.u) / 2 + penalty * (abs(g) - abs(value)) < 0)
+    Returns the new points, their G, and whether each was found.
+    """
+    squares, length = np.vecdot(now.u, now.u), _length(step)
+    distance = np.sqrt(squares)
+    penalty = (2 * np.maximum(abs(multiplier), distance) + 0.1) / now.slope
+    share = np.minimum(1.0, np.maximum(3.0, distance) / np.maximum(length, 1e-300))
+    u, value, pending = now.u.copy(), now.value.copy(), np.ones(len(step), dtype=bool)
 
-    share = min(1.0, max(3.0, point.distance) / max(float(norm(step)), 1e-300))
+    def attempt(rows: Booleans, points: Floats) -> None:
+        u[rows] = points[rows]
+        value[rows] = function(points[rows].T)
+        gain = (np.vecdot(u, u) - squares) / 2 + penalty * (abs(value) - abs(now.value))
+        pending[gain < 0] = False
+
     for _ in range(_MOST_HALVINGS):
-        u = point.u + share * step
-        g = _value(function, u)
-        if lowers(u, g):
-            return u, g
+        attempt(pending, now.u + share[:, None] * step)
+        if not pending.any():
+            break
         # A good step along a curved surface leaves it: go back to the surface before judging.
-        back = (g - (1 - share) * value) / point.slope
-        if abs(back) < share * norm(step):
-            u = u - back * point.normal
-            g = _value(function, u)
-            if lowers(u, g):
-                return u, g
+        back = (value - (1 - share) * now.value) / now.slope
+        if (near := pending & (abs(back) < share * length)).any():
+            attempt(near, u - back[:, None] * now.normal)
+        if not pending.any():
+            break
         share /= 2
-    return None
+    return u, value, ~pending
 
 
-def _update(inverse_hessian: Floats, step: Floats, change: Floats) -> None:
-    """BFGS, damped so that the matrix stays positive definite."""
-    predicted = inverse_hessian @ change
-    curvature, expected = step @ change, change @ predicted
-    if not 1e-24 < expected < 1e24 or curvature <= 0:
-        return
-    if curvature < 0.2 * expected:
-        share = 0.8 * expected / (expected - curvature)
-        step, curvature = share * step + (1 - share) * predicted, 0.2 * expected
-    cross = np.outer(predicted, step)
-    inverse_hessian += (
-        (1 + expected / curvature) * np.outer(step, step) - cross - cross.T
-    ) / curvature
+def _advance(
+    function: Function, old: _Iterates, u: Floats, value: Floats, multiplier: Floats
+) -> _Iterates:
+    """The next iterates. BFGS updates those near the surface, damped to stay positive definite."""
+    normal, slope = _tangent_planes(function, u)
+    step = u - old.u
+    turn = normal * np.minimum(slope / old.slope, 1e3)[:, None] - old.normal
+    change = step + np.minimum(abs(multiplier), 2 * FARTHEST)[:, None] * turn
+    predicted = _times(old.inverse_hessian, change)
+    curvature, expected = np.vecdot(step, change), np.vecdot(change, predicted)
+    usable = (abs(value) < 0.5 * slope) & (expected > 1e-24) & (expected < 1e24) & (curvature > 0)
+    share = np.where(curvature < 0.2 * expected, 0.8 * expected / (expected - curvature), 1.0)
+    step = predicted + share[:, None] * (step - predicted)
+    curvature = np.maximum(curvature, 0.2 * expected)
+    half = ((1 + expected / curvature)[:, None] * step / 2 - predicted) / curvature[:, None]
+    cross = half[:, :, None] * step[:, None, :]
+    old.inverse_hessian[usable] += (cross + cross.swapaxes(1, 2))[usable]
+    return _Iterates(old.start, u, value, normal, slope, old.inverse_hessian)
 
 
 def _corner(function: Function, point: Point) -> Point | None:
     """Where two branches of a maximum meet: the nearest point behind several tangent planes."""
     from scipy.optimize import nnls
 
-    u, planes = point.u, []
+    u = point.u
+    planes: list[Floats] = []
     jitter = np.random.default_rng(0)
     for _ in range(_MOST_CUTS):
         # Differences taken astride the kink would give a plane that belongs to neither branch.
         offset = jitter.standard_normal(len(u))
-        for probe in (u + 30 * _DIFFERENCE * offset, u - 30 * _DIFFERENCE * offset):
-            if plane := _tangent_plane(function, probe):
-                reach = _value(function, probe) / plane.slope - plane.normal @ probe
-                planes.append(np.append(-plane.normal, reach))
+        probes = u + 30 * _DIFFERENCE * np.array([offset, -offset])
+        normals, slopes = _tangent_planes(function, probes)
+        reaches = function(probes.T) / slopes - np.vecdot(normals, probes)
+        planes += list(np.column_stack([-normals, reaches])[np.isfinite(slopes)])
         columns = np.array(planes[-2 * min(len(u) + 1, 6) :]).T
         if not (columns.size and np.isfinite(columns).all()):
             return None
@@ -179,7 +239,7 @@ def smooth_crossing(function: Function, u: Floats) -> Floats | None:
         return None
     fall = values[0] - values[1]
     for _ in range(12):
-        value = _value(function, shares.mean() * u)
+        value = function(shares.mean() * u[:, None])[0]
         side = int(not value > 0)
         shares[side], values[side] = shares.mean(), value
     return shares.mean() * u if values[0] - values[1] < 0.01 * fall else None

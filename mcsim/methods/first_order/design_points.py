@@ -8,7 +8,7 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
-from mcsim.methods.first_order.descent import FARTHEST, Point, descend, gradient
+from mcsim.methods.first_order.descent import FARTHEST, Point, descend_together, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Mode
@@ -18,6 +18,9 @@ _SPREADS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)
 _SHARE_BEYOND = 0.03  # The cloud stops widening once so much of it is across the surface.
 _BISECTIONS = 7
 _MOST_CROSSINGS = 256
+_SLOW_TRIAL = 1e-4  # Seconds.
+_EVALUATIONS_FOR_AN_AXIS = 100  # In a long descent.
+_BLOCK_VALUES = 2**13  # With more, a descent's own arithmetic outweighs the cost of its calls.
 _MANY_POINTS, _MOST_POINTS = 6, 256
 _SAME_POINT = 0.05  # Of the distance from the origin.
 _IRRELEVANT = 3.0  # A point so much farther than the nearest adds nothing to pf.
@@ -82,13 +85,16 @@ class _Searcher:
     def __init__(self, margin: Margin, found: Search) -> None:
         self._margin, self._found = margin, found
         cost = margin.problem.seconds_per_trial
-        self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > 1e-4 else 512, 4096))
+        self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > _SLOW_TRIAL else 512, 4096))
         self._cloud_size = int(min(self._cloud_size, margin.left / 12))
         self._most_crossings = int(min(_MOST_CROSSINGS, margin.left / 50 + 1))
-        self._most_misses = 4 if cost > 1e-4 else 20
+        self._most_misses = 4 if cost > _SLOW_TRIAL else 20
         # No seed of the user's: FORM's answer must not depend on one.
         names = [margin.problem.axes[axis] for axis in margin.axes]
         self._streams, self._drawn = Streams(0, names, "design points"), 0
+        self._constraints = None
+        if isinstance(margin, Mode) and margin.is_parallel and found.sign > 0:
+            self._constraints = margin.constraints
 
     def _function(self, points: Floats) -> Floats:
         return self._found.sign * self._margin.searchable(points)
@@ -97,11 +103,18 @@ class _Searcher:
         self._drawn += count
         return self._streams.normals(self._drawn - count, count)
 
-    def _descend(self, start: Floats) -> Point | None:
+    def _descend(self, starts: Floats) -> list[Point | None]:
+        if self._constraints:
+            return [descend_to_intersection(self._constraints, start) for start in starts.T]
+        return descend_together(self._function, starts)
+
+    def _block_size(self) -> int:
+        """How many descents to run at once. Some prove needless, which a slow model must avoid."""
         margin = self._margin
-        if isinstance(margin, Mode) and margin.is_parallel and self._found.sign > 0:
-            return descend_to_intersection(margin.constraints, start)
-        return descend(self._function, start)
+        if self._constraints or margin.problem.seconds_per_trial > _SLOW_TRIAL:
+            return 1
+        affordable = margin.left / (_EVALUATIONS_FOR_AN_AXIS * (margin.size + 1))
+        return int(max(min(affordable, _BLOCK_VALUES / margin.size**2), 1))
 
     def run(self, given: Floats | None) -> None:
         origin = np.zeros(self._margin.size)
@@ -111,7 +124,7 @@ class _Searcher:
                 self._found.points.append(Point(origin, slopes / norm(slopes), float(norm(slopes))))
             return
         if not self._found.points:
-            self._start_from(origin)
+            self._accept(self._descend(origin[:, None])[0])
         if given is not None:
             self._follow(self._to_surface(given))
         starts = self._explore()
@@ -127,15 +140,33 @@ class _Searcher:
         while (starts := self._unexplained(starts)).size and misses < self._most_misses:
             if len(self._found.points) >= _MOST_POINTS:
                 return 0
-            # Mostly the nearest, but in turn one that is least like the points found so far.
-            unlike = (gained + misses) % 2 and self._found.points
-            start = starts[:, self._least_explained(starts) if unlike else 0]
-            if self._start_from(start):
-                gained += 1
-            else:
-                misses += 1
-            starts = starts[:, start @ starts < 0.97 * norm(start) * norm(starts, axis=0)]
+            count = min(self._block_size(), self._most_misses - misses)
+            chosen, starts = self._choose(starts, count, gained + misses)
+            known = len(self._found.points)
+            for start, point in zip(chosen.T, self._descend(chosen), strict=True):
+                # A start that a new point explains is no sign that all have been found.
+                counts = len(self._found.points) == known or self._unexplained(start[:, None]).size
+                if self._accept(point):
+                    gained += 1
+                elif counts:
+                    misses += 1
         return gained
+
+    def _choose(self, starts: Floats, count: int, turn: int) -> tuple[Floats, Floats]:
+        """Up to `count` starts in different directions, and the starts that are left.
+
+        They are in turn the nearest, and the one that is least like the points found so far.
+        """
+        directions, left = starts / norm(starts, axis=0), np.ones(starts.shape[1], dtype=bool)
+        reaches = [point.u @ starts / max(point.distance**2, 1e-12) for point in self._found.points]
+        nearest_first = np.arange(len(left))
+        unlike_first = np.max(reaches, axis=0).argsort(kind="stable") if reaches else nearest_first
+        chosen: list[int] = []
+        while left.any() and len(chosen) < count:
+            order = unlike_first if (turn + len(chosen)) % 2 else nearest_first
+            chosen.append(order[left[order].argmax()])
+            left &= directions[:, chosen[-1]] @ directions < 0.97
+        return starts[:, chosen], starts[:, left]
 
     def _unexplained(self, points: Floats) -> Floats:
         """Those that lie behind no design point's tangent plane."""
@@ -147,10 +178,6 @@ class _Searcher:
         axes = 2.4 * np.eye(self._margin.size)
         cloud = spread * np.hstack([self._normals(self._cloud_size), axes, -axes])
         return cloud.clip(-FARTHEST, FARTHEST)
-
-    def _least_explained(self, starts: Floats) -> int:
-        reach = [point.u @ starts / max(point.distance**2, 1e-12) for point in self._found.points]
-        return int(np.max(reach, axis=0).argmin())
 
     def _explore(self) -> Floats:
         """Widen a cloud of points until it crosses the surface, and return starts."""
@@ -185,16 +212,15 @@ class _Searcher:
     def _is_across(self, values: Floats) -> NDArray[np.bool]:
         return ~(values > 0) if self._found.sign > 0 else values < 0
 
-    def _start_from(self, start: Floats) -> bool:
-        """Whether it led to a new design point that stands alone, and is not one of a whole rim."""
-        point = self._descend(start)
+    def _accept(self, point: Point | None) -> bool:
+        """Add a descent's point. Returns whether it is new, and not one of a whole rim."""
         if point is None or not self._found.add(point):
             return False
         if self._margin.size == 1:
             return True
         # Symmetry can hold a descent on a saddle. From a nudge it slides off.
         nudge = self._normals(1)[:, 0]
-        other = self._descend(point.u + 0.2 * nudge / norm(nudge))
+        (other,) = self._descend((point.u + 0.2 * nudge / norm(nudge))[:, None])
         if other and other.distance < point.distance * (1 - 1e-5):
             self._found.points.pop()
             return self._found.add(other)

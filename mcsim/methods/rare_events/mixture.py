@@ -135,4 +135,10 @@ def best_fit(points: Floats, weights: Floats) -> Mixture:
         misfit = weights[1::2] @ log_weights(guarded, points[:, 1::2]) / weights[1::2].sum()
         return float(misfit) + 0.01 * clusters  # Each cluster costs time in every later trial.
 
-    return fit(points, weights, min(_CLUSTER_COUNTS, key=held_out_loss))
+    losses: dict[int, float] = {}
+    for clusters in _CLUSTER_COUNTS:
+        losses[clusters] = held_out_loss(clusters)
+        best = min(losses, key=losses.__getitem__)
+        if clusters >= 4 * best:  # Twice in a row, more clusters did not help.
+            break
+    return fit(points, weights, best)
