@@ -170,6 +170,8 @@ class Mode(_Part):
 
     def values(self, trials: Floats) -> Floats:
         terms = self._terms(trials)
+        if len(terms) == 1:
+            return terms[0]
         highest = np.fmax.reduce(terms, axis=0)
         # A test that guards an undefined branch is near 0 at its edge, which would lure the chains.
         return np.where(np.isnan(terms).any(axis=0) & (highest > 0), np.inf, highest)

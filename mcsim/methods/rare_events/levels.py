@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Booleans, Floats, Integers
 from mcsim.methods.margin import Margin
 from mcsim.variables.streams import Streams
 
@@ -31,6 +31,20 @@ class SubsetRun(NamedTuple):
     unreached: float = 0.0  # Of a system: a bound on the modes in which no failure was reached.
 
 
+class _Level(NamedTuple):
+    """The states of some chains. Each is the normal values, with the trial's rows beneath them.
+
+    A rejected move repeats a state by its index, since copying it costs more than a quick model.
+    """
+
+    candidates: Floats  # (axes + trial rows, n)
+    indices: Integers
+    g: Floats  # Of each state, times the sign; -inf where undefined.
+
+    def states(self, chosen: Booleans | slice) -> Floats:
+        return self.candidates.take(self.indices[chosen], axis=1)
+
+
 def run_levels(
     margin: Margin,
     size: int,
@@ -49,12 +63,11 @@ def run_levels(
     """
     chains = _Chains(margin, margin.streams(purpose), sign)
     spent, axes = margin.evaluations, len(margin.problem.axes)
-    u = chains.normals(size)
-    state, ancestors = np.vstack([u, margin.trials(u)]), np.arange(size)
-    reached, level = 1.0, 0
+    level, ancestors = chains.start(chains.normals(size)), np.arange(size)
+    reached, depth = 1.0, 0
     trials, weights = [], []
     while True:
-        g = chains.margins(state[axes:])
+        g = level.g
         threshold = _next_threshold(g)
         inside = g <= threshold
         seeds = int(np.count_nonzero(inside))
@@ -64,24 +77,24 @@ def run_levels(
             "negligible": reached < negligible,
             "plateau": not seeds,
             "budget": margin.evaluations - spent + seeds * (length - 1) > budget,
-            "depth": level == MOST_LEVELS,
+            "depth": depth == MOST_LEVELS,
         }
         ending = next((name for name, holds in endings.items() if holds), None)
         if ending:
             break
         if every_level:
-            trials.append(state[axes:].compress(~inside, axis=1))
+            trials.append(level.states(~inside)[axes:])
             weights.append(np.full(len(g) - seeds, reached / len(g)))
-        reached, level = reached * seeds / len(g), level + 1
-        state = chains.grow(state.compress(inside, axis=1), threshold, length)
+        reached, depth = reached * seeds / len(g), depth + 1
+        level = chains.grow(level.states(inside), g[inside], threshold, length)
         ancestors = np.tile(ancestors[inside], length)
 
     failed = g <= 0
-    failing = state.compress(failed, axis=1)
+    failing = level.states(failed)
     counts = margin.shares(failing[axes:])
     last = np.full(len(g), reached / len(g))
     last[failed] *= counts
-    trials.append(state[axes:] if every_level else failing[axes:])
+    trials.append((level.states(slice(None)) if every_level else failing)[axes:])
     weights.append(last if every_level else last[failed])
     # Trials of one ancestor are correlated within chains and across levels; ancestors are not.
     shares = np.bincount(ancestors[failed], counts, minlength=1) / (counts.sum() or 1.0)
@@ -90,7 +103,7 @@ def run_levels(
         pf=reached * float(counts.sum()) / len(g),
         relative_variance=max(concentration - 1 / size, 0.0),
         effective_ancestors=1 / concentration if concentration else 0.0,
-        levels=level + 1,
+        levels=depth + 1,
         reached=reached,
         ending=ending,
         evaluations=margin.evaluations - spent,
@@ -117,19 +130,18 @@ def sample_failure_region(margin: Margin, points: Floats, count: int, sign: floa
     """About `count` points of the region sign * g <= 0, by chains from (size, n) points in it."""
     chains = _Chains(margin, margin.streams("wander"), sign)
     copies = max(count // CHAIN_LENGTH // points.shape[1], 1)
-    u = margin.embed(points)
-    state = np.tile(np.vstack([u, margin.trials(u)]), copies)
-    starts = state.shape[1]
+    level = chains.start(margin.embed(points))
+    level = _Level(level.candidates, np.tile(level.indices, copies), np.tile(level.g, copies))
+    ends = slice(-len(level.g), None)
     for _ in range(_SETTLING_ROUNDS):
-        state = chains.grow(state[:, -starts:], 0.0, CHAIN_LENGTH, alike=True)
-    return state[margin.axes]
+        level = chains.grow(level.states(ends), level.g[ends], 0.0, CHAIN_LENGTH, alike=True)
+    return level.states(slice(None))[margin.axes]
 
 
 class _Chains:
     """Markov chains that advance together, by adaptive conditional sampling.
 
     Papaioannou, Betz, Zwirglmaier and Straub, "MCMC algorithms for subset simulation".
-    A state is the normal values with the trial's rows beneath them.
     """
 
     def __init__(self, margin: Margin, streams: Streams, sign: float) -> None:
@@ -140,29 +152,44 @@ class _Chains:
         self._drawn += count
         return self._streams.normals(self._drawn - count, count)
 
-    def margins(self, trials: Floats) -> Floats:
+    def start(self, u: Floats) -> _Level:
+        trials = self._margin.trials(u)
+        return _Level(np.vstack([u, trials]), np.arange(u.shape[1]), self._margins(trials))
+
+    def _margins(self, trials: Floats) -> Floats:
         g = self._margin.values(trials)
         return self._sign * np.where(np.isnan(g), -np.inf, g)
 
-    def grow(self, seeds: Floats, threshold: float, length: int, alike: bool = False) -> Floats:
-        """If the seeds may be `alike`, their scatter says nothing of the region's shape."""
+    def grow(
+        self, seeds: Floats, g: Floats, threshold: float, length: int, alike: bool = False
+    ) -> _Level:
+        """A chain of `length` states from each seed, whose margin is `g`, within the threshold.
+
+        If the seeds may be `alike`, their scatter says nothing of the region's shape.
+        """
         own, (rows, count) = self._margin.axes, seeds.shape
-        states = np.empty((rows, length, count))
-        states[:, 0] = seeds
+        candidates = np.empty((rows, length, count))
+        candidates[:, 0] = seeds
+        place, indices, margins = seeds[own], [np.arange(count)], [g]
         scatter = np.ones((len(own), 1))
         if count > 4 and not alike:
-            scatter = seeds[own].std(axis=1, keepdims=True)
+            scatter = place.std(axis=1, keepdims=True)
         # Steps fitted to the seeds' chance scatter would bias pf, so only clear narrowing counts.
         usual = np.median(scatter) if len(own) > 2 else scatter
         scatter = np.where(scatter < 0.5 * usual, scatter, usual).clip(1e-9, 1.0)
         for step in range(1, length):
             reach = np.minimum(self._step_scale * scatter, 1.0)
-            u, last = self.normals(count), states[:, step - 1]
-            u[own] = np.sqrt(1 - reach**2) * last[own] + reach * u[own]
+            u = self.normals(count)
+            u[own] = proposed = np.sqrt(1 - reach**2) * place + reach * u[own]
             trials = self._margin.trials(u)
-            accepted = self.margins(trials) <= threshold
-            states[: len(u), step] = np.where(accepted, u, last[: len(u)])
-            states[len(u) :, step] = np.where(accepted, trials, last[len(u) :])
-            change = (float(accepted.mean()) - _BEST_ACCEPTANCE) / math.sqrt(step)
+            candidates[: len(u), step], candidates[len(u) :, step] = u, trials
+            g = self._margins(trials)
+            accepted = g <= threshold
+            place = np.where(accepted, proposed, place)
+            indices.append(np.where(accepted, indices[0] + step * count, indices[-1]))
+            margins.append(np.where(accepted, g, margins[-1]))
+            change = (np.count_nonzero(accepted) / count - _BEST_ACCEPTANCE) / math.sqrt(step)
             self._step_scale = min(self._step_scale * math.exp(change), 100.0)
-        return states.reshape(rows, -1)
+        return _Level(
+            candidates.reshape(rows, -1), np.concatenate(indices), np.concatenate(margins)
+        )
