@@ -57,9 +57,8 @@ def separately(job: Job, find: Callable[[Margin], Finding], linearised: bool = F
     try:
         for name in names:
             job.sink.first_trial = outcome.trials
-            finding = recall_or_find(
-                Margin(job, name, math.inf if linearised else job.trials), find
-            )
+            margin = Margin(job, name, math.inf if linearised else job.trials)
+            finding = recall(job, name) or remember(job, name, find(margin))
             job.sink.add(
                 *(_renumbered(rows, outcome.trials) for rows in (finding.trials, finding.failures))
             )
@@ -130,27 +129,33 @@ def _renumbered(rows: Rows | None, first: int) -> Rows | None:
     return None if rows is None else rows._replace(trials=rows.trials + first)
 
 
-def recall_or_find(margin: Margin, find: Callable[[Margin], Finding]) -> Finding:
-    """The saved finding; or a new one, saved at once so that a resumed run need not repeat it."""
-    job, name = margin.job, margin.name
-    if job.sink.keep > FIRST_TRIALS:  # Its rows went straight to their files, which are gone.
-        return find(margin)
-    key = f"{name} {job.analysis.model_dump_json()}"
-    if job.problem.systems.has_branches(name):  # The first release did not search each branch.
-        key += " by branches"
-    if saved := job.sink.recall(key):
-        fields = json.loads(str(saved["fields"]))
-        fields["estimate"] = estimate_from_dict(fields["estimate"])
-        for kind in ("trials", "failures"):
-            if f"{kind}.trials" in saved:
-                fields[kind] = Rows(
-                    saved[f"{kind}.trials"], saved[f"{kind}.values"], saved.get(f"{kind}.weights")
-                )
-        return Finding(**fields)
-    finding = find(margin)
-    if job.sink.keep:
-        job.sink.remember(key, _as_arrays(finding))
+def recall(job: Job, name: str) -> Finding | None:
+    """The limit state's finding, if the run that is being resumed had saved one."""
+    # With --keep all, its rows went straight to their files, which are gone.
+    saved = job.sink.recall(_key(job, name)) if job.sink.keep <= FIRST_TRIALS else None
+    if not saved:
+        return None
+    fields = json.loads(str(saved["fields"]))
+    fields["estimate"] = estimate_from_dict(fields["estimate"])
+    for kind in ("trials", "failures"):
+        if f"{kind}.trials" in saved:
+            fields[kind] = Rows(
+                saved[f"{kind}.trials"], saved[f"{kind}.values"], saved.get(f"{kind}.weights")
+            )
+    return Finding(**fields)
+
+
+def remember(job: Job, name: str, finding: Finding) -> Finding:
+    """Save a new finding, so that a resumed run need not repeat it, and return it."""
+    if 0 < job.sink.keep <= FIRST_TRIALS:
+        job.sink.remember(_key(job, name), _as_arrays(finding))
     return finding
+
+
+def _key(job: Job, name: str) -> str:
+    key = f"{name} {job.analysis.model_dump_json()}"
+    # The first release did not search each branch.
+    return f"{key} by branches" if job.problem.systems.has_branches(name) else key
 
 
 def _as_arrays(finding: Finding) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Chooses a method for each limit state: counting if affordable, else two rare-event methods."""
 
 import functools
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import exact_interval
 from mcsim.methods.rare_events.confirmation import confirmed_estimate
 from mcsim.methods.rare_events.counted_failures import counted_failures
-from mcsim.methods.separately import Finding, add_expected_responses, add_finding, recall_or_find
+from mcsim.methods.separately import Finding, add_expected_responses, add_finding, recall, remember
+from mcsim.methods.side_by_side import side_by_side
 from mcsim.monitor import SILENT
 from mcsim.store.rows import column_names, join_rows
 from mcsim.store.sink import Sink
@@ -78,17 +80,19 @@ def _estimate_rare(
 
     def find(margin: Margin) -> Finding:
         name, counts = margin.name, outcome.tables["convergence"]
-        failures = functools.partial(counted_failures, unstored, name, counts)
-        function = margin.renewed(unstored, budget)
-        return confirmed_estimate(function, outcome.limit_states[name], failures, target)
+        failures = functools.partial(counted_failures, margin.job, name, counts)
+        return confirmed_estimate(margin, counted[name], failures, target)
 
+    counted, saved = dict(outcome.limit_states), {name: recall(job, name) for name in names}
+    margins = [Margin(unstored, name, budget) for name in names if not saved[name]]
     try:
-        for name in names:
-            finding = recall_or_find(Margin(job, name), find)
-            add_finding(problem, outcome, name, finding)
-            if finding.failures is not None:
-                failures[name] = finding.failures
-            job.monitor.advance(1)
+        with closing(side_by_side(margins, find, target < DEFAULT_TARGET_COV)) as fresh:
+            for name in names:
+                finding = saved[name] or remember(job, name, next(fresh))
+                add_finding(problem, outcome, name, finding)
+                if finding.failures is not None:
+                    failures[name] = finding.failures
+                job.monitor.advance(1)
     except STOPS as stop:
         outcome.stopped_by = stop
     order_systems(problem, outcome)
