@@ -171,3 +171,9 @@ def test_undefined_trials_of_no_weight_raise_no_warning():
     study = expression("3 - u + 0 * sqrt(7 - v)")
     result, warnings = estimate(study, "importance", trials=200_000)
     assert result.details["undefined"] and not warnings
+
+
+def test_fosm_warns_of_branches_and_keeps_a_system_from_under_its_parts():
+    states = {"a": "100 * (2 - u)", "b": "4 - v", "g": "min(g_a, g_b)"}
+    result, warnings = estimate(expression(states), "fosm")
+    assert result.beta == pytest.approx(2) and "several branches" in warnings[0]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from mcsim.methods.job import Job, Outcome
+from mcsim.methods.ordering import order_systems
 from mcsim.methods.separately import add_expected_responses, combine
 from mcsim.results import Estimate, ResponseSummary
 
@@ -43,6 +44,12 @@ def fosm(job: Job) -> Outcome:
         outcome.limit_states[name] = each = _from_moments(means[row], stds[row])
         if each.beta is None and name not in problem.model.combined:
             outcome.warnings.append(f"{name}: {each.details['note']}")
+        elif problem.systems.of(name).is_split and name not in problem.model.combined:
+            outcome.warnings.append(
+                f"{name}: it has several branches, and FOSM sees only the one that governs at the "
+                "means. Use --method form or auto."
+            )
+    order_systems(problem, outcome)
     for name in problem.model.combined:
         outcome.limit_states[name] = combine(problem, name, outcome.limit_states)
     add_expected_responses(problem, outcome)
