@@ -1,9 +1,11 @@
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import mcsim
+from mcsim.methods.first_order.descent import descend, descend_together
 from tests.helpers import STANDARD, expression, variable
 
 Phi = stats.norm.cdf
@@ -147,3 +149,18 @@ def test_fosm_uses_true_moments_and_the_stated_correlation():
     assert result.responses["product"].std == pytest.approx(scatter)
     assert result.limit_states["g"].beta == pytest.approx((5 * mean - 2) / scatter)
     assert (result.limit_states["flat"].pf, result.limit_states["flat"].beta) == (0, None)
+
+
+def test_descents_in_a_block_end_where_each_would_alone():
+    def function(points):
+        u, v, w = points
+        return np.where(w > 6, np.nan, np.minimum(8 - u**2 - v, 6 - u / 5 - v) + np.sin(w) / 4)
+
+    starts = 3 * np.random.default_rng(2).standard_normal((3, 40))
+    starts[2, 0] = 7  # Undefined, which must not spoil its neighbours.
+    together = descend_together(function, starts)
+    assert together[0] is None and sum(point is not None for point in together) > 30
+    for start, point in zip(starts.T, together, strict=True):
+        alone = descend(function, start)
+        assert (alone is None) == (point is None)
+        assert alone is None or alone.u == pytest.approx(point.u, abs=1e-6)

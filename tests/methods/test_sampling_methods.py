@@ -12,6 +12,7 @@ from mcsim.methods.first_order import form
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import importance, subset
+from mcsim.methods.side_by_side import side_by_side
 from mcsim.study.analysis import Analysis
 from mcsim.workers import Workers
 from tests.helpers import STANDARD, command, digits, expression, problem_of, variable
@@ -78,6 +79,33 @@ def test_a_slow_models_searches_go_to_workers_and_give_the_same_digits(method):
     assert len(callers) == 1
     assert digits(mcsim.run(study, method=method, jobs=2, backend="threads")) == alone
     assert len(callers) > 1
+
+
+def test_rare_limit_states_side_by_side_give_the_digits_of_one_after_another():
+    study = expression({"a": "5 - u", "b": "5.5 - v", "either": "min(g_a, g_b)"})
+    runs = (mcsim.run(study, method="auto", trials=60_000, jobs=jobs) for jobs in (1, 2, 7))
+    first, *others = map(digits, runs)
+    assert others == [first, first]
+
+
+def test_threads_that_nobody_waits_for_stop():
+    job = Job(problem_of(expression({"a": "5 - u", "b": "5 - v"})), Analysis(), Workers(2))
+    started, stopped = threading.Event(), threading.Event()
+
+    def find(margin):
+        if margin.name == "a":
+            return started.wait(60)
+        started.set()
+        try:
+            while True:
+                margin.job.monitor.advance(1)
+        finally:
+            stopped.set()
+
+    findings = side_by_side([Margin(job, "a"), Margin(job, "b")], find, mostly_sampling=False)
+    assert next(findings) is True
+    findings.close()
+    assert stopped.wait(60)
 
 
 class Shifted(Margin):

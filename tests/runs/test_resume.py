@@ -106,7 +106,7 @@ def test_a_rare_event_run_repeats_only_its_unfinished_limit_state(monkeypatch, m
 
     monkeypatch.setattr(importance, "find", stop_once)
     with pytest.raises(mcsim.Interrupted) as stop:
-        mcsim.run(study, out="broken", **options)
+        mcsim.run(study, out="broken", jobs=1, **options)
     assert stop.value.result.limit_states["a"].pf > 0 and not stop.value.result.complete
     assert "starts again" in command("run", "--out", "broken", "--resume").err
     assert asked == ["a", "b", "b"]
