@@ -4,7 +4,7 @@ SciPy's constrained optimisers do not serve here: they take no NaN, their tolera
 the scale of g, and they report success on plateaus.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ Function = Callable[[Floats], Floats]
 
 FARTHEST = 38.0  # Phi(-38) is the least probability that a double can hold.
 _DIFFERENCE = 1e-4
+_SAME_POINT = 0.05  # Of the distance from the origin.
 _OFF_SURFACE, _OFF_NORMAL = 1e-7, 1e-4  # Converged, relative to the distance from the origin.
 _NEARLY_ON_SURFACE, _NEARLY_NORMAL = 1e-4, 0.02  # Accepted from a g that is slightly rough.
 _MOST_STEPS, _MOST_HALVINGS, _MOST_CUTS = 80, 14, 25
@@ -32,6 +33,11 @@ class Point(NamedTuple):
     @property
     def distance(self) -> float:
         return float(norm(self.u))
+
+    @property
+    def reach(self) -> float:
+        """Another point within this distance counts as the same."""
+        return _SAME_POINT * max(self.distance, 1.0)
 
 
 class _Iterates(NamedTuple):
@@ -98,11 +104,14 @@ def descend(function: Function, start: Floats) -> Point | None:
 
 
 @np.errstate(all="ignore")
-def descend_together(function: Function, starts: Floats) -> list[Point | None]:
+def descend_together(
+    function: Function, starts: Floats, known: Sequence[Point] = ()
+) -> list[Point | None]:
     """Sequential quadratic programming on min |u|^2 / 2 with G = 0, from (size, n) starts.
 
     The first step is Hasofer and Lind's; BFGS then learns the curvature on which that would cycle.
     The descents advance in step, since a call of a quick model costs far more than its trials.
+    One that reaches a `known` point is given up.
     """
     size, count = starts.shape
     found: list[Point | None] = [None] * count
@@ -113,6 +122,8 @@ def descend_together(function: Function, starts: Floats) -> list[Point | None]:
     stalled = []
     for _ in range(_MOST_STEPS):
         now = now.take(np.isfinite(now.value + now.slope) & (_length(now.u) <= FARTHEST + 2))
+        for point in known:
+            now = now.take(_length(now.u - point.u) >= point.reach)
         settled = now.settled(_OFF_SURFACE, _OFF_NORMAL)
         for row in settled.nonzero()[0]:
             found[now.start[row]] = now.point(row)

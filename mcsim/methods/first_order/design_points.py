@@ -1,5 +1,6 @@
 """Finds all the design points of a limit state that matter, not only the one downhill."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -22,7 +23,6 @@ _SLOW_TRIAL = 1e-4  # Seconds.
 _EVALUATIONS_FOR_AN_AXIS = 100  # In a long descent.
 _BLOCK_VALUES = 2**13  # With more, a descent's own arithmetic outweighs the cost of its calls.
 _MANY_POINTS, _MOST_POINTS = 6, 256
-_SAME_POINT = 0.05  # Of the distance from the origin.
 _IRRELEVANT = 3.0  # A point so much farther than the nearest adds nothing to pf.
 
 
@@ -42,9 +42,8 @@ class Search:
 
     def add(self, point: Point) -> bool:
         """Whether the point is new. Of two that are all but the same, the nearer is kept."""
-        reach = _SAME_POINT * max(point.distance, 1.0)
         for index, known in enumerate(self.points):
-            if norm(point.u - known.u) < reach:
+            if norm(point.u - known.u) < point.reach:
                 if point.distance < known.distance * (1 - 1e-5):
                     self.points[index] = point
                 return False
@@ -64,11 +63,14 @@ class Search:
         return replace(self, points=sorted(relevant, key=lambda point: round(point.distance, 5)))
 
 
-def search(margin: Margin, starts: Floats | None = None, known: Search | None = None) -> Search:
+def search(
+    margin: Margin, starts: Floats | None = None, known: Search | None = None, precise: bool = True
+) -> Search:
     """Descend from the origin, and from each crossing of a cloud that no point found explains.
 
     `starts` are further points across the surface, and `known` is a search to go on from. If the
-    margin's budget runs out, what was found by then is returned.
+    margin's budget runs out, what was found by then is returned. Unless `precise`, a descent stops
+    at a point found already, and does not try to better its last digits.
     """
     found = known or Search(np.nan)
     incomplete = found.cut_short
@@ -76,14 +78,14 @@ def search(margin: Margin, starts: Floats | None = None, known: Search | None = 
         found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
         if margin.size and not np.isnan(found.origin_value):
             found.cut_short = True
-            _Searcher(margin, found).run(starts)
+            _Searcher(margin, found, precise).run(starts)
             found.cut_short = incomplete or len(found.points) >= _MOST_POINTS
     return found.relevant()
 
 
 class _Searcher:
-    def __init__(self, margin: Margin, found: Search) -> None:
-        self._margin, self._found = margin, found
+    def __init__(self, margin: Margin, found: Search, precise: bool) -> None:
+        self._margin, self._found, self._precise = margin, found, precise
         cost = margin.problem.seconds_per_trial
         self._cloud_size = int(np.clip(1e-3 / cost, 32 if cost > _SLOW_TRIAL else 512, 4096))
         self._cloud_size = int(min(self._cloud_size, margin.left / 12))
@@ -103,10 +105,10 @@ class _Searcher:
         self._drawn += count
         return self._streams.normals(self._drawn - count, count)
 
-    def _descend(self, starts: Floats) -> list[Point | None]:
+    def _descend(self, starts: Floats, known: Sequence[Point] = ()) -> list[Point | None]:
         if self._constraints:
             return [descend_to_intersection(self._constraints, start) for start in starts.T]
-        return descend_together(self._function, starts)
+        return descend_together(self._function, starts, known)
 
     def _block_size(self) -> int:
         """How many descents to run at once. Some prove needless, which a slow model must avoid."""
@@ -143,7 +145,8 @@ class _Searcher:
             count = min(self._block_size(), self._most_misses - misses)
             chosen, starts = self._choose(starts, count, gained + misses)
             known = len(self._found.points)
-            for start, point in zip(chosen.T, self._descend(chosen), strict=True):
+            ends = self._descend(chosen, () if self._precise else self._found.points)
+            for start, point in zip(chosen.T, ends, strict=True):
                 # A start that a new point explains is no sign that all have been found.
                 counts = len(self._found.points) == known or self._unexplained(start[:, None]).size
                 if self._accept(point):

@@ -129,7 +129,7 @@ def _learn_region(margin: Margin, sign: float, negligible: float = 0.0) -> _Regi
     budget = int(margin.budget)
     margin.budget = margin.evaluations + budget // 4
     known = _known_failures(margin, sign)
-    found = search(margin, known)
+    found = search(margin, known, precise=False)
     margin.budget = budget
     if found.sign != sign:  # The origin is in the event, so these points are on its far side.
         found = Search(found.origin_value)
