@@ -51,7 +51,7 @@ class _Iterates(NamedTuple):
     inverse_hessian: Floats
 
     def take(self, kept: Booleans) -> "_Iterates":
-        return self if kept.all() else _Iterates(*(each[kept] for each in self))
+        return self if kept.all() else self._make(each[kept] for each in self)
 
     def point(self, row: int) -> Point:
         return Point(self.u[row], self.normal[row], float(self.slope[row]))
@@ -125,7 +125,7 @@ def descend_together(
         for point in known:
             now = now.take(_length(now.u - point.u) >= point.reach)
         settled = now.settled(_OFF_SURFACE, _OFF_NORMAL)
-        for row in settled.nonzero()[0]:
+        for row in settled.nonzero()[0].tolist():
             found[now.start[row]] = now.point(row)
         now = now.take(~settled)
         if not now.start.size:
@@ -150,7 +150,7 @@ def _accept_stalled(function: Function, last: _Iterates, found: list[Point | Non
     if not last.start.size:
         return
     nearly = last.settled(_NEARLY_ON_SURFACE, _NEARLY_NORMAL)
-    for row in np.flatnonzero(abs(last.value) <= 0.5 * last.slope):
+    for row in np.flatnonzero(abs(last.value) <= 0.5 * last.slope).tolist():
         point = last.point(row)
         if not nearly[row]:
             found[last.start[row]] = _corner(function, point)
