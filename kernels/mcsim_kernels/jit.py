@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from mcsim_kernels.numba_internals import PRIVATE_OPTIONS, replace_cache_files
+from mcsim_kernels.numba_internals import PRIVATE_OPTIONS, compile_helper, replace_cache_files
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,12 +38,12 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a helper that is merged into its callers, so its lanes stay in registers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return compile_helper(function, forceinline=True, **_OPTIONS)
 
 
 def subroutine(function: F) -> F:
     """Compile a helper that is too large to repeat in each of its callers."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return compile_helper(function, forceinline=False, **_OPTIONS)
 
 
 @functools.cache

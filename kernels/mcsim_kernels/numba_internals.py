@@ -1,5 +1,7 @@
 """All that reaches into Numba's private parts. Versions outside TESTED get plain Numba."""
 
+import copy
+import functools
 import hashlib
 import pickle
 import sys
@@ -52,6 +54,67 @@ def replace_cache_files(kernel: Any) -> None:
                 save(signature, compiled)
 
         cache.save_overload = save_if_possible
+        # Numba's own first imports all that it can compile, which takes longer than a short run.
+        cache.load_overload = cache._load_overload
+
+
+def compile_helper(function: Callable[..., Any], forceinline: bool, **options: Any) -> Any:
+    """`numba.njit` for a function that only compiled code calls, without the work that is wasted.
+
+    It gets no machine code of its own, since each kernel holds a copy. If it is inlined, LLVM
+    optimises it and folds its constant arguments in the caller, so neither is done beforehand.
+    """
+    options |= {"forceinline": forceinline, "no_cpython_wrapper": True}
+    if not TESTED or numba.config.DISABLE_JIT:
+        return numba.njit(**options)(function)
+    helper = numba.njit(pipeline_class=_helper_compiler(), **options)(function)
+    if forceinline:
+        helper.get_call_template = functools.partial(_without_literals, helper.get_call_template)
+    return helper
+
+
+def _without_literals(template_for: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
+    """Type a call with its constants as plain numbers, so that all such calls share their code."""
+    plain = numba.types.unliteral
+    try:
+        return template_for(
+            tuple(map(plain, arguments)), {name: plain(each) for name, each in keywords.items()}
+        )
+    except numba.core.errors.NumbaError:  # It needs the constant, as for the size of a stack.
+        return template_for(arguments, keywords)
+
+
+@functools.cache
+def _helper_compiler() -> type:
+    """Numba's compiler, but with LLVM code that is never given to the execution engine."""
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    class Library(JITCodeLibrary):
+        inlined = False
+
+        @property
+        def codegen(self) -> Any:
+            codegen = copy.copy(self._codegen)
+            codegen.set_env = lambda *_: None  # It would write into the machine code's data.
+            return codegen
+
+        def _optimize_final_module(self) -> None:
+            if not self.inlined:
+                super()._optimize_final_module()
+
+        def _finalize_final_module(self) -> None:
+            self._finalize_dynamic_globals()
+            self._finalized = True
+
+    class HelperCompiler(Compiler):
+        def define_pipelines(self) -> Any:
+            state = self.state
+            state.library = Library(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.inlined = state.flags.forceinline
+            return super().define_pipelines()
+
+    return HelperCompiler
 
 
 class _CacheFiles:
@@ -77,12 +140,16 @@ class _CacheFiles:
             if checksum == hashlib.sha256(pickled).digest():
                 stored_key, code = pickle.loads(pickled)
                 if stored_key == key:
+                    if b"NRT_" in pickled:  # LLVM would abort for want of Numba's runtime.
+                        numba.core.registry.cpu_target.target_context.refresh()
                     return code
         return None
 
     def save(self, key: Any, code: Any) -> None:
         from numba.core.serialize import dumps
 
+        # Loading a helper's environment imports its module, and an empty one is never read.
+        code = (*code[:-1], tuple(each for each in code[-1] if each.consts))
         pickled, draft = dumps((key, code)), self._folder / f"{uuid.uuid4().hex[:16]}.draft"
         try:
             draft.write_bytes(hashlib.sha256(pickled).digest() + pickled)

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import pytest
 
+import mcsim
 from mcsim_kernels import jit, numba_internals
 from mcsim_kernels.pinned import Pinned
 
@@ -116,3 +117,16 @@ def test_without_the_compiler_the_user_is_told_why_not():
     done = subprocess.run(line, env=environment, capture_output=True, text=True)
     assert done.returncode == 2 and "NUMBA_DISABLE_JIT" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+LOAD_ONLY = """
+import sys, mcsim
+mcsim.run("resistance-load", trials=100, jobs=1)
+print("numba.np.arraymath" in sys.modules)
+"""
+
+
+@pytest.mark.slow
+def test_loading_kernels_leaves_the_compiler_unloaded():
+    mcsim.run("resistance-load", trials=100, jobs=1)
+    assert subprocess.check_output([sys.executable, "-c", LOAD_ONLY], text=True).strip() == "False"
