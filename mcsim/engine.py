@@ -3,14 +3,14 @@
 import functools
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from numba import config
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
-from mcsim import limits
+from mcsim import collector, limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.schema import validate
@@ -25,23 +25,32 @@ from mcsim.store.rows import column_names
 from mcsim.store.sink import FIRST_TRIALS, FolderSink, Sink
 from mcsim.store.summary import write_summary
 from mcsim.study.analysis import Analysis, method_name
+from mcsim.study.examples import bundled_paths
 from mcsim.study.methods import METHODS, WEIGHTED
 from mcsim.study.overrides import Overrides, flag_of
 from mcsim.study.study import CheckedStudy
 from mcsim.workers import Workers
+from mcsim.workers.program import in_background
 
 
-def prepare(study: CheckedStudy, monitor: Monitor = SILENT) -> Problem:
-    """The study's problem, with its kernels compiled so that no timing includes that."""
+def prepare(study: CheckedStudy, monitor: Monitor = SILENT, spare_core: bool = False) -> Problem:
+    """The study's problem, with its kernels compiled so that no timing includes that.
+
+    With a `spare_core`, a second process may share the compilation.
+    """
     if config.DISABLE_JIT:
         message = (
             "is set, but mcsim's kernels use vector instructions that exist only when compiled. "
             "Unset it. To debug a function of your own, take its @njit off instead."
         )
         raise InputError(message, "NUMBA_DISABLE_JIT")
-    with _announce_compilation(monitor):
+    if study.spec.kind == "python":
+        collector.resume()
+    has_own_kernels = study.spec.kind not in ("expression", "python")
+    with _watch_compilation(monitor, with_help=spare_core and has_own_kernels):
         problem = Problem(study, monitor)
         warm_up(problem)
+    collector.resume()
     return problem
 
 
@@ -57,7 +66,7 @@ def analyse(
 
     `known_failures` guide importance sampling, as in `Job`.
     """
-    problem = problem or prepare(study, monitor)
+    problem = problem or prepare(study, monitor, spare_core=workers.jobs > 1 and not workers.client)
     analysis, name = study.analysis, method_name(study.analysis)
     sink = Sink()
     if folder:
@@ -177,17 +186,27 @@ def _audit(problem: Problem, outcome: Outcome, result: Result, monitor: Monitor)
 
 
 @contextmanager
-def _announce_compilation(monitor: Monitor) -> Iterator[None]:
+def _watch_compilation(monitor: Monitor, with_help: bool) -> Iterator[None]:
+    """Announce the first compilation, if there is one.
+
+    `with_help`, another process then runs the simplest study. So it puts the kernels that all
+    models share into the cache, while this one compiles the model's own.
+    """
+
     class Listener(event.Listener):
         announced = False
 
         def on_start(self, _: Any) -> None:
-            if not self.announced:
-                monitor.note("Compiling the kernels for this processor. Later runs skip this.")
+            if self.announced:
+                return
             self.announced = True
+            monitor.note("Compiling the kernels for this processor. Later runs skip this.")
+            if with_help:
+                study = str(bundled_paths()["resistance-load"])
+                stack.enter_context(in_background("run", study, "--jobs", "1", "--no-store"))
 
         def on_end(self, _: Any) -> None:
             """Numba requires it."""
 
-    with event.install_listener("numba:compile", Listener()):
+    with ExitStack() as stack, event.install_listener("numba:compile", Listener()):
         yield

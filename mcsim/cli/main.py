@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import mcsim
+from mcsim import collector
 from mcsim.cli import designs, examples, reports, runs
 from mcsim.cli.streams import reserved_output
 from mcsim.terminal import print_message
@@ -83,6 +84,7 @@ def _arguments() -> list[str]:
 
 
 def main() -> None:
+    collector.postpone()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may not be UTF-8.
