@@ -48,6 +48,27 @@ def two_workers():
         yield Comparison(f"{name}, two workers", "one worker", two, one, 1.8)
 
 
+def _python_model(trials, rounds):
+    """Seconds a trial of the whole command, on two processes and on one."""
+
+    def on(jobs):
+        line = [sys.executable, "-m", "mcsim", "run", "python-footing", "--no-store"]
+        line += ["--trials", str(trials), "--jobs", str(jobs)]
+        subprocess.run(line, capture_output=True, check=True)
+        return trials
+
+    on(1)  # Fills the cache.
+    return seconds_per_trial(lambda: on(2), lambda: on(1), rounds=rounds)
+
+
+def python_on_two_processes():
+    """Whole commands, so that starting and ending the workers counts."""
+    # Such a run is over about when the workers are ready. The 5% is for the scatter of a tie.
+    short, long = _python_model(10**7, MANY_ROUNDS), _python_model(4 * 10**8, 3)
+    yield Comparison("1e7 trials of a Python model, two processes", "one process", *short, 0.95)
+    yield Comparison("4e8 trials of a Python model, two processes", "one process", *long, 1.6)
+
+
 def a_billion_trials():
     result, peak = command(RP8, "--trials", "1e9")
     if peak > 500:
@@ -167,7 +188,13 @@ def start_up():
 def run():
     first, *others = two_workers()
     note = f"{a_billion_trials()} {growth()}"
-    return [first._replace(note=note), *others, *keeping_all(), start_up()]
+    return [
+        first._replace(note=note),
+        *others,
+        *python_on_two_processes(),
+        *keeping_all(),
+        start_up(),
+    ]
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ R = TypeVar("R")
 STOPS = (KeyboardInterrupt, TrialError, WorkerError)
 DEFAULT_TRIALS = 1_000_000
 _DEFAULT_SECONDS = 30.0
+_QUICK_TRIAL_SECONDS = 1e-5  # As for a vectorized Python function.
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Job:
             seconds=trials * self.problem.seconds_per_trial,
             releases_gil=self.problem.model.releases_gil,
             heavy_results=heavy_results,
+            quick_trials=self.problem.seconds_per_trial < _QUICK_TRIAL_SECONDS,
         )
 
 

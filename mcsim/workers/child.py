@@ -1,5 +1,6 @@
 """Life in a worker process: it follows the main process's surroundings, and ends with it."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -10,13 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 from joblib.externals.loky.backend.utils import kill_process_tree
 
+from mcsim import collector
 from mcsim.inputs.imports import users_modules
 from mcsim.workers.ordering import Task
 from mcsim.workers.parcel import Parcel, unpack
 
 _SECONDS_BETWEEN_LOOKS = 0.5
+_LARGE_BLOCK_BYTES = 31 * 2**20  # glibc ignores those over 32 MiB.
 
 
 class Surroundings(NamedTuple):
@@ -61,9 +65,17 @@ _adopted: Surroundings | None = None
 _seen: set[str] = set()
 
 
-def start(parent: int) -> None:
+def start(parent: int, modules: list[str]) -> None:
+    """Make a new worker ready, and import these modules of mcsim's ahead of its first task."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The main process hears it, and stops us.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    collector.postpone()
+    for name in modules:
+        importlib.import_module(name)
+    collector.resume()
+    # glibc keeps freed memory up to twice the largest block freed so far. Without this it would
+    # return a model's arrays to the system after every call, and fault their pages in again.
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
 
 
 def work(surroundings: Surroundings, parcel: Parcel, task: Task) -> tuple[Any, list[Import]]:

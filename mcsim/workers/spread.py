@@ -57,8 +57,12 @@ class Workers:
         seconds: float,
         releases_gil: bool = True,
         heavy_results: bool = False,
+        quick_trials: bool = False,
     ) -> Generator[R, None, None]:
-        """function(shared, *task) for each task, lazily. `seconds` is a guess at the whole work."""
+        """function(shared, *task) for each task, lazily. `seconds` is a guess at the whole work.
+
+        With `quick_trials` the work may end before new processes are ready, so this one begins it.
+        """
         backend = self.backend_for(seconds, releases_gil)
         # A daemon, such as a worker of `multiprocessing.Pool`, may not start processes.
         alone = self.jobs == 1 or multiprocessing.current_process().daemon
@@ -71,7 +75,8 @@ class Workers:
         if backend == "threads":
             results = _on_threads(work, tasks, self.jobs, wave)
         elif backend == "processes":
-            results = on_processes(Parcel(work), tasks, self.jobs, wave)
+            meanwhile = work if quick_trials and not (self.backend or releases_gil) else None
+            results = on_processes(Parcel(work), tasks, self.jobs, wave, meanwhile)
         else:
             if heavy_results:  # One machine must hold a whole cluster's results.
                 wave = min(wave, _LONGEST_HEAVY_WAVE)
