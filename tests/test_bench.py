@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from scipy import integrate, special, stats
 import mcsim
 from mcsim import engine
 from mcsim.api.bench import bench
-from mcsim.commands.bench import machine
+from mcsim.commands.bench import first_answer, machine
 from mcsim.commands.bench.benchmark import Benchmark, compared
 from mcsim.commands.bench.cases import CASES
 from mcsim.commands.bench.command import worker_counts
@@ -180,6 +181,48 @@ def test_json_and_parquet_hold_the_same_consistent_figures():
     assert any("understate the speed" in warning for warning in result["warnings"])
     rows = mcsim.open_result("b").summary().to_pylist()
     assert [{key: row[key] for key in one} for row in rows] == [one, two]
+
+
+STAND_IN = """
+import os, pathlib, sys
+cache = pathlib.Path(os.environ["NUMBA_CACHE_DIR"])
+with open(sys.argv[1], "a") as log:
+    print(cache.exists(), cache, file=log)
+cache.mkdir(exist_ok=True)
+"""
+
+
+def test_the_first_answer_is_timed_cold_then_warm_in_a_cache_of_its_own(monkeypatch):
+    log = Path("log").absolute()
+    monkeypatch.setattr(first_answer, "PROGRAM", (sys.executable, "-c", STAND_IN, str(log)))
+    reply = command(*QUICK, "--first-answer", "--out", "b")
+    (cold, cache), (warm, same) = (line.split(" ", 1) for line in log.read_text().splitlines())
+    assert (cold, warm, cache) == ("False", "True", same) and not Path(cache).exists()
+    stored = mcsim.open_result("b")
+    times, row = stored.to_dict()["models"]["expression"]["first_answer"], stored.summary()
+    assert row["cold_seconds"][0].as_py() == times["cold_seconds"] > 0
+    assert "cold (s)" in reply.out and f"{times['warm_seconds']:.1f}" in reply.out
+    assert "cold (s)" not in command(*QUICK, "--no-store").out
+
+
+def test_a_first_answer_that_fails_costs_only_its_times(monkeypatch):
+    monkeypatch.setattr(first_answer, "PROGRAM", (sys.executable, "-c", "exit('no room')"))
+    result = bench("expression", seconds=0.05, jobs=1, first_answer=True)
+    assert result.models["expression"]["first_answer"]["cold_seconds"] is None
+    assert result.correct and any("failed (no room)" in each for each in result.warnings)
+
+
+@pytest.mark.slow
+def test_the_first_answer_is_that_of_the_timed_study(monkeypatch):
+    answers = []
+
+    def in_this_process(line, scratch):
+        answers.append(command(*line[len(first_answer.PROGRAM) :], "--json").json)
+
+    monkeypatch.setattr(first_answer, "_seconds", in_this_process)
+    first_answer.time_first_answer(CASES["python"], jobs=1)
+    expected = mcsim.run(study_of("python"), trials=first_answer.TRIALS, jobs=1).to_dict()
+    assert answers[0]["responses"] == expected["responses"]
 
 
 def test_a_wrong_answer_fails_the_command(monkeypatch):

@@ -20,6 +20,7 @@ def bench(
     seconds: float | None = None,
     repeats: int = 3,
     jobs: int | None = None,
+    first_answer: bool | None = None,
     baseline: PathLike | None = None,
     out: PathLike | None = None,
     progress: bool = False,
@@ -31,6 +32,8 @@ def bench(
         seconds: About how long all timed runs take. By default 50, or more with many cores.
         repeats: The timed runs of each model at each number of workers.
         jobs: The most workers. By default, one for each core.
+        first_answer: Also time a whole short run of each model, cold and warm. That compiles every
+            kernel again, so by default it is done only if `seconds` is not given.
         baseline: The folder of a stored benchmark to compare with.
         out: The result folder, new or empty. Nothing is stored without it.
         progress: Show a progress bar on standard error.
@@ -57,11 +60,12 @@ def bench(
     with error_key("--repeats"):
         repeats = check_count(plain_copy(repeats), 1, 1000)
     most = choose_workers(jobs).jobs
+    first_answer = seconds is None if first_answer is None else first_answer
     earlier = None if baseline is None else _stored(baseline)
     with lock_folder(out) as folder, monitor_for(progress) as monitor:
         from mcsim.commands.bench.command import run_bench
 
-        return run_bench(names, most, seconds, repeats, earlier, monitor, folder)
+        return run_bench(names, most, seconds, repeats, first_answer, earlier, monitor, folder)
 
 
 def compare_benchmarks(baseline: PathLike, other: PathLike) -> Benchmark:

@@ -19,6 +19,14 @@ def bench(
     seconds: Annotated[Any, flag.number_option("About how long to run. Default: 50.", "S")] = None,
     repeats: Annotated[Any, flag.number_option("Runs of each measurement. Default: 3.")] = None,
     jobs: Annotated[Any, flag.number_option("The most workers. Default: all cores.")] = None,
+    first_answer: Annotated[
+        bool | None,
+        Option(
+            "--first-answer/--no-first-answer",
+            help="Time a whole short run, cold and warm. Default: unless --seconds is given.",
+            show_default=False,
+        ),
+    ] = None,
     compare: Annotated[
         list[Path] | None,
         Option(
@@ -31,7 +39,8 @@ def bench(
     as_json: flag.Json = False,
 ) -> None:
     """Measure how many trials a second this machine runs, with more and more workers."""
-    given = {"models": model, "seconds": seconds, "repeats": repeats, "jobs": jobs}
+    given: dict[str, Any] = {"models": model, "seconds": seconds, "repeats": repeats, "jobs": jobs}
+    given["first_answer"] = first_answer
     settings: dict[str, Any] = {key: each for key, each in given.items() if each is not None}
     baseline, others = (compare[0], compare[1:]) if compare else (None, [])
     if baseline and others:

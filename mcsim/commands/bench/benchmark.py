@@ -17,7 +17,7 @@ class Benchmark(Displayable):
 
     Attributes:
         machine: The processor, its cores, and the versions of the libraries.
-        models: For each kind of model, its speed at each number of workers, and its check.
+        models: For each kind of model, its speeds, its time to a first answer, and its check.
         settings: The models, jobs, seconds and repeats that were asked for.
         correct: Whether every timed run gave the right answer.
         comparison: The speeds set against a baseline's, or None.
@@ -55,6 +55,11 @@ def busy_load(model: dict[str, Any]) -> float:
     return load if load >= _BUSY_CORES else 0.0
 
 
+def first_answer_of(model: dict[str, Any], key: str) -> Any:
+    """A value of the model's `first_answer`, or None if that was not timed."""
+    return (model.get("first_answer") or {}).get(key)
+
+
 def show_rate(rate: float) -> str:
     return f"{float(f'{rate:.3g}'):,.0f}"
 
@@ -65,15 +70,25 @@ def _percent(share: float | None, digits: int = 0) -> str:
 
 def speed_table(result: Benchmark) -> TextTable:
     rows = []
+    timed = any(first_answer_of(model, "cold_seconds") for model in result.models.values())
     for name, model in result.models.items():
+        waits = [first_answer_of(model, key) for key in ("cold_seconds", "warm_seconds") if timed]
         for k, each in enumerate(model["workers"]):
             speed = [show_rate(each["trials_per_second"]), _percent(each["spread"], 1)]
             scaling = [f"{each['speedup']:.2f}", _percent(each["efficiency"])]
-            rows.append([name if k == 0 else "", str(each["jobs"]), *speed, *scaling])
+            first = [f"{seconds:.1f}" if seconds and k == 0 else "" for seconds in waits]
+            rows.append([name if k == 0 else "", str(each["jobs"]), *speed, *scaling, *first])
     columns = ["model", "workers", "trials a second", "spread", "speed-up", "efficiency"]
     title = machine_in_words(result.machine) + ("" if result.complete else " (unfinished)")
+    method = "Each speed is the median of the repeats, and the spread is their range over it."
+    if timed:
+        columns += ["cold (s)", "warm (s)"]
+        method += (
+            " Cold and warm are the times to a first answer: a whole short `mcsim run`, "
+            "with empty caches and then with full ones."
+        )
     notes = (
-        "Each speed is the median of the repeats, and the spread is their range over it.",
+        method,
         ", ".join(f"{name} {version}" for name, version in result.machine["versions"].items()),
     )
     return TextTable(title, columns, rows, notes)

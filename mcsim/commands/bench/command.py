@@ -8,8 +8,9 @@ from typing import Any
 from numba.core import event
 
 from mcsim import engine
-from mcsim.commands.bench.benchmark import Benchmark, busy_load, compared
+from mcsim.commands.bench.benchmark import Benchmark, busy_load, compared, first_answer_of
 from mcsim.commands.bench.cases import CASES, Case
+from mcsim.commands.bench.first_answer import time_first_answer
 from mcsim.commands.bench.machine import describe_machine, other_load
 from mcsim.commands.common.runner import analyse
 from mcsim.monitor import Monitor
@@ -37,6 +38,7 @@ def run_bench(
     most_jobs: int,
     seconds: float | None,
     repeats: int,
+    first_answer: bool,
     baseline: Benchmark | None,
     monitor: Monitor,
     folder: Folder | None,
@@ -57,6 +59,11 @@ def run_bench(
         for name in models:
             monitor.stage(name, len(counts) * repeats, "runs")
             result.models[name] = _measure(CASES[name], counts, each_run, repeats, monitor)
+        if first_answer:
+            monitor.stage("Time to a first answer", len(models), "models")
+            for name, model in result.models.items():
+                model["first_answer"] = time_first_answer(CASES[name], most_jobs)
+                monitor.advance(1)
     except KeyboardInterrupt:
         result.complete = False
     result.correct = all(model["check"]["right"] for model in result.models.values())
@@ -146,6 +153,7 @@ def _measure(
         "compiled": runner.compiled,
         "compile_seconds": runner.compile_seconds,
         "prepare_seconds": runner.prepare_seconds,
+        "first_answer": None,
         "load": statistics.mean(known_loads) if known_loads else None,
         "check": case.check([run for each in runs.values() for run in each]),
         "workers": workers,
@@ -158,6 +166,11 @@ def _warnings(result: Benchmark, most_jobs: int) -> list[str]:
         f"{check['tolerance']:.2g} of {check['reference']:.6g}. Do not trust this installation."
         for name, model in result.models.items()
         if not (check := model["check"])["right"]
+    ]
+    warnings += [
+        f"{name}: the time to a first answer is not known, since its run failed ({error})."
+        for name, model in result.models.items()
+        if (error := first_answer_of(model, "error"))
     ]
     if most_jobs > result.machine["cores"]:
         warnings.append(f"--jobs is more than the {result.machine['cores']} cores at hand.")
@@ -181,6 +194,7 @@ def _records(result: Benchmark) -> list[dict[str, Any]]:
     return [
         {"model": name, **each, **{key: model[key] for key in shared}}
         | {"right": model["check"]["right"], "processor": result.machine["processor"]}
+        | {key: first_answer_of(model, key) for key in ("cold_seconds", "warm_seconds")}
         for name, model in result.models.items()
         for each in model["workers"]
     ]
