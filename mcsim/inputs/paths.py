@@ -1,5 +1,6 @@
 """Dotted paths into a study's data, as `--set` takes them."""
 
+import copy
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
@@ -12,6 +13,8 @@ def plain_copy(node: Any, path: str = "", depth: int = 0) -> Any:
     """A deep copy in which tuples, paths and NumPy values have become what TOML would give."""
     if depth > limits.TABLE_NESTING:
         raise InputError(f"is nested more than {limits.TABLE_NESTING} deep.", path)
+    if type(node) in (float, str, int, bool):
+        return node
     if hasattr(node, "tolist"):
         node = node.tolist()
     prefix = f"{path}." if path else ""
@@ -39,6 +42,22 @@ def set_path(data: Any, path: str, value: Any) -> None:
         key = _key_in(data, part, path)
         data = data.setdefault(key, {}) if isinstance(data, dict) else data[key]
     data[_key_in(data, last, path)] = value
+
+
+def with_path(data: Any, path: str, value: Any) -> Any:
+    """Plain data with a value set as by `set_path`. It shares with `data` all that is unchanged."""
+    parts = path.split(".")
+    value = plain_copy(value, path, len(parts))
+    node = root = copy.copy(data)
+    for part in parts[:-1]:
+        key = _key_in(node, part, path)
+        node[key] = copy.copy(node.get(key, {}) if isinstance(node, dict) else node[key])
+        node = node[key]
+    key = _key_in(node, parts[-1], path)
+    node[key] = value
+    if value is None and isinstance(node, dict):
+        del node[key]
+    return root
 
 
 def _key_in(node: Any, part: str, path: str) -> Any:

@@ -1,8 +1,9 @@
 """The building blocks of a study's tables, and their error messages."""
 
+import functools
 import math
 import typing
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
@@ -124,12 +125,11 @@ class Table(BaseModel):
     def _check_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        checked = {}
+        checked, choices = {}, _choices_by_key(cls)
         for key, value in data.items():
-            if key not in cls.model_fields:
-                raise InputError(f"unknown key. {suggest(key, cls.model_fields)}", key)
-            choices = _literal_choices(cls.model_fields[key].annotation)
-            checked[key] = choose(value, choices, key) if choices else value
+            if key not in choices:
+                raise InputError(f"unknown key. {suggest(key, choices)}", key)
+            checked[key] = choose(value, choices[key], key) if choices[key] else value
         return checked
 
     @model_validator(mode="after")
@@ -141,6 +141,11 @@ class Table(BaseModel):
         """Check the keys against each other, once each is valid by itself."""
 
 
+@functools.cache
+def _choices_by_key(table: type[Table]) -> dict[str, tuple[str, ...]]:
+    return {key: _literal_choices(each.annotation) for key, each in table.model_fields.items()}
+
+
 def _literal_choices(annotation: Any) -> tuple[str, ...]:
     for option in (annotation, *typing.get_args(annotation)):
         if typing.get_origin(option) is Literal and typing.get_origin(annotation) is not list:
@@ -150,6 +155,8 @@ def _literal_choices(annotation: Any) -> tuple[str, ...]:
 
 def choose(value: Any, choices: tuple[str, ...], key: str) -> str:
     """The choice that `value` spells."""
+    if type(value) is str and value in choices:
+        return value
 
     def fold(text: str) -> str:
         return "".join(letter for letter in text.casefold() if letter not in "-_ ")
@@ -208,23 +215,33 @@ def _show(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def walk(node: Any, path: str) -> Iterator[tuple[str, Any]]:
-    """Every table, list and value inside `node`, with its dotted path."""
-    yield path, node
-    children: Any = ()
-    if isinstance(node, Table):
-        children = node
-    elif isinstance(node, dict):
-        children = node.items()
-    elif isinstance(node, list | tuple):
-        children = enumerate(node)
-    for key, child in children:
-        yield from walk(child, f"{path}.{key}" if path else key)
+_PLAIN_TYPES = frozenset({float, int, bool, str, type(None)})
+
+
+def children(node: Any) -> Iterable[tuple[Any, Any]]:
+    """The keys and values of a table, or the indices and items of a list."""
+    if isinstance(node, dict):
+        return node.items()
+    if isinstance(node, list | tuple):
+        return enumerate(node)
+    return vars(node).items() if Table in type(node).__mro__ else ()  # Quicker than isinstance.
+
+
+def walk(node: Any, path: str, plain: bool = True) -> list[tuple[str, Any]]:
+    """Every table, list and value inside `node`, with its dotted path.
+
+    Without `plain`, it leaves out numbers, flags and ordinary text, and is much quicker.
+    """
+    found = [(path, node)]
+    for key, child in children(node):
+        if plain or type(child) not in _PLAIN_TYPES:
+            found += walk(child, f"{path}.{key}" if path else key, plain)
+    return found
 
 
 def unusual_values(root: Table, path: str, mean_of: Callable[[str], float]) -> Iterator[str]:
     """A warning for each value under `root` that lies outside its table's `usual` range."""
-    for place, table in walk(root, path):
+    for place, table in walk(root, path, plain=False):
         for key, usual in table.usual.items() if isinstance(table, Table) else ():
             given = getattr(table, key)
             for item in given if isinstance(given, list | tuple) else [given]:

@@ -46,6 +46,8 @@ class LoadCases(NamedTuple):
 
     names: list[str]
     analysed: str
+    # For each name, the first load case that differs from it in nothing but its name.
+    first_alike: Mapping[str, str] = {}
 
 
 class Audit(NamedTuple):
@@ -192,7 +194,8 @@ class ModelSpec(Table):
 
     def variables_read(self, variables: list[str]) -> set[str]:
         """Which of the study's variables the model itself reads."""
-        return {str(name) for _, name in walk(self, "") if isinstance(name, VariableName)}
+        inputs = walk(self, "", plain=False)
+        return {str(name) for _, name in inputs if isinstance(name, VariableName)}
 
     @abstractmethod
     def build(self, context: Context) -> Model:

@@ -12,11 +12,12 @@ from mcsim import limits
 from mcsim.errors import InputError, suggest
 from mcsim.inputs import schema
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.paths import plain_copy, set_path
+from mcsim.inputs.paths import plain_copy, with_path
 from mcsim.inputs.schema import FileName, Table, VariableName, check_known, validate, walk
 from mcsim.inputs.text import decode, read_bytes
 from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
+from mcsim.models.base import ModelSpec
 from mcsim.study.analysis import Analysis
 from mcsim.study.definitions import Definitions, check_name
 from mcsim.study.design_tables import DesignTables
@@ -40,19 +41,38 @@ class CheckedStudy:
     """A study's data, and all that follows from it without compiling anything."""
 
     def __init__(
-        self, data: Mapping[str, Any], file: str, files: InputFiles, notices: Sequence[str] = ()
+        self,
+        data: Mapping[str, Any],
+        file: str,
+        files: InputFiles,
+        notices: Sequence[str] = (),
+        parent: "CheckedStudy | None" = None,
     ) -> None:
-        """Check the data. `notices` are warnings about the file, which its variants inherit."""
+        """Check the data. `notices` are warnings about the file, which its variants inherit.
+
+        A variant shares the tables that it leaves alone with its `parent`, which has checked them.
+        So nothing may change `data` in place.
+        """
         self.file, self.files, self._notices = file, files, notices
         self.warnings = list(notices)
         with self.named_in_errors():
-            self.data: dict[str, Any] = plain_copy(data)
+            self.data: dict[str, Any] = dict(data) if parent else plain_copy(data)
             _check_format(self.data.get("format", FORMAT))
-            self.document = document = validate(_Document, self.data)
+            tables = self.data | (parent._checked_tables(self.data) if parent else {})
+            self.document: _Document = validate(_Document, tables)
+            document = self.document
             self.title, self.analysis = document.title, document.analysis
-            self.spec = validate(spec_class(document.model), document.model, "model")
+            self.spec: ModelSpec = (
+                parent.spec
+                if parent and parent.data["model"] is self.data["model"]
+                else validate(spec_class(document.model), document.model, "model")
+            )
             self.variables = self._gather_variables(document.variables)
-            self.joint = Joint(self.variables, document.correlation, self.spec.shared_variables())
+            self.joint: Joint = (
+                parent.joint
+                if parent and parent._joint_inputs() == self._joint_inputs()
+                else Joint(self.variables, document.correlation, self.spec.shared_variables())
+            )
             self.definitions = Definitions(self.spec, list(self.variables))
             self.inputs = self._check_inputs()
         self.warnings += [*self.joint.warnings, *self._input_warnings(document.variables)]
@@ -70,7 +90,8 @@ class CheckedStudy:
         if not values:
             return self
         with self.named_in_errors():
-            return CheckedStudy(_changed(self.data, values), self.file, self.files, self._notices)
+            data = _changed(self.data, values)
+            return CheckedStudy(data, self.file, self.files, self._notices, parent=self)
 
     def input_files(self) -> dict[str, str]:
         """The name of each file that the study refers to, by its key.
@@ -82,8 +103,26 @@ class CheckedStudy:
             key: name for key, name in named if key.startswith("model.") or self.files.has(name)
         }
 
+    def _checked_tables(self, data: dict[str, Any]) -> dict[str, Any]:
+        """In their checked form, the tables that a variant's data shares with this study's."""
+        tables = {
+            key: getattr(self.document, key)
+            for key in ("analysis", "correlation")
+            if key in self.data and data.get(key) is self.data[key]
+        }
+        if isinstance(declared := data.get("variables"), dict):
+            own, checked = self.data.get("variables", {}), self.document.variables
+            tables["variables"] = {
+                name: checked[name] if table is own.get(name) else table
+                for name, table in declared.items()
+            }
+        return tables
+
+    def _joint_inputs(self) -> tuple[Any, ...]:
+        return list(self.variables.items()), self.document.correlation, self.spec.shared_variables()
+
     def _walk(self) -> Iterator[tuple[str, Any]]:
-        yield from walk(self.spec, "model")
+        yield from walk(self.spec, "model", plain=False)
         yield from walk(self.spec.implied_files(self.files), "model")
         for name, table in self.document:
             if isinstance(table, Table):
@@ -99,7 +138,8 @@ class CheckedStudy:
         return declared | derived
 
     def _check_inputs(self) -> dict[str, VariableName]:
-        inputs = {k: v for k, v in walk(self.spec, "model") if isinstance(v, VariableName)}
+        values = walk(self.spec, "model", plain=False)
+        inputs = {key: name for key, name in values if isinstance(name, VariableName)}
         for key, name in inputs.items():
             check_known(name, self.variables, "[variables]", key)
         return inputs
@@ -127,9 +167,8 @@ def _check_format(number: Any) -> None:
 
 
 def _changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    data = plain_copy(data)
     for path, value in values.items():
-        set_path(data, path, plain_copy(value, path))
+        data = with_path(data, path, value)
     return data
 
 

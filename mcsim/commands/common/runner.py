@@ -102,15 +102,20 @@ class Runner:
         return Job(self.problem, self.study.analysis).affordable(seconds, most)
 
     def each(
-        self, work: Work, tasks: Sequence[dict[str, Any]], saved_as: str = ""
+        self,
+        work: Work,
+        tasks: Sequence[dict[str, Any]],
+        saved_as: str = "",
+        known: dict[str, dict[str, Any]] | None = None,
     ) -> Iterator[dict[str, Any]]:
         """The outcome of each task. One that fails has "error", and stops no other.
 
         An outcome is saved under its task and `saved_as`, by default the function's name. If either
         changes, folders from earlier releases no longer resume where they stopped.
+        `known` gathers the outcomes, so that a later call with it does not repeat a task.
         """
         keys = [[saved_as or work.__name__, task] for task in tasks]
-        saved = [self.recall(key) for key in keys]
+        saved = [(known or {}).get(json.dumps(key)) or self.recall(key) for key in keys]
         pending = [task for task, outcome in zip(tasks, saved, strict=True) if outcome is None]
         with closing(self._compute(work, pending)) as fresh:
             for key, outcome in zip(keys, saved, strict=True):
@@ -121,6 +126,8 @@ class Runner:
                         self.remember(key, outcome)
                     elif self._folder:
                         self._folder.failed_pieces += 1
+                if known is not None and "error" not in outcome:
+                    known[json.dumps(key)] = outcome
                 self.trials += outcome.get("trials", 0)
                 self.monitor.advance(1)
                 yield outcome

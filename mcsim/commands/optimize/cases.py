@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mcsim.commands.common.variants import sample_range
@@ -13,6 +13,7 @@ from mcsim.inputs.ranges import Interval, Values, grid, is_number
 from mcsim.study.study import CheckedStudy
 
 _MOST_CORNERS = 200
+_LOADS = re.compile(r"model\.loads\b")
 _GROUP_AND_NUMBER = re.compile(r"(.*[^\d\s_.-])[\s_-]?(\d+(?:\.\d+)?)")
 
 
@@ -24,6 +25,19 @@ def list_cases(study: CheckedStudy, for_each: Mapping[str, list[Any] | None]) ->
             message = f"give the values of {path}, as in {path}=a,b,c."
             raise InputError(message, "optimize.for_each", study.file)
     return list(grid(axes))
+
+
+def first_alike(study: CheckedStudy, case: Values, varied: Iterable[str]) -> Values:
+    """The case, with the first load case of the same loads in place of its own.
+
+    A symmetric structure has many such cases, and one search serves them all.
+    """
+    load_cases, name = study.spec.load_cases(), case.get(LOAD_CASE)
+    # A key that changes the loads could make them differ.
+    changes_loads = any(path == "model" or _LOADS.match(path) for path in (*case, *varied))
+    if not load_cases or changes_loads or not isinstance(name, str):
+        return case
+    return case | {LOAD_CASE: load_cases.first_alike.get(name, name)}
 
 
 def list_variants(study: CheckedStudy) -> Iterator[Values]:

@@ -1,6 +1,7 @@
 """Searches each case, and checks its best design on fresh random numbers."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from mcsim import limits
 from mcsim.commands.common.runner import Runner
@@ -36,6 +37,7 @@ class Optimizer:
         self.solved: list[CaseOptimum] = []
         self.tried: list[tuple[str, Candidate]] = []
         self.failures: list[McsimError] = []
+        self._outcomes: dict[str, dict[str, Any]] = {}  # By design, for the cases that are alike.
         analysis = runner.study.analysis
         stated = analysis.trials
         if goal.method in COUNTING and not search_trials:
@@ -57,18 +59,20 @@ class Optimizer:
     def _assess(self, fixed: Values, designs: Sequence[Values]) -> Iterator[Candidate]:
         response, targets = self._goal.response, self._goal.targets
         tasks = [{"design": fixed | d, "response": response, "targets": targets} for d in designs]
-        for design, outcome in zip(designs, self._runner.each(assess, tasks), strict=True):
+        outcomes = self._runner.each(assess, tasks, known=self._outcomes)
+        for design, outcome in zip(designs, outcomes, strict=True):
             yield candidate_from(outcome, design, response, targets)
 
     def solve(self, case: Values) -> None:
         """Add the case's optimum to `solved`; after Ctrl-C, the best design so far."""
         runner, name = self._runner, case_table.case_name(case)
+        alike = case_table.first_alike(runner.study, case, self._goal.axes)
         seconds = (
             _OVERHEAD_SECONDS + (self.search_trials or 1000) * runner.problem.seconds_per_trial
         )
         search = Search(
             self._goal.axes,
-            lambda designs: self._assess(case | self._searching, designs),
+            lambda designs: self._assess(alike | self._searching, designs),
             max(int(_GRID_SECONDS / seconds), _ALWAYS_EXHAUSTIVE),
         )
         runner.monitor.stage(f"Searching {name}".strip(), None, "designs")
@@ -80,7 +84,7 @@ class Optimizer:
                 self.solved.append(case_table.unsolved(case, message, [f"NO OPTIMUM: {message}"]))
                 return
             runner.monitor.stage(f"Checking {name}".strip(), 1, "designs")
-            (check,) = self._assess(case | self._checking, [search.best.design])
+            (check,) = self._assess(alike | self._checking, [search.best.design])
             self.solved.append(self._describe(case, search, check))
         except KeyboardInterrupt:
             if search.tried and search.best.feasible:

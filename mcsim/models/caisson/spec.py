@@ -144,7 +144,12 @@ class Spec(ModelSpec):
         return next(load for load in self.loads if self.load_case in (None, load.name))
 
     def load_cases(self) -> LoadCases:
-        return LoadCases([load.name for load in self.loads], self.load.name)
+        first: dict[str, str] = {}
+        alike = {
+            load.name: first.setdefault(repr(vars(load) | {"name": ""}), load.name)
+            for load in self.loads
+        }
+        return LoadCases(list(alike), self.load.name, alike)
 
     def limit(self, key: str) -> float:
         return getattr(self, key) or self.leg_spacing / _SPANS_PER_LIMIT[key]
