@@ -17,6 +17,7 @@ from mcsim.inputs.schema import validate
 from mcsim.methods.counting.chunk import warm_up
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import load_method
+from mcsim.methods.series import Series
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
 from mcsim.results import Interrupted, Result
@@ -61,10 +62,11 @@ def analyse(
     folder: Folder | None = None,
     problem: Problem | None = None,
     known_failures: Mapping[str, Floats] | None = None,
+    series: Series | None = None,
 ) -> Result:
     """Run the study's `[analysis]`. A folder gets its trials and tables, but is left unfinished.
 
-    `known_failures` guide importance sampling, as in `Job`.
+    `known_failures` and `series` are as in `Job`.
     """
     problem = problem or prepare(study, monitor, spare_core=workers.jobs > 1 and not workers.client)
     analysis, name = study.analysis, method_name(study.analysis)
@@ -79,7 +81,8 @@ def analyse(
     started = time.perf_counter()
     # BLAS's own threads would oversubscribe the cores, and could change the order of a sum.
     with blas.limit(limits=1):
-        outcome = estimate(Job(problem, analysis, workers, monitor, sink, known_failures or {}))
+        job = Job(problem, analysis, workers, monitor, sink, known_failures or {}, series)
+        outcome = estimate(job)
     seconds = time.perf_counter() - started + outcome.earlier_seconds
     result = Result(
         method=name,

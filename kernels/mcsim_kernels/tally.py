@@ -38,6 +38,7 @@ class Plan(NamedTuple):
     scales: Floats  # (responses, 3): SHIFT, ORIGIN, INVERSE_UNIT
     watch_rows: Integers  # (watches,)
     watch_bounds: Floats  # (watches, 2)
+    binned: bool = True  # If not, the histograms and extremes are left incomplete.
 
 
 class Sums(NamedTuple):
@@ -226,7 +227,8 @@ def _add_response(
         its_total, its_squares = _moments(plan, table, k, start, stop)
         if lanes.all_lanes(its_squares < math.inf):
             total, squares = total + its_total, squares + its_squares
-            _add_finite(plan, table, k, start, stop, sums, buffer)
+            if plan.binned:
+                _add_finite(plan, table, k, start, stop, sums, buffer)
         else:
             _add_singly(plan, table, k, start, stop, first, sums)
             _move_outliers(plan, table, k, start, stop, sums, buffer)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from mcsim.arrays import Floats
 from mcsim.errors import TrialError, WorkerError
+from mcsim.methods.series import Series
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
 from mcsim.results import Estimate, ResponseSummary
@@ -32,6 +33,7 @@ class Job:
     sink: Sink = field(default_factory=Sink)
     # By limit state: (axes, n) normal values at or near which it is known to fail.
     known_failures: Mapping[str, Floats] = field(default_factory=dict)
+    series: Series | None = None
 
     def affordable(self, seconds: float, most: int) -> int:
         """`most` trials, or the round number that one core would do in about `seconds`."""

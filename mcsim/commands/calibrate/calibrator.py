@@ -43,6 +43,12 @@ class Calibrator:
     def run(self) -> None:
         if members := self._rules.members:
             self._count_members(members.noun)
+        # The stages "before" and "factored" always run, and the other two only if they are needed.
+        stages = sum(
+            2 + (not state["factors_given"]) + bool(self._plan.catalogue)
+            for state in self.states.values()
+        )
+        self._runner.later_tasks = stages * len(self.sites)
         for name, state in self.states.items():
             state["error"] = self._calibrate(name, state)
         if len(set(self._plan.keys.values())) == 1:
@@ -79,6 +85,7 @@ class Calibrator:
         tasks = [
             {"site": self._values[k] | changes[k], "question": question, **more} for k in usable
         ]
+        self._runner.later_tasks -= len(self.sites)
         self._runner.monitor.stage(f"{name}: {STAGES[stage]}", len(tasks), "sites")
         for index, outcome in zip(usable, self._runner.each(work, tasks), strict=True):
             record = state["sites"][index][stage] = _record(outcome)

@@ -15,6 +15,7 @@ from mcsim.commands.common.tables import Record, write_tables
 from mcsim.errors import InputError, McsimError, WorkerError
 from mcsim.inputs.ranges import Values
 from mcsim.methods.job import Job
+from mcsim.methods.series import Series
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
 from mcsim.results import Result, json_ready
@@ -30,8 +31,10 @@ _Result = TypeVar("_Result", bound=DesignStudy)
 
 # With so much sampling for each worker, one task can keep them all busy.
 _SECONDS_TO_FILL_A_WORKER = 0.1
-# Processes take a second or two to start.
-_SECONDS_WORTH_PROCESSES = 8.0
+# Threads finish their tasks after Ctrl-C, so they take none whole that is longer than this.
+_LONGEST_TASK_OF_A_THREAD = 0.5
+# Processes take a second or two to start, and save at least half of the work.
+_SECONDS_WORTH_PROCESSES = 4.0
 # With so many each, workers that take whole tasks finish at about the same time.
 _TASKS_A_WORKER = 4
 
@@ -71,7 +74,9 @@ class Runner:
         # A first-order method has little to spread inside one design.
         self.first_order = self.study.analysis.method in FIRST_ORDER
         self.warnings = [*study.warnings, *self.problem.model.warnings]
-        self._workers, self._folder = workers, folder
+        # About how many tasks later calls of `each` will bring, if the command knows.
+        self.later_tasks = 0
+        self._workers, self._folder, self._has_processes = workers, folder, False
         self._started = time.perf_counter()
 
     @contextmanager
@@ -132,6 +137,10 @@ class Runner:
                 self.monitor.advance(1)
                 yield outcome
 
+    def attempt(self, work: Work, **task: Any) -> dict[str, Any]:
+        """The outcome of one task, which is neither saved nor counted."""
+        return _attempt((work, self.study, self._workers), task)
+
     def remember(self, key: Any, outcome: Any) -> None:
         """Save a finished piece of work. Both arguments are what JSON can hold."""
         if self._folder:
@@ -155,21 +164,26 @@ class Runner:
         jobs = self._workers.jobs
         demanded = self._workers.backend in ("processes", "dask")
         many = len(tasks) >= _TASKS_A_WORKER * jobs
-        if tasks and ((self.first_order and self._workers.backend) or (many and demanded)):
+        ready = demanded or self._has_processes
+        if tasks and ((self.first_order and self._workers.backend) or (many and ready)):
             yield from self._spread(work, tasks, _SECONDS_WORTH_PROCESSES, threads=False)
             return
         for index, task in enumerate(tasks):
             started = time.perf_counter()
-            outcome = _attempt((work, self.study, self._workers), task)
+            outcome = self.attempt(work, **task)
             took, rest = time.perf_counter() - started, tasks[index + 1 :]
             yield outcome
             sampling = outcome.get("trials", 0) * self.problem.seconds_per_trial
-            if not rest or sampling > _SECONDS_TO_FILL_A_WORKER * jobs:
-                continue
             threads = self.problem.model.releases_gil and sampling > took / 2
+            # Whole tasks spare the threads a wait at the start and the end of each.
+            short = threads and many and sampling < _LONGEST_TASK_OF_A_THREAD
+            if not rest or (sampling > _SECONDS_TO_FILL_A_WORKER * jobs and not short):
+                continue
+            left = took * (len(rest) + self.later_tasks)
             # The first task's time may be that of imports.
-            pays = threads or (index and took * len(rest) > _SECONDS_WORTH_PROCESSES)
+            pays = threads or (index and left > _SECONDS_WORTH_PROCESSES)
             if demanded or (jobs > 1 and len(rest) > 1 and pays):
+                self._has_processes |= not threads and self.later_tasks > 0
                 yield from self._spread(work, rest, took * len(rest), threads)
                 return
 
@@ -211,9 +225,14 @@ def reason(error: InputError) -> str:
     return ": ".join(filter(None, (error.key, error.message)))
 
 
-def analyse(study: CheckedStudy, workers: Workers, problem: Problem | None = None) -> Result:
+def analyse(
+    study: CheckedStudy,
+    workers: Workers,
+    problem: Problem | None = None,
+    series: Series | None = None,
+) -> Result:
     """A whole result: a design cut short cannot be compared with the others."""
-    result = engine.analyse(study, workers, problem=problem or Problem(study))
+    result = engine.analyse(study, workers, problem=problem or Problem(study), series=series)
     if not result.complete:
         raise KeyboardInterrupt
     return result

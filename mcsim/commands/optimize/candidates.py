@@ -14,6 +14,7 @@ from mcsim.inputs.ranges import Values
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import importance
+from mcsim.methods.series import Series
 from mcsim.problem import Problem
 from mcsim.results import Estimate, Result
 from mcsim.study.methods import COUNTING
@@ -90,12 +91,17 @@ def too_rare_to_count(targets: dict[str, float], trials: int) -> list[str]:
 
 
 def assess(
-    study: CheckedStudy, workers: Workers, design: Values, response: str, targets: dict[str, float]
+    study: CheckedStudy,
+    workers: Workers,
+    design: Values,
+    response: str,
+    targets: dict[str, float],
+    series: Series | None = None,
 ) -> dict[str, Any]:
     """The design's run, completed where its method cannot give the mean or judge a target."""
     variant = study.with_values(design)
     problem = Problem(variant)
-    result = analyse(variant, workers, problem)
+    result = analyse(variant, workers, problem, series)
     if missing := {response, *targets} - {*result.responses, *result.limit_states}:
         raise McsimError(f"this design has no {', '.join(sorted(missing))}.")
     # Only independent trials give a standard error by the usual formula, and others do no worse.

@@ -1,5 +1,6 @@
 """Searches each case, and checks its best design on fresh random numbers."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from mcsim.commands.optimize.search import Search
 from mcsim.errors import McsimError
 from mcsim.inputs.ranges import Values
 from mcsim.methods.job import DEFAULT_TRIALS
+from mcsim.methods.series import Series
 from mcsim.results import result_from_dict
 from mcsim.study.methods import COUNTING, FIRST_ORDER
 
@@ -47,6 +49,10 @@ class Optimizer:
             search_trials = min(stated, enough) if stated else default
         self.search_trials = None if goal.method in FIRST_ORDER else search_trials or stated
         self._searching = {"analysis.trials": self.search_trials}
+        self._seconds = (self.search_trials or 1000) * runner.problem.seconds_per_trial
+        # An unchecked winner must run again for its quantiles, and Ctrl-C waits for that.
+        quick = goal.method in COUNTING and self._seconds <= _SLOW_SEARCH_SECONDS
+        self._series = Series() if quick else None
         self._checking: Values = {"analysis.seed": (analysis.seed + 1) % (limits.SEED + 1)}
         if goal.method in FIRST_ORDER:
             trials = runner.affordable(_CHECK_SECONDS, DEFAULT_TRIALS)
@@ -56,10 +62,13 @@ class Optimizer:
             trials = runner.affordable(_CHECK_SECONDS, wanted)
             self._checking["analysis.trials"] = max(trials, search_trials)
 
-    def _assess(self, fixed: Values, designs: Sequence[Values]) -> Iterator[Candidate]:
+    def _assess(
+        self, fixed: Values, designs: Sequence[Values], series: Series | None = None
+    ) -> Iterator[Candidate]:
         response, targets = self._goal.response, self._goal.targets
         tasks = [{"design": fixed | d, "response": response, "targets": targets} for d in designs]
-        outcomes = self._runner.each(assess, tasks, known=self._outcomes)
+        work = functools.partial(assess, series=series)
+        outcomes = self._runner.each(work, tasks, saved_as="assess", known=self._outcomes)
         for design, outcome in zip(designs, outcomes, strict=True):
             yield candidate_from(outcome, design, response, targets)
 
@@ -67,13 +76,10 @@ class Optimizer:
         """Add the case's optimum to `solved`; after Ctrl-C, the best design so far."""
         runner, name = self._runner, case_table.case_name(case)
         alike = case_table.first_alike(runner.study, case, self._goal.axes)
-        seconds = (
-            _OVERHEAD_SECONDS + (self.search_trials or 1000) * runner.problem.seconds_per_trial
-        )
         search = Search(
             self._goal.axes,
-            lambda designs: self._assess(alike | self._searching, designs),
-            max(int(_GRID_SECONDS / seconds), _ALWAYS_EXHAUSTIVE),
+            lambda designs: self._assess(alike | self._searching, designs, self._series),
+            max(int(_GRID_SECONDS / (_OVERHEAD_SECONDS + self._seconds)), _ALWAYS_EXHAUSTIVE),
         )
         runner.monitor.stage(f"Searching {name}".strip(), None, "designs")
         try:
@@ -93,10 +99,20 @@ class Optimizer:
         finally:
             self.tried += [(name, each) for each in search.tried.values()]
 
+    def _run_whole(self, case: Values, candidate: Candidate) -> Candidate:
+        """A design of the search again, with the statistics and warnings that a series omits."""
+        response, targets = self._goal.response, self._goal.targets
+        design = case | self._searching | candidate.design
+        outcome = self._runner.attempt(assess, design=design, response=response, targets=targets)
+        whole = candidate_from(outcome, candidate.design, response, targets)
+        return candidate if whole.result.error else whole
+
     def _describe(self, case: Values, search: Search, check: Candidate | None) -> CaseOptimum:
         best, usable = search.best, check and not check.result.error
         # The search favours a design on which its random numbers were kind; fresh ones do not.
         final = check if check and usable and self._goal.method not in FIRST_ORDER else best
+        if final is best and self._series:
+            final = self._run_whole(case, best)
         warnings = list(search_warnings(search, self._goal, self.search_trials))
         warnings += check_warnings(best, check, self._goal)
         own = without_load_case_notice(final.result.warnings)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mcsim.arrays import Floats, Integers
 from mcsim.methods.counting.histogram import Outliers, count_outliers
+from mcsim.methods.series import Series
 from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
 from mcsim.variables.layout import aligned_zeros
@@ -27,7 +28,7 @@ class Source(Protocol):
 
 class _Memory(NamedTuple):
     block: Block
-    histograms: NDArray[Any]  # All 0.
+    histograms: NDArray[Any]  # All 0, unless they are never read.
     bins: Integers
 
 
@@ -38,6 +39,7 @@ class Sampling:
     problem: Problem
     source: Source
     plan: kernel.Plan
+    series: Series | None = None
     keeping: Keeping = field(default_factory=Keeping)
     add_block: Pinned = field(default_factory=lambda: Pinned(kernel.add_block))
     run_blocks: Pinned = field(default_factory=lambda: Pinned(run_blocks))
@@ -126,7 +128,13 @@ class Workspace:
         sampling, block = self._sampling, self.block
         if max(self.failure_buffer.outliers_found.tolist(), default=0) > _SPARE_OUTLIERS:
             self._count_outliers()
-        sampling.source.fill(first, count, block.u)
+        # A pipeline leaves too few blocks to Python for their values to be worth keeping.
+        if sampling.series and isinstance(sampling.source, Streams) and not self._piped:
+            block = block._replace(
+                u=sampling.series.normals(sampling.source, first, count, block.u)
+            )
+        else:
+            sampling.source.fill(first, count, block.u)
         sampling.problem.evaluate_block(block, count, first, counting=True)
         sampling.add_block(sampling.plan, block.table, first, count, self.sums, self.failure_buffer)
 
@@ -166,7 +174,7 @@ class Workspace:
 
     def _take_sums(self) -> tuple[kernel.Sums, Integers, Outliers]:
         histograms, counts = self.sums.histograms, self.sums.histograms.ravel()
-        occupied = kernel.compact(counts, self._bins)
+        occupied = kernel.compact(counts, self._bins) if self._sampling.plan.binned else 0
         taken = self.sums._replace(histograms=counts[:occupied].copy())
         counts[:occupied] = 0
         self.sums = new_sums(self._sampling.problem, histograms)

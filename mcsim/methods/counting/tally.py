@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,8 @@ class Tally:
         rows = slice(problem.layout.first_response, problem.layout.first_limit_state)
         self._scales = [Scale(values) for values in self._pilot[rows]]
         plan = tally_plan(problem, [scale.kernel_row() for scale in self._scales])
-        self.sampling = Sampling(problem, source, plan)
+        self._binned = job.series is None
+        self.sampling = Sampling(problem, source, plan._replace(binned=self._binned), job.series)
 
     def _replay(self, first: int, count: int) -> Floats:
         u = padded_zeros(len(self._problem.axes), count + 1)
@@ -167,8 +169,9 @@ class Tally:
         problem, sums = self._problem, self.sums
         failures = zip(problem.limit_states, sums.failures.tolist(), strict=True)
         outcome = Outcome(self.trials, {name: counted(n, self.trials) for name, n in failures})
-        bins = {name: self._bins(k) for k, name in enumerate(problem.responses)}
-        outcome.responses = {name: self._summary(k, bins[name]) for k, name in enumerate(bins)}
+        responses = list(enumerate(problem.responses))
+        bins = {name: self._bins(k) for k, name in responses} if self._binned else {}
+        outcome.responses = {name: self._summary(k, bins.get(name)) for k, name in responses}
         outcome.adjusted, outcome.warnings = notices.adjustment_warnings(
             problem, sums.outside, self.trials
         )
@@ -201,21 +204,22 @@ class Tally:
             self.sums.histograms[k], self._outliers.of_response(k), *extremes
         )
 
-    def _summary(self, k: int, bins: Bins) -> ResponseSummary:
+    def _summary(self, k: int, bins: Bins | None) -> ResponseSummary:
         undefined, scale = int(self.sums.undefined[k]), self._scales[k]
         defined = self.trials - undefined
         if not defined:
             return ResponseSummary(undefined=undefined)
         total, squares, least, greatest = self.sums.moments[k].tolist()
         scatter = max(squares - total * total / defined, 0.0)
-        return ResponseSummary(
+        summary = ResponseSummary(
             mean=float(scale.shift) + scale.unit * total / defined,
             std=scale.unit * math.sqrt(scatter / (defined - 1)) if defined > 1 else None,
-            quantiles={str(share): scale.quantile(share, bins) for share in _QUANTILES},
-            min=least,
-            max=greatest,
             undefined=undefined,
         )
+        if bins is None:
+            return summary
+        quantiles = {str(share): scale.quantile(share, bins) for share in _QUANTILES}
+        return replace(summary, quantiles=quantiles, min=least, max=greatest)
 
     def _convergence(self) -> dict[str, Any]:
         steps = [row for row in self._history if row[0] < self.trials]
