@@ -218,13 +218,13 @@ def _show(value: Any) -> str:
 _PLAIN_TYPES = frozenset({float, int, bool, str, type(None)})
 
 
-def children(node: Any) -> Iterable[tuple[Any, Any]]:
+def _children(node: Any) -> Iterable[tuple[Any, Any]]:
     """The keys and values of a table, or the indices and items of a list."""
     if isinstance(node, dict):
         return node.items()
     if isinstance(node, list | tuple):
         return enumerate(node)
-    return vars(node).items() if Table in type(node).__mro__ else ()  # Quicker than isinstance.
+    return vars(node).items() if isinstance(node, Table) else ()
 
 
 def walk(node: Any, path: str, plain: bool = True) -> list[tuple[str, Any]]:
@@ -233,7 +233,7 @@ def walk(node: Any, path: str, plain: bool = True) -> list[tuple[str, Any]]:
     Without `plain`, it leaves out numbers, flags and ordinary text, and is much quicker.
     """
     found = [(path, node)]
-    for key, child in children(node):
+    for key, child in _children(node):
         if plain or type(child) not in _PLAIN_TYPES:
             found += walk(child, f"{path}.{key}" if path else key, plain)
     return found

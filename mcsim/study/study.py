@@ -105,7 +105,7 @@ class CheckedStudy:
 
     def _checked_tables(self, data: dict[str, Any]) -> dict[str, Any]:
         """In their checked form, the tables that a variant's data shares with this study's."""
-        tables = {
+        tables: dict[str, Any] = {
             key: getattr(self.document, key)
             for key in ("analysis", "correlation")
             if key in self.data and data.get(key) is self.data[key]

@@ -51,8 +51,9 @@ class Optimizer:
         self._searching = {"analysis.trials": self.search_trials}
         self._seconds = (self.search_trials or 1000) * runner.problem.seconds_per_trial
         # An unchecked winner must run again for its quantiles, and Ctrl-C waits for that.
-        quick = goal.method in COUNTING and self._seconds <= _SLOW_SEARCH_SECONDS
-        self._series = Series() if quick else None
+        # The cost of a user's Python function is only a guess.
+        quick = runner.problem.model.releases_gil and self._seconds <= _SLOW_SEARCH_SECONDS
+        self._series = Series() if quick and goal.method in COUNTING else None
         self._checking: Values = {"analysis.seed": (analysis.seed + 1) % (limits.SEED + 1)}
         if goal.method in FIRST_ORDER:
             trials = runner.affordable(_CHECK_SECONDS, DEFAULT_TRIALS)

@@ -218,7 +218,7 @@ class Tally:
         )
         if bins is None:
             return summary
-        quantiles = {str(share): scale.quantile(share, bins) for share in _QUANTILES}
+        quantiles: dict[str, float | None] = {str(p): scale.quantile(p, bins) for p in _QUANTILES}
         return replace(summary, quantiles=quantiles, min=least, max=greatest)
 
     def _convergence(self) -> dict[str, Any]:
