@@ -16,18 +16,23 @@ from mcsim_kernels.simd.lanes import (
     as_bits,
     clip,
     count_lanes,
+    from_bits,
     gather_rows,
+    lane,
     lane_numbers,
     load,
     minimum,
+    one_where,
     read,
     splat,
     store,
     where,
+    with_lane,
 )
 
 # In place of the critical arc's number: the trial needs descents from known arcs, or a full search.
 REFINE, SEARCH = -1.0, -2.0
+ARCS_IN_A_WORD = 32  # Of a shortlist. The bits of a word are carried in a float's place.
 
 # A variable's normal score is `score` at `low` and rises through its knots until `high`.
 AXIS = record("low high score", "source first_knot end_knot")
@@ -70,6 +75,14 @@ class Sliced(NamedTuple):
     pieces: Floats
 
 
+class Screen(NamedTuple):
+    """Estimates of log FS for the arcs of the first shell: quadratics in the normal scores."""
+
+    pairs: Integers  # (terms, 2): the axes whose scores multiply. One past the last stands for 1.
+    weights: Floats  # (arcs, terms)
+    margins: Floats  # (arcs, arcs): how far over the best arc's estimate another may be critical.
+
+
 @inline
 def _squared_radius(pool: Pool, table: Floats, at: int, scores: Floats) -> Lanes:
     """Each trial's distance from the medians in normal space, squared; infinite off the axes."""
@@ -91,6 +104,44 @@ def _squared_radius(pool: Pool, table: Floats, at: int, scores: Floats) -> Lanes
                 score += pool.whitening[index, other] * load(scores, other, 0)
             total += score * score
     return total + outside
+
+
+@kernel
+def shortlist(
+    pool: Pool, screen: Screen, room: Floats, table: Floats, count: int, shortlists: Floats
+) -> None:
+    """List the arcs that may be critical in each trial: all of them outside the first shell.
+
+    Arc j is listed if estimate_j - estimate_b <= margins[b, j], where b has the least estimate.
+    `shortlists` is (words, trials), with a bit for each arc. `room` is (rows, WIDTH), with a row
+    for each axis, one more, and one for each term and each arc.
+    """
+    arcs, terms = screen.weights.shape
+    first_term, radius = len(pool.axes) + 1, pool.shells[0].radius
+    first_arc = first_term + terms
+    store(room, first_term - 1, 0, 1.0)
+    for at in range(0, count, WIDTH):
+        outside = ~(_squared_radius(pool, table, at, room) <= radius * radius)
+        for term in range(terms):
+            product = load(room, screen.pairs[term, 0], 0) * load(room, screen.pairs[term, 1], 0)
+            store(room, first_term + term, 0, product)
+        least, best = splat(math.inf), splat(0.0)
+        for arc in range(arcs):
+            estimate = splat(0.0)
+            for term in range(terms):
+                estimate += screen.weights[arc, term] * load(room, first_term + term, 0)
+            store(room, first_arc + arc, 0, estimate)
+            least, best = minimum(estimate, least), where(estimate < least, arc, best)
+        for word in range(len(shortlists)):
+            bits, first = as_bits(splat(0.0)), word * ARCS_IN_A_WORD
+            for arc in range(first, min(first + ARCS_IN_A_WORD, arcs)):
+                margin = splat(0.0)
+                for index in range(WIDTH):
+                    margin = with_lane(margin, index, screen.margins[arc, int(lane(best, index))])
+                listed = outside | (load(room, first_arc + arc, 0) - least <= margin)
+                bits |= one_where(listed) << (arc - first)
+            # One more bit, so that sorting brings the trials of the outer shells together.
+            store(shortlists, word, at, from_bits(bits | one_where(outside) << ARCS_IN_A_WORD))
 
 
 @inline
@@ -135,13 +186,15 @@ def scan(
     table: Floats,
     rows: tuple[int, int, int, int],
     count: int,
+    shortlists: Floats,
 ) -> int:
     """Give each trial the least FS among its shell's arcs, which are `linear` or else `sliced`.
 
     FS = min over the arcs of M_R / M_D, in kN m/m; `table` has a column for each trial.
     `rows` are the table's rows for the first of the eight responses, the limit state and the
     critical arc's number, and the source of the required FS. Returns how many trials have REFINE or
-    SEARCH for that number, and so no results yet.
+    SEARCH for that number, and so no results yet. Unless `shortlists` has no rows, a trial of the
+    first shell tries only the sliced arcs that it lists: see `shortlist`.
     """
     first_response, limit_state, number_row, required = rows
     trial, pending = work.trial, 0
@@ -168,7 +221,16 @@ def scan(
                 if linear is not None:
                     fs, driving = _linear_fs(linear, index, trial)
                 if sliced is not None:
-                    fs, driving = _sliced_fs(section, sliced, index, work, least)
+                    listed = own
+                    if len(shortlists) and place < pool.shells[0].end:
+                        bits = as_bits(load(shortlists, place // ARCS_IN_A_WORD, at))
+                        listed &= (bits >> place % ARCS_IN_A_WORD) & 1 != 0
+                        if not any_lane(listed):
+                            continue
+                    fs, driving = _sliced_fs(
+                        section, sliced, index, work, where(listed, least, 0.0)
+                    )
+                    fs = where(listed, fs, math.inf)
                 better = fs < least
                 least, its_moment = minimum(fs, least), where(better, driving, its_moment)
                 its_number = where(better, index, its_number)

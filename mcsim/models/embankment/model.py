@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.models import cache
 from mcsim.models.base import Audit, Context, Model
-from mcsim.models.embankment.search.pilots import ACCURACY, Learner, excess
+from mcsim.models.embankment.search.pilots import ACCURACY, Learner, Learnt, excess
 from mcsim.models.embankment.search.scanner import Scanner, Setting
 from mcsim.models.embankment.search.scores import Scores
+from mcsim.models.embankment.search.screening import NO_SCREEN
 from mcsim.models.embankment.search.searcher import Searcher
 from mcsim.models.embankment.section.prepared import build_section
 from mcsim.models.embankment.section.tables import MOST_EFFORT
@@ -17,6 +19,7 @@ from mcsim.models.embankment.slip.arcs import describe, given_arcs, padded
 from mcsim.models.embankment.slip.forms import Box
 from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import RESPONSES, Spec
+from mcsim.monitor import Monitor
 from mcsim_kernels.embankment.arcs import FS, MOMENT
 from mcsim_kernels.embankment.pool import SEARCH
 
@@ -41,6 +44,7 @@ class EmbankmentModel(Model):
         if spec.circle:
             self._scanner = Scanner(self.setting, given_arcs(geometry))
             self.pool = self._scanner.everything
+            self.screen = NO_SCREEN
         else:
             self._prepare_search(context)
 
@@ -50,8 +54,7 @@ class EmbankmentModel(Model):
         self.searcher = Searcher(setting.geometry, setting.section, search.min_depth, search.effort)
         names = dict.fromkeys(value for value in setting.values if isinstance(value, str))
         scores = Scores(list(names), context)
-        learner = Learner(setting, self.searcher, scores, self._spec.required_fs, search.effort)
-        at_means, library, shells = learner.learn(context.monitor)
+        at_means, library, shells, self.screen = self._learn(scores, context.monitor)
         self.library = padded(library)
         # The first shell gets copies of its arcs, simplified for the trials that it holds.
         inner, *outer = shells
@@ -72,8 +75,25 @@ class EmbankmentModel(Model):
         *_, entry, exit_, depth = describe(setting.geometry, setting.frame, at_means[:, None])[:, 0]
         self.warnings += bounds_met(self._spec, at_means[FS], entry, exit_, depth)
 
+    def _learn(self, scores: Scores, monitor: Monitor) -> Learnt:
+        """What the pilots find, from the cache if an earlier run has left it there."""
+        spec = self._spec
+        structure = spec.model_dump(exclude={"responses", "limit_states"})
+        key = cache.key_of(f"{structure!r}\n{scores.definition()}")
+        saved = cache.load(key)
+        if saved is not None:
+            return Learnt.from_arrays(saved)
+        learner = Learner(self.setting, self.searcher, scores, spec.required_fs, spec.search.effort)
+        learnt = learner.learn(monitor)
+        cache.save(key, learnt.to_arrays())
+        return learnt
+
     def evaluate(self, table: Floats, count: int) -> None:
-        if not self._scanner.scan(self.pool, table, count):
+        if self.screen.weights.size:
+            pending = self._scanner.scan_screened(self.pool, self.screen, table, count)
+        else:
+            pending = self._scanner.scan(self.pool, table, count)
+        if not pending:
             return
         first, slip, number, _ = self.setting.rows
         columns = np.flatnonzero(table[number, :count] < 0).tolist()

@@ -12,12 +12,15 @@ import numpy as np
 from scipy import special
 
 from mcsim.arrays import Floats, Integers
+from mcsim.models.cache import Arrays
 from mcsim.models.embankment.search.scanner import Scanner, Setting, Shell
 from mcsim.models.embankment.search.scores import FARTHEST, Scores
+from mcsim.models.embankment.search.screening import NO_SCREEN, fit_screen
 from mcsim.models.embankment.search.searcher import Found, Searcher
 from mcsim.models.embankment.slip.arcs import has_neighbour
 from mcsim.monitor import Monitor
 from mcsim_kernels.embankment.arcs import FS
+from mcsim_kernels.embankment.pool import Screen
 from mcsim_kernels.simd.lanes import WIDTH
 
 ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
@@ -34,6 +37,7 @@ _MOST_ROUNDS = 40
 _REMOTE_ROUNDS = 4  # For shells so far past failure that hardly any method samples them.
 _SAMPLED_PAST_FAILURE = 3.0
 _MOST_ARCS = 8192
+_SCREEN_PILOTS = 6_000
 
 
 def excess(fs: Floats | float, least: Floats | float) -> Floats:
@@ -68,6 +72,25 @@ class Learnt(NamedTuple):
     at_means: Floats  # The critical arc.
     library: Floats
     shells: list[Shell]  # Their members are columns of the library.
+    screen: Screen = NO_SCREEN  # For the first shell.
+
+    def to_arrays(self) -> Arrays:
+        return {
+            "at_means": self.at_means,
+            "library": self.library,
+            "shells": np.array([(shell.radius, shell.floor) for shell in self.shells]),
+            **{f"members_{index}": shell.members for index, shell in enumerate(self.shells)},
+            **self.screen._asdict(),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Learnt":
+        shells = [
+            Shell(arrays[f"members_{index}"], radius, floor)
+            for index, (radius, floor) in enumerate(arrays["shells"].tolist())
+        ]
+        screen = Screen(*(arrays[name] for name in Screen._fields))
+        return cls(arrays["at_means"], arrays["library"], shells, screen)
 
 
 class Learner:
@@ -105,7 +128,11 @@ class Learner:
             shells.append(Shell(members, outer, floor))
             monitor.advance(1)
         shells.append(Shell(np.arange(0), max(FARTHEST, radii[-1])))
-        return Learnt(at_means, self._library.arcs, shells)
+        screen = NO_SCREEN
+        if not self._setting.is_linear:  # A linear arc costs less than its estimate would.
+            u = self._scores.draw(self._random, _SCREEN_PILOTS * self._effort, 0.0, 1.03 * first)
+            screen = fit_screen(scanner, shells[0].members, self._scores, u)
+        return Learnt(at_means, self._library.arcs, shells, screen)
 
     def _search_axes(self, radius: float) -> None:
         """Start the library with each variable's two tails."""

@@ -11,8 +11,22 @@ from mcsim.models.embankment.section.geometry import Frame, Geometry
 from mcsim.models.embankment.section.prepared import new_work, trial_rows
 from mcsim.models.embankment.slip.arcs import describe
 from mcsim.models.embankment.slip.forms import Box, linear_form, sliced_form
-from mcsim_kernels.embankment.pool import AXIS, KNOT, SHELL, Pool, scan
+from mcsim.models.embankment.spec import RESPONSES
+from mcsim_kernels.embankment.pool import (
+    ARCS_IN_A_WORD,
+    AXIS,
+    KNOT,
+    SHELL,
+    Pool,
+    Screen,
+    scan,
+    shortlist,
+)
 from mcsim_kernels.embankment.records import FELLENIUS, PIECE_ROWS, CrossSection
+from mcsim_kernels.simd.lanes import WIDTH
+
+_NEAR_FAILURE = 0.03  # A trial whose FS is within this share of the required one tries every arc.
+_NO_SHORTLISTS = np.empty((0, 0))
 
 
 class Setting(NamedTuple):
@@ -73,9 +87,44 @@ class Scanner:
             return 0
         return int(np.diff(self._sliced.rows)[:arcs, 0].sum()) // PIECE_ROWS
 
-    def scan(self, pool: Pool, table: Floats, count: int) -> int:
-        work = new_work(*self._room)
-        return scan(self._section, pool, self._linear, self._sliced, work, table, self._rows, count)
+    def scan(
+        self, pool: Pool, table: Floats, count: int, shortlists: Floats = _NO_SHORTLISTS
+    ) -> int:
+        """Fill in the trials' results, and return how many still need a search."""
+        section, work, rows = self._section, new_work(*self._room), self._rows
+        return scan(section, pool, self._linear, self._sliced, work, table, rows, count, shortlists)
+
+    def scan_screened(self, pool: Pool, screen: Screen, table: Floats, count: int) -> int:
+        """As `scan`, but away from failure a trial solves only the arcs on its shortlist."""
+        arcs, terms = screen.weights.shape
+        room = new_work(len(pool.axes) + 1 + terms + arcs, 0, 0).trial
+        shortlists = np.empty((math.ceil(arcs / ARCS_IN_A_WORD), count + WIDTH))
+        shortlist(pool, screen, room, table, count, shortlists)
+        # A vector solves every arc that any of its trials lists, so like trials go together.
+        self._scan_columns(
+            pool, table, np.lexsort(shortlists.view(np.int64)[:, :count]), shortlists
+        )
+        first, slip, number, _ = self._rows
+        near = np.flatnonzero(abs(table[slip, :count]) <= _NEAR_FAILURE * table[first, :count])
+        if len(near):
+            self._scan_columns(pool, table, near, _NO_SHORTLISTS)
+        return int(np.count_nonzero(table[number, :count] < 0))
+
+    def _scan_columns(
+        self, pool: Pool, table: Floats, columns: Integers, shortlists: Floats
+    ) -> None:
+        """Scan these trials of the table, in this order."""
+        first, slip, number, _ = self._rows
+        count = len(columns)
+        whole_vectors = np.concatenate([columns, columns[-1:].repeat(-count % WIDTH)])
+        own = np.empty((len(table), len(whole_vectors)))
+        own[:, :WIDTH] = table[:, :WIDTH]  # The constants.
+        own[:first] = table[:first].take(whole_vectors, axis=1)
+        if len(shortlists):
+            shortlists = shortlists.take(whole_vectors, axis=1)
+        self.scan(pool, own, count, shortlists)
+        for row in (*range(first, first + len(RESPONSES)), slip, number):
+            table[row][columns] = own[row, :count]
 
     def least(self, pool: Pool, table: Floats, count: int) -> tuple[Floats, Integers]:
         """Each trial's least FS, and the number of the arc that has it."""

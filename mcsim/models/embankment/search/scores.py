@@ -25,14 +25,14 @@ class Scores:
         self._rows = [context.layout.source(name) for name in names]
         self._lines = [_line(joint.marginals[name]) for name in names]
         self._means = np.array([joint.marginals[name].mean for name in names])
-        self._random = [index for index, name in enumerate(names) if name in joint.axis]
-        self.dimensions = len(self._random)
-        mix = joint.mix[[joint.axis[names[index]] for index in self._random]]
+        self.random_axes = [index for index, name in enumerate(names) if name in joint.axis]
+        self.dimensions = len(self.random_axes)
+        mix = joint.mix[[joint.axis[names[index]] for index in self.random_axes]]
         correlation, self._factor = (mix @ mix.T).round(12), np.eye(len(names))
         self.whitening = np.empty((0, 0))
         if np.any(correlation != np.eye(self.dimensions)):
             ridged = (1 - _RIDGE) * correlation + _RIDGE * np.eye(self.dimensions)
-            self._factor[np.ix_(self._random, self._random)] = np.linalg.cholesky(ridged)
+            self._factor[np.ix_(self.random_axes, self.random_axes)] = np.linalg.cholesky(ridged)
             self.whitening = np.ascontiguousarray(np.linalg.inv(self._factor))
         axes = []
         knots: list[tuple[float, float, float]] = []
@@ -41,11 +41,21 @@ class Scores:
             knots += zip(x, np.diff(x), np.diff(z) / np.diff(x), strict=False)
         self.axes, self.knots = np.array(axes, dtype=AXIS), np.array(knots, dtype=KNOT)
 
+    def definition(self) -> str:
+        """All that the scores and the pilots take from the variables, to the last digit."""
+        lines = [(z.tolist(), x.tolist()) for z, x in self._lines]
+        return repr(
+            (self._names, self.random_axes, self._means.tolist(), lines, self._factor.tolist())
+        )
+
+    def correlated(self, u: Floats) -> Floats:
+        """Every variable's score, from (dimensions, n) independent ones."""
+        return self._factor[:, self.random_axes] @ u
+
     def table_at(self, u: Floats) -> Floats:
         """A table of the trials at (dimensions, n) independent scores."""
         table = self._layout.new_table(u.shape[1])
-        z = self._factor[:, self._random] @ u
-        for row, own, line in zip(self._rows, z, self._lines, strict=True):
+        for row, own, line in zip(self._rows, self.correlated(u), self._lines, strict=True):
             table[row, : u.shape[1]] = np.interp(own, *line)
         return table
 

@@ -1,5 +1,6 @@
 """Searches for the critical arc of one trial at a time."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Searcher:
         self, geometry: Geometry, section: CrossSection, min_depth: float, effort: int
     ) -> None:
         self.section, self.bounds = section, bounds_of(geometry, section, min_depth)
-        self.seeds = seed_arcs(self.bounds, geometry, effort)
+        self._geometry, self._effort = geometry, effort
         self._full = np.array(_FROM_SCRATCH, dtype=STAGE)
         self._short = np.array(_FROM_KNOWN_ARCS, dtype=STAGE)
         for stages in (self._full, self._short):
@@ -37,6 +38,11 @@ class Searcher:
             stages["steps"] = stages["steps"] * effort**0.3
         # The same steps in every search, so that a result depends on its trial alone.
         self._noise = np.random.default_rng(effort).standard_normal((4096, WIDTH))
+
+    @functools.cached_property
+    def seeds(self) -> Floats:
+        """Made when first needed: with its pools from the cache, a run seldom needs them."""
+        return seed_arcs(self.bounds, self._geometry, self._effort)
 
     def from_scratch(self, table: Floats, column: int) -> Found:
         return self._run(table, column, self.seeds, self.seeds.shape[1], self._full)
