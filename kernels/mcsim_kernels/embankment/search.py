@@ -8,9 +8,9 @@ evolution strategies".
 """
 
 import math
+from typing import NamedTuple
 
 from mcsim_kernels.embankment.arcs import (
-    ARC_ROWS,
     CENTRE_X,
     ENTRY,
     EXIT,
@@ -28,6 +28,7 @@ from mcsim_kernels.embankment.chords import Chord, admissible, arc_on, guide_of,
 from mcsim_kernels.embankment.records import CrossSection, Records, Work, record
 from mcsim_kernels.embankment.slices import cut
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
+from mcsim_kernels.embankment.starts import choose
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.lanes import WIDTH, Floats, Lanes, Mask, load, maximum, minimum, sqrt, where
@@ -43,12 +44,27 @@ _SNAP = -0.4  # A normal value is above this two times in three.
 _ON_KINK = 1e-9
 
 
+class Seeds(NamedTuple):
+    """The first `size` arcs of a padded table, and how finely to cut them for ranking."""
+
+    arcs: Floats
+    size: int
+    narrow: float  # See `cut`.
+
+
+@inline
+def _solve(
+    section: CrossSection, work: Work, arc: Arc, ends: tuple[int, int], bound: Lanes
+) -> tuple[Lanes, Lanes]:
+    """FS and the driving moment of an arc that has been cut."""
+    slip = Rotation(arc.y, arc.radius, direction_of(arc))
+    fs, moment = factor_of_safety(section, work, slip, work.pieces, (0, ends[0], ends[1]), bound)
+    return where(arc.entry_x != arc.exit_x, fs, math.inf), moment
+
+
 @subroutine
 def _evaluate(section: CrossSection, work: Work, arc: Arc, bound: Lanes) -> tuple[Lanes, Lanes]:
-    slices_end, end = cut(section, arc, work.pieces)
-    slip = Rotation(arc.y, arc.radius, direction_of(arc))
-    fs, moment = factor_of_safety(section, work, slip, work.pieces, (0, slices_end, end), bound)
-    return where(arc.entry_x != arc.exit_x, fs, math.inf), moment
+    return _solve(section, work, arc, cut(section, arc, 0.0, work.pieces), bound)
 
 
 @inline
@@ -180,40 +196,10 @@ def _aimed_guide(aimed: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     return x, y, right, load(aimed, 3, 0), load(aimed, 4, 0)
 
 
-@subroutine
-def _choose(arcs: Floats, count: int, scores: Floats, stage: Records, chosen: Floats) -> None:
-    """Copy the best arc to `chosen`, rule out its neighbours, and so on. Too few are repeated.
-
-    The rows of `scores` are the arcs' FS and MOMENT, and one to work in.
-    """
-    for at in range(0, count, WIDTH):
-        lanes.store(scores, 2, at, load(scores, 0, at))
-    exit_ = entry = sag = reach = 0.0
-    found = 0
-    while found < stage.starts:
-        best, place = lanes.splat(math.inf), lanes.splat(0.0)
-        for at in range(0, count, WIDTH):
-            gap = abs(load(arcs, EXIT, at) - exit_) + abs(load(arcs, ENTRY, at) - entry)
-            gap += 4.0 * abs(load(arcs, SAG, at) - sag)
-            score = where(gap < reach, math.inf, load(scores, 2, at))
-            lanes.store(scores, 2, at, score)
-            place, best = where(score < best, at, place), minimum(score, best)
-        winner = 0
-        for index in range(WIDTH):
-            if lanes.lane(best, index) < lanes.lane(best, winner):
-                winner = index
-        if found and lanes.lane(best, winner) == math.inf:
-            break
-        winner += int(lanes.lane(place, winner))
-        for row in range(FS):
-            chosen[row, found] = arcs[row, winner]
-        chosen[FS, found], chosen[MOMENT, found] = scores[0, winner], scores[1, winner]
-        exit_, entry, sag = arcs[EXIT, winner], arcs[ENTRY, winner], arcs[SAG, winner]
-        reach = stage.spacing * abs(entry - exit_)
-        found += 1
-    for index in range(found, stage.starts):
-        for row in range(ARC_ROWS):
-            chosen[row, index] = chosen[row, index - found]
+@inline
+def _work_of(work: Work, trial: int, trials: int) -> Work:
+    rows = len(work.trial) // trials
+    return Work(work.trial[trial * rows : (trial + 1) * rows], work.pieces, work.terms)
 
 
 @kernel
@@ -222,40 +208,53 @@ def search(
     bounds: Bounds,
     work: Work,
     table: Floats,
-    column: int,
-    seeds: Floats,
-    count: int,
+    columns: lanes.Integers,
+    seeds: Seeds,
     stages: Records,
     noise: Floats,
     scores: Floats,
+    outlines: Floats,
     found: Floats,
-) -> float:
-    """Search for the trial in a column of the table, from the first `count` of the `seeds`.
+    best_seeds: Floats,
+) -> None:
+    """Search for the trials in these columns of the table. They only share the cutting of seeds.
 
-    It minimises FS over (EXIT, ENTRY, SHAPE). `found` is (stages, ARC_ROWS, starts), and
-    found[k] gets the table of the arcs with which stage k ends. `scores` is (3, at least the seeds
-    and any stage's starts), `noise` holds normal values, and `work.trial` has AIM_ROWS to spare.
-    Returns the least FS among the seeds, or NaN without searching if an input is NaN.
+    It minimises FS over (EXIT, ENTRY, SHAPE). `found` is (trials, stages, ARC_ROWS, starts), and
+    found[t, k] gets the table of the arcs with which stage k ends. best_seeds[t] gets the FS of the
+    best seed. Neither is set for a trial with an input that is NaN. `noise` holds normal values.
+
+    For n the most of the seeds and any stage's starts, in whole vectors, `scores` is (trials, n)
+    and `outlines` is (OUTLINE_ROWS, n / WIDTH + WIDTH). `work.trial` has the rows of each trial in
+    turn, each with AIM_ROWS to spare.
     """
-    if lanes.lane(read_inputs(section.inputs, table, column, True, work.trial), 0) != 0.0:
-        return math.nan
-    spread_loads(section, work.trial)
-    least = math.inf
-    for at in range(0, count, WIDTH):
-        fs, moment = _evaluate(section, work, load_arc(seeds, at), lanes.splat(math.inf))
-        lanes.store(scores, 0, at, fs)
-        lanes.store(scores, 1, at, moment)
-    aimed, row = work.trial[-AIM_ROWS:], 0
-    for index in range(len(stages)):
-        stage, arcs = stages[index], found[index]
-        if index == 0:
-            _choose(seeds, count, scores, stage, arcs)
-            least = arcs[FS, 0]
-        else:
-            _choose(found[index - 1], stages[index - 1].starts, scores, stage, arcs)
-        for at in range(0, stage.starts, WIDTH):
-            row = (row + 601) % (len(noise) - 6 * stage.steps)
-            _descend(section, bounds, work, arcs, at, stage, noise[row:], aimed)
-            lanes.store(scores, 0, at, load(arcs, FS, at))
-            lanes.store(scores, 1, at, load(arcs, MOMENT, at))
-    return least
+    trials, unbounded = len(columns), lanes.splat(math.inf)
+    for trial in range(trials):
+        own = _work_of(work, trial, trials)
+        nan_flag = read_inputs(section.inputs, table, columns[trial], True, own.trial)
+        best_seeds[trial] = lanes.lane(nan_flag, 0)
+        spread_loads(section, own.trial)
+    for at in range(0, seeds.size, WIDTH):
+        arc = load_arc(seeds.arcs, at)
+        ends = cut(section, arc, seeds.narrow, work.pieces)
+        for trial in range(trials):
+            fs, _ = _solve(section, _work_of(work, trial, trials), arc, ends, unbounded)
+            lanes.store(scores, trial, at, fs)
+    for trial in range(trials):
+        if math.isnan(best_seeds[trial]):
+            continue
+        own, own_scores, row = _work_of(work, trial, trials), scores[trial:], 0
+        source, count = seeds.arcs, seeds.size
+        for index in range(len(stages)):
+            stage, arcs = stages[index], found[trial, index]
+            choose(source, count, own_scores, outlines, stage, arcs)
+            if index == 0:
+                for at in range(0, stage.starts, WIDTH):
+                    fs, moment = _evaluate(section, own, load_arc(arcs, at), unbounded)
+                    lanes.store(arcs, FS, at, fs)
+                    lanes.store(arcs, MOMENT, at, moment)
+                best_seeds[trial] = arcs[FS, 0]
+            for at in range(0, stage.starts, WIDTH):
+                row = (row + 601) % (len(noise) - 6 * stage.steps)
+                _descend(section, bounds, own, arcs, at, stage, noise[row:], own.trial[-AIM_ROWS:])
+                lanes.store(own_scores, 0, at, load(arcs, FS, at))
+            source, count = arcs, stage.starts

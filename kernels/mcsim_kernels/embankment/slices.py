@@ -44,33 +44,44 @@ def _half_tangent(sine: Lanes) -> Lanes:
 
 @inline
 def _add_slices(
-    arc: Arc, low: Lanes, high: Lanes, cell: int, step: Lanes, most: float, pieces: Floats, row: int
+    arc: Arc,
+    low: Lanes,
+    high: Lanes,
+    cell: int,
+    step: Lanes,
+    most: float,
+    narrow: Lanes,
+    pieces: Floats,
+    row: int,
 ) -> int:
     """Add slices at the Gauss points in t = tan(alpha / 2), and return the next free row.
 
     t needs no trigonometry and, unlike x, keeps the integrands smooth where the arc is vertical.
+    A stretch that covers less than `narrow` of t, in every lane that has it, is a single slice.
     """
     start = _half_tangent(low)
     width = where(high - low > _NEGLIGIBLE, _half_tangent(high) - start, 0.0)
+    points = 3 if any_lane((width > 0.0) & (width >= narrow)) else 1
     parts = minimum(lanes.floor(width / step) + 1.0, most)
     width = width / parts
     direction = direction_of(arc)
     part = 0.0
     while any_lane(parts > part):
         own = where(parts > part, width, 0.0)
-        for point in range(3):
-            t = start + own * (part + _POINTS[point])
+        for point in range(points):
+            place, weight = (_POINTS[point], _WEIGHTS[point]) if points == 3 else (0.5, 1.0)
+            t = start + own * (part + place)
             scale = 2.0 / (1.0 + t * t)
             sine, cosine = t * scale, scale - 1.0
             x, y = arc.x + arc.radius * sine, arc.y - arc.radius * cosine
-            length = arc.radius * scale * own * _WEIGHTS[point]
+            length = arc.radius * scale * own * weight
             row = _put(pieces, row, (x, y, cosine, direction * sine, length, lanes.splat(cell)))
         part += 1.0
     return row
 
 
 @inline
-def _cut_soil(section: CrossSection, arc: Arc, pieces: Floats) -> int:
+def _cut_soil(section: CrossSection, arc: Arc, narrow: float, pieces: Floats) -> int:
     curvature = 1.0 / arc.radius
     first, last = minimum(arc.entry_x, arc.exit_x), maximum(arc.entry_x, arc.exit_x)
     whole = _half_tangent((last - arc.x) * curvature) - _half_tangent((first - arc.x) * curvature)
@@ -96,7 +107,9 @@ def _cut_soil(section: CrossSection, arc: Arc, pieces: Floats) -> int:
             for side in range(2):
                 start, end = (returns, high) if side else (low, dips)
                 if any_lane(end - start > _NEGLIGIBLE):
-                    row = _add_slices(arc, start, end, cell, step, soil.most_parts, pieces, row)
+                    row = _add_slices(
+                        arc, start, end, cell, step, soil.most_parts, narrow * whole, pieces, row
+                    )
             low, high = dips, returns
     return row
 
@@ -133,12 +146,13 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
 
 
 @subroutine
-def cut(section: CrossSection, arc: Arc, pieces: Floats) -> tuple[int, int]:
+def cut(section: CrossSection, arc: Arc, narrow: float, pieces: Floats) -> tuple[int, int]:
     """Fill `pieces`, and return the rows at which the slices and the crossings end.
 
     Lanes share pieces: one that is no part of a lane's arc has no LENGTH, or no COS and SIN, there.
+    A stretch under the share `narrow` of the arc may get one slice for three: 0 is the most exact.
     """
-    slices_end = _cut_soil(section, arc, pieces)
+    slices_end = _cut_soil(section, arc, narrow, pieces)
     return slices_end, _cut_sheets(section.sheets, arc, pieces, slices_end)
 
 
@@ -148,4 +162,4 @@ def cut_arcs(section: CrossSection, arcs: Floats, at: int, pieces: Floats) -> tu
 
     A slice's base is at (x_c + R sin alpha, y_c - R cos alpha), in m. `pieces` is (rows, WIDTH).
     """
-    return cut(section, load_arc(arcs, at), pieces)
+    return cut(section, load_arc(arcs, at), 0.0, pieces)

@@ -105,7 +105,7 @@ class EmbankmentModel(Model):
     def _search(self, table: Floats, column: int, from_scratch: bool) -> Floats:
         found = [self.searcher.from_known(table, column, self.library, self.library.shape[1])]
         if from_scratch:
-            found.append(self.searcher.from_scratch(table, column))
+            found += self.searcher.from_scratch(table, [column])
         return min((each.critical for each in found), key=lambda arc: arc[FS])
 
     def audit(self, table: Floats, count: int) -> Audit:
@@ -117,7 +117,7 @@ class EmbankmentModel(Model):
             return Audit({}, [])
         effort = search.effort + _AUDIT_EFFORT
         searcher = Searcher(setting.geometry, setting.section, search.min_depth, effort)
-        least = np.array([searcher.from_scratch(table, k).critical[FS] for k in columns])
+        least = np.array([found.critical[FS] for found in searcher.from_scratch(table, columns)])
         excesses = np.maximum(excess(fs[columns], least), 0.0)
         worst = excesses.argmax()
         findings = {

@@ -5,6 +5,7 @@ already in the library keep answering fresh ones. Far more pilots, which only sc
 pick the few arcs that the shell's trials must try.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -100,7 +101,7 @@ class Learner:
         self._setting, self._searcher, self._scores = setting, searcher, scores
         self._required, self._effort = required_fs, effort
         self._random = np.random.default_rng(0)  # Never the run's seed: fs must not depend on it.
-        self._first = searcher.from_scratch(scores.table_at_means(), 0)
+        self._first = searcher.from_scratch(scores.table_at_means(), [0])[0]
         self._library = Library(self._first)
         self._nearest_failure = math.inf  # The least radius at which a pilot failed.
 
@@ -138,20 +139,24 @@ class Learner:
         """Start the library with each variable's two tails."""
         axes = np.eye(self._scores.dimensions)[:, :50]
         table = self._scores.table_at(np.hstack([axes, -axes]) * radius)
-        for column in range(2 * axes.shape[1]):
-            self._search(table, column, from_scratch=True)
+        self._search(table, 2 * axes.shape[1], from_scratch=2 * axes.shape[1])
 
-    def _search(self, table: Floats, column: int, from_scratch: bool) -> float:
-        """Search one pilot, and return what that gained on the library."""
+    def _search(self, table: Floats, count: int, from_scratch: int) -> float:
+        """Search pilots, the first few from scratch too, and return the most that one gained."""
+        fresh = self._searcher.from_scratch(table, range(min(from_scratch, count)))
+        pilots = itertools.zip_longest(range(count), fresh)
+        return max((self._extend_library(table, *pilot) for pilot in pilots), default=0.0)
+
+    def _extend_library(self, table: Floats, column: int, fresh: Found | None) -> float:
+        """Descend from the library in one pilot, and return what that, or `fresh`, gained on it."""
         library = self._library
         known = found = library.refine(self._searcher, table, column)
-        if from_scratch:
-            fresh = self._searcher.from_scratch(table, column)
+        if fresh:
             found = fresh if fresh.critical[FS] < known.critical[FS] else known
         gain = float(excess(known.best_seed, found.critical[FS]))
         if gain > _WORTH_KEEPING / self._effort:
             library.add(found.critical)
-        if from_scratch:
+        if fresh:
             # The runners-up may win in pilots that only descend from known arcs.
             for arc in fresh.others.T[fresh.others[FS] < 1.3 * found.critical[FS]]:
                 library.add(arc, spacing=0.15)
@@ -173,8 +178,7 @@ class Learner:
             near = rest[np.argsort(abs(fs[rest] - self._required))[: _FROM_KNOWN // 2]]
             chosen = self._random.permutation(np.concatenate([plain, near]))
             table = self._scores.table_at(u[:, chosen])
-            gains = [self._search(table, k, k < _FROM_SCRATCH) for k in range(len(chosen))]
-            worst.append(max(gains, default=0.0))
+            worst.append(self._search(table, len(chosen), _FROM_SCRATCH))
             for last, gain in ((2, _CLOSE), (3, _CLOSE_ENOUGH)):
                 if done + 1 >= last * self._effort and max(worst[-last * self._effort :]) < gain:
                     return True

@@ -1,6 +1,7 @@
 """Searches for the critical arc of one trial at a time."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,17 @@ from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting
 from mcsim_kernels.embankment.arcs import ARC_ROWS, FS
 from mcsim_kernels.embankment.records import CrossSection, Records
-from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, search
+from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, Seeds, search
+from mcsim_kernels.embankment.starts import OUTLINE_ROWS
 from mcsim_kernels.simd.lanes import WIDTH
 
 # (spacing, stride, starts, steps): see STAGE.
 _FROM_SCRATCH = [(0.25, 0.05, 96, 36), (0.03, 0.03, 32, 72), (0.002, 0.01, 16, 96)]
 _FROM_KNOWN_ARCS = [(0.06, 0.02, 16, 60), (0.002, 0.005, 16, 24)]
+_TOGETHER = 8  # Trials that share the cutting of the seeds. Each holds a score for every seed.
+# A surveyed ground line cuts an arc into many narrow stretches. One slice in each that is under
+# this share of the arc is enough to rank the seeds; descents always use three.
+_MANY_STRIPS, _NARROW = 40, 1 / 12
 
 
 class Found(NamedTuple):
@@ -44,21 +50,43 @@ class Searcher:
         """Made when first needed: with its pools from the cache, a run seldom needs them."""
         return seed_arcs(self.bounds, self._geometry, self._effort)
 
-    def from_scratch(self, table: Floats, column: int) -> Found:
-        return self._run(table, column, self.seeds, self.seeds.shape[1], self._full)
+    def from_scratch(self, table: Floats, columns: Sequence[int]) -> list[Found]:
+        """Search each of these trials from all the seeds."""
+        narrow = _NARROW if len(self.section.strips) > _MANY_STRIPS else 0.0
+        seeds = Seeds(self.seeds, self.seeds.shape[1], narrow)
+        groups = (columns[at : at + _TOGETHER] for at in range(0, len(columns), _TOGETHER))
+        return [found for group in groups for found in self._run(table, group, seeds, self._full)]
 
     def from_known(self, table: Floats, column: int, arcs: Floats, count: int) -> Found:
         """Descend from the best of the first `count` arcs of a padded table."""
-        return self._run(table, column, arcs, count, self._short)
+        return self._run(table, [column], Seeds(arcs, count, 0.0), self._short)[0]
 
-    def _run(self, table: Floats, column: int, seeds: Floats, count: int, stages: Records) -> Found:
-        starts = stages["starts"].tolist()
-        found = np.full((len(stages), ARC_ROWS, max(starts)), np.nan)
-        scores = np.empty((3, max(count + WIDTH, *starts)))
-        section, bounds, noise = self.section, self.bounds, self._noise
-        work = work_for_cutting(section, AIM_ROWS)
-        best_seed = search(
-            section, bounds, work, table, column, seeds, count, stages, noise, scores, found
+    def _run(
+        self, table: Floats, columns: Sequence[int], seeds: Seeds, stages: Records
+    ) -> list[Found]:
+        starts, trials = stages["starts"].tolist(), len(columns)
+        most = max(seeds.size + WIDTH, *starts)
+        found, best_seeds = (
+            np.full((trials, len(stages), ARC_ROWS, max(starts)), np.nan),
+            np.empty(trials),
         )
-        critical = found[-1, :, found[-1, FS, : starts[-1]].argmin()]
-        return Found(critical, best_seed, found[-2, :, : starts[-2]])
+        search(
+            section=self.section,
+            bounds=self.bounds,
+            work=work_for_cutting(self.section, AIM_ROWS, trials),
+            table=table,
+            columns=np.array(columns, dtype=np.int64),
+            seeds=seeds,
+            stages=stages,
+            noise=self._noise,
+            scores=np.empty((trials, most)),
+            outlines=np.zeros((OUTLINE_ROWS, most // WIDTH + WIDTH)),
+            found=found,
+            best_seeds=best_seeds,
+        )
+        return [
+            Found(
+                own[-1, :, own[-1, FS, : starts[-1]].argmin()], best_seed, own[-2, :, : starts[-2]]
+            )
+            for own, best_seed in zip(found, best_seeds.tolist(), strict=True)
+        ]

@@ -137,9 +137,9 @@ def new_work(trial: int, pieces: int, terms: int) -> Work:
     return Work(rows[:trial], rows[trial : trial + pieces], rows[trial + pieces :])
 
 
-def work_for_cutting(section: CrossSection, spare_rows: int = 0) -> Work:
+def work_for_cutting(section: CrossSection, spare_rows: int = 0, trials: int = 1) -> Work:
     """Room for any arcs: in each cell, two stretches."""
     slices = 3 * 2 * int(section.soils["most_parts"][section.cells["soil"]].sum())
     pieces = records.PIECE_ROWS * (slices + len(section.sheets))
     terms = 3 * slices if section.method == records.BISHOP else 0
-    return new_work(trial_rows(section) + spare_rows, pieces, terms)
+    return new_work(trials * (trial_rows(section) + spare_rows), pieces, terms)
