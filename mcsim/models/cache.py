@@ -78,9 +78,9 @@ def save(key: str, arrays: Arrays) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         handle, partial = tempfile.mkstemp(prefix=f"{path.name}.", dir=path.parent)
         try:
-            with open(handle, "wb") as file:
+            with os.fdopen(handle, "wb") as file:
                 file.write(_checksum(key, archive.getvalue()) + archive.getvalue())
-            os.replace(partial, path)
+            Path(partial).replace(path)
         finally:
             Path(partial).unlink(missing_ok=True)
         _trim(path.parent)

@@ -106,8 +106,7 @@ class Scanner:
         )
         first, slip, number, _ = self._rows
         near = np.flatnonzero(abs(table[slip, :count]) <= _NEAR_FAILURE * table[first, :count])
-        if len(near):
-            self._scan_columns(pool, table, near, _NO_SHORTLISTS)
+        self._scan_columns(pool, table, near, _NO_SHORTLISTS)
         return int(np.count_nonzero(table[number, :count] < 0))
 
     def _scan_columns(
@@ -116,6 +115,8 @@ class Scanner:
         """Scan these trials of the table, in this order."""
         first, slip, number, _ = self._rows
         count = len(columns)
+        if not count:
+            return
         whole_vectors = np.concatenate([columns, columns[-1:].repeat(-count % WIDTH)])
         own = np.empty((len(table), len(whole_vectors)))
         own[:, :WIDTH] = table[:, :WIDTH]  # The constants.
