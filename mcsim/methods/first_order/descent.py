@@ -51,7 +51,7 @@ class _Iterates(NamedTuple):
     inverse_hessian: Floats
 
     def take(self, kept: Booleans) -> "_Iterates":
-        return self if kept.all() else self._make(each[kept] for each in self)
+        return self if kept.all() else _Iterates._make(each[kept] for each in self)
 
     def point(self, row: int) -> Point:
         return Point(self.u[row], self.normal[row], float(self.slope[row]))
