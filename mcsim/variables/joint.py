@@ -18,6 +18,9 @@ from mcsim.variables.spec import Correlation, Variable
 
 _HERMITE_TERMS = 80
 _ROUNDING = 1e-9
+_PAIRS_AT_ONCE = 4096  # Bounds the memory for their series.
+
+_Pair = tuple[str, str]
 
 
 class Joint:
@@ -42,18 +45,14 @@ class Joint:
         self.axis |= {name: self.axis[of] for name, of in shared.items() if of in self.axis}
         self.stated = self._between_axes(self._check_pairs(correlation))
         self.mix = np.eye(len(self.random))
-        scores = self.stated
-        if correlation.space == "physical":
-            scores = {pair: self._nataf(*pair, r) for pair, r in self.stated.items()}
-        for group in _connected_groups(list(scores)):
-            if correlation.space == "physical":
-                self._square_root(group, self.stated, "")
+        paired = {name: self.marginals[name] for pair in self.stated for name in pair}
+        physical = correlation.space == "physical"
+        for group, root in _roots(tuple(self.stated.items()), tuple(paired.items()), physical):
             axes = [self.axis[name] for name in group]
-            when = " with these distributions" if correlation.space == "physical" else ""
-            self.mix[np.ix_(axes, axes)] = self._square_root(group, scores, when)
+            self.mix[np.ix_(axes, axes)] = root
 
-    def _check_pairs(self, correlation: Correlation) -> dict[tuple[str, str], float]:
-        pairs: dict[tuple[str, str], float] = {}
+    def _check_pairs(self, correlation: Correlation) -> dict[_Pair, float]:
+        pairs: dict[_Pair, float] = {}
         for index, (first, second, r) in enumerate(correlation.pairs):
             key = f"correlation.pairs.{index}"
             for name in (first, second):
@@ -68,9 +67,9 @@ class Joint:
             pairs[pair] = r
         return {pair: r for pair, r in pairs.items() if r != 0}
 
-    def _between_axes(self, pairs: dict[tuple[str, str], float]) -> dict[tuple[str, str], float]:
+    def _between_axes(self, pairs: dict[_Pair, float]) -> dict[_Pair, float]:
         """The pairs with each shared variable replaced. Of two that then meet, the stronger."""
-        kept: dict[tuple[str, str], float] = {}
+        kept: dict[_Pair, float] = {}
         renamed = {}
         for pair, r in pairs.items():
             first, second = sorted(self.shared.get(name, name) for name in pair)
@@ -85,40 +84,78 @@ class Joint:
             )
         return kept
 
-    def _nataf(self, first: str, second: str, r: float) -> float:
-        """The scores' correlation rho that gives Pearson's r. By Mehler, r = sum a_k b_k rho^k."""
-        series = np.polynomial.Polynomial(
-            _hermite_terms(self.marginals[first]) * _hermite_terms(self.marginals[second])
-        )
-        if not series(-1) - _ROUNDING <= r <= series(1) + _ROUNDING:
+
+@functools.lru_cache(maxsize=4)
+def _roots(
+    pairs: tuple[tuple[_Pair, float], ...],
+    marginals: tuple[tuple[str, Marginal], ...],
+    physical: bool,
+) -> list[tuple[list[str], Floats]]:
+    """Each group of correlated variables, with the square root of its scores' correlation matrix.
+
+    It is cached, since a study is checked again whenever any of its keys is changed.
+    """
+    stated = dict(pairs)
+    scores = stated.copy()
+    if physical:
+        terms = {name: _hermite_terms(marginal) for name, marginal in marginals}
+        for first in range(0, len(pairs), _PAIRS_AT_ONCE):
+            scores |= _nataf(dict(pairs[first : first + _PAIRS_AT_ONCE]), terms)
+    roots = []
+    for group in _connected_groups(list(stated)):
+        if physical:
+            _square_root(group, stated, stated, "")
+        when = " with these distributions" if physical else ""
+        roots.append((group, _square_root(group, scores, stated, when)))
+    return roots
+
+
+def _nataf(stated: dict[_Pair, float], terms: dict[str, Floats]) -> dict[_Pair, float]:
+    """The scores' correlations rho that give Pearson's r. By Mehler, r = sum a_k b_k rho^k."""
+    series = np.array([terms[first] * terms[second] for first, second in stated]).T.copy()
+    wanted = np.array(list(stated.values()))
+
+    def pearson(rho: Floats) -> Floats:
+        total = series[-1].copy()
+        for coefficients in series[-2::-1]:
+            total *= rho
+            total += coefficients
+        return total
+
+    low, high = np.full(len(stated), -1.0), np.full(len(stated), 1.0)
+    limits = zip(stated.items(), pearson(low), pearson(high), strict=True)
+    for ((first, second), r), least, greatest in limits:
+        if not least - _ROUNDING <= r <= greatest + _ROUNDING:
             raise InputError(
                 f"'{first}' and '{second}' cannot have a correlation of {r:g}: their distributions "
-                f'allow {series(-1):.4g} to {series(1):.4g}. Change it, or use space = "normal".',
+                f'allow {least:.4g} to {greatest:.4g}. Change it, or use space = "normal".',
                 "correlation.pairs",
             )
-        low, high = -1.0, 1.0
-        for _ in range(54):  # Bisection is quicker than importing scipy.optimize.
-            middle = (low + high) / 2
-            low, high = (middle, high) if series(middle) < r else (low, middle)
-        return high
+    for _ in range(54):  # Bisection is quicker than importing scipy.optimize.
+        middle = (low + high) / 2
+        too_weak = pearson(middle) < wanted
+        low, high = np.where(too_weak, middle, low), np.where(too_weak, high, middle)
+    return dict(zip(stated, high.tolist(), strict=True))
 
-    def _square_root(
-        self, group: list[str], pairs: dict[tuple[str, str], float], when: str
-    ) -> Floats:
-        place = {name: index for index, name in enumerate(group)}
-        members = [pair for pair in pairs if pair[0] in place]
-        matrix = np.eye(len(group))
-        for a, b in members:
-            matrix[place[a], place[b]] = matrix[place[b], place[a]] = pairs[a, b]
-        values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -_ROUNDING:
-            listed = ", ".join(f"({a}, {b}, {self.stated[a, b]:g})" for a, b in members[:20])
-            raise InputError(
-                f"the pairs {listed} cannot all hold{when}: their matrix is not positive "
-                "semidefinite. Weaken them, or add the pairs that they imply (one left out is 0).",
-                "correlation.pairs",
-            )
-        return vectors * np.sqrt(np.where(values > _ROUNDING, values, 0.0)) @ vectors.T
+
+def _square_root(
+    group: list[str], pairs: dict[_Pair, float], stated: dict[_Pair, float], when: str
+) -> Floats:
+    """The root of a group's matrix of `pairs`. An error quotes the `stated` values."""
+    place = {name: index for index, name in enumerate(group)}
+    members = [pair for pair in pairs if pair[0] in place]
+    matrix = np.eye(len(group))
+    for a, b in members:
+        matrix[place[a], place[b]] = matrix[place[b], place[a]] = pairs[a, b]
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -_ROUNDING:
+        listed = ", ".join(f"({a}, {b}, {stated[a, b]:g})" for a, b in members[:20])
+        raise InputError(
+            f"the pairs {listed} cannot all hold{when}: their matrix is not positive "
+            "semidefinite. Weaken them, or add the pairs that they imply (one left out is 0).",
+            "correlation.pairs",
+        )
+    return vectors * np.sqrt(np.where(values > _ROUNDING, values, 0.0)) @ vectors.T
 
 
 def _marginal(name: str, variable: Variable) -> Marginal:
@@ -140,7 +177,7 @@ def _hermite_terms(marginal: Marginal) -> Floats:
     return terms / np.linalg.norm(terms)
 
 
-def _connected_groups(pairs: list[tuple[str, str]]) -> list[list[str]]:
+def _connected_groups(pairs: list[_Pair]) -> list[list[str]]:
     groups: list[set[str]] = []
     for pair in pairs:
         touching = [group for group in groups if not group.isdisjoint(pair)]

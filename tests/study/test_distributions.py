@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -125,6 +126,24 @@ def test_nataf_matches_its_closed_forms():
             expression("A - B", correlation={"pairs": [["A", "B", r]]}, A=spec, B=spec)
         ).joint.mix
         assert (mix @ mix.T)[0, 1] == pytest.approx(rho, abs=1e-9)
+
+
+def test_a_hundred_correlated_lognormals_match_the_closed_form_and_are_solved_once(monkeypatch):
+    covs, places = np.linspace(0.1, 0.4, 100), np.arange(100)
+    specs = {f"x{k}": variable("lognormal", 1 + k, cov=cov) for k, cov in enumerate(covs.tolist())}
+    r = 0.3 + 0.3 * 0.9 ** abs(places[:, None] - places)
+    pairs = [[f"x{a}", f"x{b}", float(r[a, b])] for a, b in itertools.combinations(range(100), 2)]
+    study = expression("x0 - x1", correlation={"pairs": pairs}, **specs)
+    np.fill_diagonal(r, 1.0)
+    sigmas = np.sqrt(np.log1p(covs**2))
+    mix = checked(study).joint.mix
+    expected = np.log1p(r * np.outer(covs, covs)) / np.outer(sigmas, sigmas)
+    np.testing.assert_allclose(mix @ mix.T, expected, atol=1e-9)
+    with monkeypatch.context() as patch:
+        patch.delattr("mcsim.variables.joint._nataf")
+        assert np.array_equal(checked(study.with_values({"analysis.seed": 7})).joint.mix, mix)
+    wider = checked(study.with_values({"variables.x0.cov": 0.2}))
+    assert not np.array_equal(wider.joint.mix, mix)
 
 
 def test_physical_correlation_is_pearsons_and_normal_is_of_the_scores():
