@@ -1,6 +1,7 @@
-"""Two closed-form limit states against hand-written NumPy and OpenTURNS."""
+"""Two closed-form limit states against hand-written NumPy, Numba and C, and OpenTURNS."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from benchmarks.harness import (
 )
 from benchmarks.peers import openturns_event
 from benchmarks.problems import PROBLEMS
+from benchmarks.rp8_compiled import CLoop, NotCompiled, NumbaLoop
 
 BLOCK = 16_384
 
@@ -86,6 +88,23 @@ class OpenTurnsLoop:
         return self._trials
 
 
+def against_compiled_loops():
+    rivals = {"a Numba loop": NumbaLoop(10_000_000)}
+    try:
+        rivals["vectorised C, double precision"] = CLoop(20_000_000, single=False)
+        rivals["vectorised C, single precision"] = CLoop(30_000_000, single=True)
+    except NotCompiled as reason:
+        print(f"The C loops on RP8 are skipped: {reason}.", file=sys.stderr)
+    engine = Engine(PROBLEMS["RP8"].study(), 30_000_000)
+    ours, *times = seconds_per_trial(engine, *rivals.values())
+    for rival in rivals.values():
+        require_same_probability(engine.result.limit_states["g"].pf, rival.pf, 10_000_000)
+    return [
+        Comparison("RP8, six lognormals", name, ours, theirs, aim=1)
+        for name, theirs in zip(rivals, times, strict=True)
+    ]
+
+
 def run():
     rp8, rp14 = (Engine(PROBLEMS[name].study(), 30_000_000) for name in ("RP8", "RP14"))
     numpy8, numpy14 = NumpyLoop(_rp8_block, 5_000_000), NumpyLoop(_rp14_block, 5_000_000)
@@ -96,6 +115,7 @@ def run():
     return [
         Comparison("RP8, six lognormals", "the best NumPy loop", times[0], times[1], 3, 5),
         Comparison("RP8, six lognormals", "OpenTURNS' Monte Carlo", times[0], times[2], 12),
+        *against_compiled_loops(),
         Comparison("RP14, mixed distributions", "the best NumPy loop", times[3], times[4], aim=3),
     ]
 
