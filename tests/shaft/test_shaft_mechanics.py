@@ -1,6 +1,7 @@
 """The staged analysis against closed forms and the reference."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from math import radians, tan
 
 import numpy as np
@@ -117,6 +118,39 @@ def test_a_million_wild_draws_converge_whatever_their_neighbours():
         assert not rows[problem.model._plan.first_flag + UNSOLVED].any()
         copy = pickle.loads(pickle.dumps(problem))
         assert np.array_equal(rows[:, ::-13], copy.at_normal(u[:, ::-13]))
+
+
+@pytest.mark.parametrize(
+    ("name", "failures", "means"),
+    [
+        (
+            "shaft-01",
+            [14, 1541, 595, 251, 829, 52, 743, 357, 1572],
+            [2262.2145618838, 1069.7256591376, 0.083155301665227, 1.6540758256212],
+        ),
+        (
+            "shaft-06",
+            [0, 747, 5, 6, 40, 3, 89, 27, 747],
+            [360.40272354703, 253.44123417510, 0.052368509828832, 2.5606107886402],
+        ),
+    ],
+)
+def test_reusing_the_condensed_stiffness_changes_no_result(name, failures, means):
+    """The values come from a solver that condensed and displaced the whole wall in each stage."""
+    run = mcsim.run(name, method="monte-carlo", trials=4000, seed=1)
+    assert [state.failures for state in run.limit_states.values()] == failures
+    responses = "max_moment_inner", "max_shear", "max_displacement", "embedment_factor"
+    assert [run.responses[each].mean for each in responses] == pytest.approx(means, rel=1e-10)
+
+
+def test_a_call_leaves_nothing_in_the_scratch_space_for_the_next():
+    problem = problem_of("shaft-06")
+    u = np.random.default_rng(1).standard_normal((len(problem.axes), 40))
+    with ThreadPoolExecutor(1) as new_thread:
+        expected = new_thread.submit(problem.at_normal, u).result()
+    for earlier in (10 * u, np.full_like(u, np.nan)):
+        problem.at_normal(earlier)
+        assert np.array_equal(problem.at_normal(u), expected)
 
 
 def test_a_sliver_of_a_layer_costs_no_digits():

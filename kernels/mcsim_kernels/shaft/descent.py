@@ -77,10 +77,10 @@ def descend(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, todo: Mask) 
     for _ in range(_STEPS):
         for node in range(nodes):
             put(work, Y, node, get(work, _ITERATE, node))
-        condense_upper(mesh, stage, work, struts, -1)
+        condense_upper(mesh, stage, work, struts, -1, 0)
         condense_lower(mesh, stage, work, nodes - 1, tie)
         y, slope, singular = solve_at_floor(mesh, stage.floor, work)
-        displace_lower(mesh, stage, work, y, slope, todo)
+        displace_lower(mesh, stage, work, y, slope, todo, nodes - 1)
         displace_upper(mesh, stage, work, struts, y, slope, -1)
 
         unbalanced, allowed = splat(0.0), splat(_TOLERANCE)

@@ -43,6 +43,7 @@ class Ground(NamedTuple):
     """The m layers along the wall. A lone integer is an input's source."""
 
     ends: Integers  # (m + 1,): the nodes at their boundaries
+    middles: Floats  # The middle of each half element, as a depth below its layer's top
     sources: Integers  # (m, 11); ABSENT where a formula gives the value
     kinds: Integers  # (m,)
     consistencies: Floats  # (m, 3): the coefficient, its fall for each m dug, and its least value
@@ -119,18 +120,27 @@ class _Face(NamedTuple):
     least_ratio: Lanes
 
 
+class _Resultant(NamedTuple):
+    force: Lanes
+    moment: Lanes  # About the floor; positive if the force acts below it.
+
+
 @inline
-def _pressure(face: _Face, x: float, drained: bool) -> tuple[Lanes, Lanes]:
+def _drained(face: _Face, x: float) -> tuple[Lanes, Lanes]:
     """The limiting pressure, and the pressure at `least_ratio`; both with the water's."""
-    stress = face.total + face.weight * x
-    limit = face.cohesion + face.cohesion_slope * x
-    if drained:
-        pore = maximum(0.0, face.pore + face.pore_slope * x)
-        stress = maximum(0.0, stress - pore)
-        least = face.least_ratio * stress + pore
-        return maximum(least, face.ratio * stress + (limit + pore)), least
-    least = face.least_ratio * stress
-    return maximum(least, face.ratio * stress + limit), least
+    pore = maximum(0.0, face.pore + face.pore_slope * x)
+    stress = maximum(0.0, face.total + face.weight * x - pore)
+    least = face.least_ratio * stress + pore
+    limit = face.ratio * stress + (face.cohesion + face.cohesion_slope * x + pore)
+    return maximum(least, limit), least
+
+
+@inline
+def _undrained(face: _Face, x: float) -> tuple[Lanes, Lanes]:
+    """The same in total stresses: two lines in x, whose coefficients stay out of the loops."""
+    least = lanes.fma(face.least_ratio * face.weight, x, face.least_ratio * face.total)
+    slope = face.ratio * face.weight + face.cohesion_slope
+    return maximum(least, lanes.fma(slope, x, face.ratio * face.total + face.cohesion)), least
 
 
 @inline
@@ -209,6 +219,99 @@ def _embedment_factor(resisting: Lanes, driving: Lanes) -> Lanes:
     return where(driving == 0.0, EMBEDMENT_CAP, minimum(EMBEDMENT_CAP, resisting / driving))
 
 
+@inline
+def _pit_water(ground: Ground, depth: float, table: Floats, at: int) -> Lanes:
+    """The pressure of the water that stands in a flooded pit."""
+    return ground.water_weight * maximum(0.0, depth - at_least(0.0, table, ground.inside, at))
+
+
+@subroutine
+def _load_free_length(
+    mesh: Mesh, ground: Ground, floor: int, pit: _Pit, table: Floats, at: int, scratch: Scratch
+) -> _Resultant:
+    """Fill in the loads above the floor, and return their resultant."""
+    work, soil, _ = scratch
+    force = moment = splat(0.0)
+    for layer in range(len(ground.kinds)):
+        first, last = ground.ends[layer], min(floor, ground.ends[layer + 1])
+        if first >= last:
+            break
+        behind = _faces(mesh, ground, soil, layer, pit, table, at)[0]
+        drained = ground.kinds[layer] == SAND
+        for element in range(first, last):
+            gap = of(mesh.gaps, element + 1)
+            upper_x, lower_x = of(ground.middles, 2 * element), of(ground.middles, 2 * element + 1)
+            if drained:
+                upper, lower = _drained(behind, upper_x)[0], _drained(behind, lower_x)[0]
+            else:
+                upper, lower = _undrained(behind, upper_x)[0], _undrained(behind, lower_x)[0]
+            if ground.inside != ABSENT:
+                top = of(mesh.depths, first)
+                upper = maximum(0.0, upper - _pit_water(ground, top + upper_x, table, at))
+                lower = maximum(0.0, lower - _pit_water(ground, top + lower_x, table, at))
+            upper, lower = upper * (0.5 * gap), lower * (0.5 * gap)
+            put(work, LOAD_BELOW, element, upper)
+            put(work, LOAD_ABOVE, element + 1, lower)
+            moment -= gap * (force + upper)
+            force += upper + lower
+    return _Resultant(force, moment)
+
+
+@inline
+def _load_buried_layer(
+    mesh: Mesh,
+    ground: Ground,
+    faces: tuple[_Face, _Face],
+    drained: bool,
+    compliance: Lanes,
+    nodes: tuple[int, int],
+    work: Floats,
+    below: tuple[_Resultant, _Resultant],
+) -> tuple[_Resultant, _Resultant]:
+    """Load the wall between two nodes, and take the resultants of p_b and p_p up to the first."""
+    behind, front = faces
+    (thrust, thrust_moment), (hold, hold_moment) = below
+    for element in range(nodes[1] - 1, nodes[0] - 1, -1):
+        gap = of(mesh.gaps, element + 1)
+        for side in range(1, -1, -1):
+            x = of(ground.middles, 2 * element + side)
+            passive, rest = _drained(front, x) if drained else _undrained(front, x)
+            active = (_drained(behind, x) if drained else _undrained(behind, x))[0]
+            back, node = maximum(rest, active), element + side
+            put(work, LOAD_ABOVE if side else LOAD_BELOW, node, (back - rest) * (0.5 * gap))
+            put(work, YIELD_ABOVE if side else YIELD_BELOW, node, (passive - rest) * compliance)
+            thrust += back * (0.5 * gap)
+            hold += passive * (0.5 * gap)
+            if side:
+                thrust_moment += gap * thrust
+                hold_moment += gap * hold
+    return _Resultant(thrust, thrust_moment), _Resultant(hold, hold_moment)
+
+
+@subroutine
+def _load_buried_length(
+    mesh: Mesh, ground: Ground, floor: int, pit: _Pit, table: Floats, at: int, scratch: Scratch
+) -> tuple[_Resultant, _Resultant]:
+    """Fill in the loads and yield points below the floor. Returns the resultants of p_b and p_p."""
+    work, soil, _ = scratch
+    nothing = _Resultant(splat(0.0), splat(0.0))
+    sums = nothing, nothing
+    for layer in range(len(ground.kinds) - 1, -1, -1):
+        nodes = max(floor, ground.ends[layer]), ground.ends[layer + 1]
+        if nodes[0] >= nodes[1]:
+            break
+        faces = _faces(mesh, ground, soil, layer, pit, table, at)
+        compliance = get(soil, _COMPLIANCE, layer)
+        if ground.kinds[layer] == SAND:  # Each call becomes a loop with no branch.
+            sums = _load_buried_layer(mesh, ground, faces, True, compliance, nodes, work, sums)
+        else:
+            sums = _load_buried_layer(mesh, ground, faces, False, compliance, nodes, work, sums)
+    put(work, SPRING_ABOVE, floor, 0.0)
+    put(work, YIELD_ABOVE, floor, _NEVER)
+    put(work, YIELD_BELOW, len(mesh.depths) - 1, _NEVER)
+    return sums
+
+
 @subroutine
 def load_stage(
     mesh: Mesh, ground: Ground, floor: int, acting: int, table: Floats, at: int, scratch: Scratch
@@ -219,53 +322,24 @@ def load_stage(
     moments for two rigid rotations: about the floor, and about the lowest strut (or the toe).
     """
     work, soil, _ = scratch
-    dug, dug_weight = mesh.depths[floor], _weight_above(mesh, ground, soil, floor)
-    pivot = mesh.depths[mesh.strut_nodes[acting - 1]] if acting else mesh.depths[-1]
-    sense = 1.0 if acting else -1.0
-    flooded = ground.inside != ABSENT
-    pit_level = _given_or(splat(0.0), table, ground.inside, at)
-    # Sums over the free length: the net load, its moment about the floor, and the moments about
-    # the pivot of those pressures that lie on its forward side.
-    free_load = free_moment = driving = resisting = splat(0.0)
-    # Sums over the buried length: forces, and their moments about the floor.
-    thrust = thrust_moment = hold = hold_moment = splat(0.0)
-    for layer in range(len(ground.kinds)):
-        behind, front = _faces(mesh, ground, soil, layer, (dug, dug_weight), table, at)
-        first, last = ground.ends[layer], ground.ends[layer + 1]
-        top, drained = mesh.depths[first], ground.kinds[layer] == SAND
-        for element in range(first, min(last, floor)):
-            half = 0.5 * of(mesh.gaps, element + 1)
-            for side in range(2):
+    dug = mesh.depths[floor]
+    pit = dug, _weight_above(mesh, ground, soil, floor)
+    free_load, free_moment = _load_free_length(mesh, ground, floor, pit, table, at, scratch)
+    buried = _load_buried_length(mesh, ground, floor, pit, table, at, scratch)
+    (thrust, thrust_moment), (hold, hold_moment) = buried
+
+    # The moments about the pivot of the pressures above the floor that lie on its forward side.
+    first = mesh.strut_nodes[acting - 1] if acting else 0
+    pivot, sense = (mesh.depths[first], 1.0) if acting else (mesh.depths[-1], -1.0)
+    driving = resisting = splat(0.0)
+    for element in range(first, floor):
+        half = 0.5 * of(mesh.gaps, element + 1)
+        for side in range(2):
+            arm = sense * (of(mesh.depths, element + side) - pivot)
+            driving += get(work, LOAD_ABOVE if side else LOAD_BELOW, element + side) * arm
+            if ground.inside != ABSENT:
                 middle = of(mesh.depths, element) + (0.5 + side) * half
-                depth = of(mesh.depths, element + side)
-                arm = max(sense * (depth - pivot), 0.0)
-                net = _pressure(behind, middle - top, drained)[0] * half
-                if flooded:
-                    water = (ground.water_weight * half) * maximum(0.0, middle - pit_level)
-                    net = maximum(0.0, net - water)
-                    resisting += water * arm
-                put(work, LOAD_ABOVE if side else LOAD_BELOW, element + side, net)
-                free_load += net
-                free_moment += net * (depth - dug)
-                driving += net * arm
-        compliance = get(soil, _COMPLIANCE, layer)
-        for element in range(max(first, floor), last):
-            half = 0.5 * of(mesh.gaps, element + 1)
-            for side in range(2):
-                x = of(mesh.depths, element) - top + (0.5 + side) * half
-                passive, rest = _pressure(front, x, drained)
-                back = maximum(rest, _pressure(behind, x, drained)[0])
-                node = element + side
-                put(work, LOAD_ABOVE if side else LOAD_BELOW, node, (back - rest) * half)
-                put(work, YIELD_ABOVE if side else YIELD_BELOW, node, (passive - rest) * compliance)
-                lever = half * (of(mesh.depths, node) - dug)
-                thrust += back * half
-                thrust_moment += back * lever
-                hold += passive * half
-                hold_moment += passive * lever
-    put(work, SPRING_ABOVE, floor, 0.0)
-    put(work, YIELD_ABOVE, floor, _NEVER)
-    put(work, YIELD_BELOW, len(mesh.depths) - 1, _NEVER)
+                resisting += _pit_water(ground, middle, table, at) * (half * arm)
 
     shift = dug - pivot
     thrust_about_pivot = sense * (thrust_moment + shift * thrust)

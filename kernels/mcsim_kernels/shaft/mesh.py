@@ -18,12 +18,15 @@ _GREATEST_INPUT = 1e30
 # give it a load (kN/m), a spring (kN/m per m) and the displacement at which that yields.
 LOAD_ABOVE, LOAD_BELOW, SPRING_ABOVE, SPRING_BELOW, YIELD_ABOVE, YIELD_BELOW = range(6)
 Y = 6  # The displacement, positive into the pit.
-CONDENSED = 7  # The first of five rows: see `beam.Part`.
-SPARE = 12  # The first of four rows for `descent`.
-WORK_ROWS = 16
+CARRY, COUPLING = 7, 8  # See `beam._add_node`.
+PART_F, PART_G, PART_A, PART_B, PART_C = range(9, 14)  # See `beam.Part`.
+SPARE = 14  # The first of four rows for `descent`.
+WORK_ROWS = 18
 
 # The rows of `struts`, which has Lanes for each level. Its force is max(0, OFFSET + STIFFNESS y).
-STIFFNESS, OFFSET = range(2)
+# TANGENT is the stiffness with which it was last condensed: 0 if it did not touch.
+STIFFNESS, OFFSET, TANGENT = range(3)
+STRUT_ROWS = 3
 
 
 class Mesh(NamedTuple):

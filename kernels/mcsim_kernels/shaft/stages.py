@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.shaft.beam import Stage, solve_stage
+from mcsim_kernels.shaft.beam import Reusable, Stage, solve_stage
 from mcsim_kernels.shaft.descent import descend
 from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
 from mcsim_kernels.shaft.mesh import (
@@ -49,10 +51,43 @@ class Plan(NamedTuple):
     first_flag: int
 
 
+class _Forces(NamedTuple):
+    """The forces at a node, and their extremes so far in its zone."""
+
+    shear: Lanes
+    moment: Lanes
+    highest: Lanes
+    lowest: Lanes
+    greatest_shear: Lanes
+
+
 @inline
 def _raise_to(table: Floats, row: int, at: int, value: Lanes, live: Mask) -> None:
-    old = load(table, row, at)
-    store(table, row, at, where(live, maximum(old, value), old))
+    """Raise an envelope, which starts at 0."""
+    # Choosing between the new and the old would become a masked store, which is slow on AMD's.
+    store(table, row, at, maximum(load(table, row, at), where(live, value, 0.0)))
+
+
+@inline
+def _follow_span(
+    mesh: Mesh, work: Floats, nodes: tuple[int, int], buried: bool, forces: _Forces, moments: Floats
+) -> _Forces:
+    """Take the forces down from one node to another, with no strut or floor between them."""
+    shear, moment, highest, lowest, greatest_shear = forces
+    greatest_shear = maximum(greatest_shear, abs(shear))
+    for node in range(nodes[0], nodes[1]):
+        upper, lower = get(work, LOAD_BELOW, node), get(work, LOAD_ABOVE, node + 1)
+        if buried:
+            spring = get(work, SPRING_BELOW, node)
+            upper -= spring * minimum(get(work, YIELD_BELOW, node), get(work, Y, node))
+            lower -= spring * minimum(get(work, YIELD_ABOVE, node + 1), get(work, Y, node + 1))
+        moment -= of(mesh.gaps, node + 1) * (shear + upper)
+        shear += upper + lower
+        greatest_shear = maximum(greatest_shear, abs(shear))
+        highest, lowest = maximum(highest, moment), minimum(lowest, moment)
+        if len(moments):
+            moments[np.uint64(node + 1)] = lane(moment, 0)
+    return _Forces(shear, moment, highest, lowest, greatest_shear)
 
 
 @subroutine
@@ -68,36 +103,33 @@ def _record_stage(
     moments: Floats,
 ) -> None:
     """Raise the envelopes to this stage's forces, which follow by statics from the top down."""
-    floor, acting = plan.floors[stage], plan.acting[stage]
+    floor, acting, profile = plan.floors[stage], plan.acting[stage], moments[stage]
     shear = moment = splat(0.0)
-    y = get(work, Y, 0)
-    moved = abs(y)
+    node = level = 0
     for zone in range(len(plan.zone_ends) - 1):
         highest, lowest, greatest_shear = moment, moment, splat(0.0)
-        for node in range(plan.zone_ends[zone], plan.zone_ends[zone + 1]):
-            level = of(mesh.level_at, node)
-            if level < acting:
-                force = maximum(0.0, get(struts, OFFSET, level) + get(struts, STIFFNESS, level) * y)
+        while node < plan.zone_ends[zone + 1]:
+            if level < acting and mesh.strut_nodes[level] == node:
+                pressed = get(struts, STIFFNESS, level) * get(work, Y, node)
+                force = maximum(0.0, get(struts, OFFSET, level) + pressed)
                 _raise_to(table, plan.first_response + 4 + level, at, force, live)
                 shear -= force
-            next_y = get(work, Y, node + 1)
-            upper, lower = get(work, LOAD_BELOW, node), get(work, LOAD_ABOVE, node + 1)
-            if node >= floor:
-                spring = get(work, SPRING_BELOW, node)
-                upper -= spring * minimum(get(work, YIELD_BELOW, node), y)
-                lower -= spring * minimum(get(work, YIELD_ABOVE, node + 1), next_y)
-            at_top = abs(shear)
-            moment -= of(mesh.gaps, node + 1) * (shear + upper)
-            shear += upper + lower
-            y = next_y
-            greatest_shear = maximum(greatest_shear, maximum(at_top, abs(shear)))
-            highest, lowest = maximum(highest, moment), minimum(lowest, moment)
-            moved = maximum(moved, abs(y))
-            if len(moments):
-                moments[stage, node + 1] = lane(moment, 0)
+                level += 1
+            forces = _Forces(shear, moment, highest, lowest, greatest_shear)
+            end = plan.zone_ends[zone + 1]
+            if node < floor:
+                end = min(end, mesh.strut_nodes[level] if level < acting else floor)
+                forces = _follow_span(mesh, work, (node, end), False, forces, profile)
+            else:
+                forces = _follow_span(mesh, work, (node, end), True, forces, profile)
+            shear, moment, highest, lowest, greatest_shear = forces
+            node = end
         for offset, value in ((_INNER, highest), (_OUTER, -lowest), (_SHEAR, greatest_shear)):
             _raise_to(table, plan.first_envelope + 3 * zone + offset, at, value, live)
             _raise_to(table, plan.first_response + offset, at, value, live)
+    moved = splat(0.0)
+    for node in range(len(mesh.depths)):
+        moved = maximum(moved, abs(get(work, Y, node)))
     _raise_to(table, plan.first_response + _DISPLACEMENT, at, moved, live)
 
 
@@ -134,7 +166,7 @@ def excavate(
 
     Each stage solves EI y'''' = (p_b - p_0) - min(k y, p_p - p_0) - the struts' forces, with both
     ends free. A trial collapses at the first stage that has no solution, and keeps its envelopes
-    until then. `moments` and `displacements` are empty, or (stages, nodes) to take column 0's
+    until then. `moments` and `displacements` are (stages, 0), or (stages, nodes) to take column 0's
     profiles in the stages that stand.
     """
     work, soil, struts = scratch
@@ -153,6 +185,7 @@ def excavate(
 
         live, unsolved = lane_numbers() < count - at, splat_mask(False)
         embedment, installed = splat(EMBEDMENT_CAP), 0
+        reusable = Reusable(0, nodes - 1)
         for stage in range(len(plan.floors)):
             floor, acting = plan.floors[stage], plan.acting[stage]
             for level in range(installed, acting):
@@ -165,12 +198,13 @@ def excavate(
             if not lanes.any_lane(live):
                 continue
             now = Stage(floor, acting, flexibility)
-            unconverged = solve_stage(mesh, now, work, struts, live)
+            unconverged, reusable = solve_stage(mesh, now, work, struts, live, reusable)
             if lanes.any_lane(unconverged):
                 unsolved |= descend(mesh, now, work, struts, unconverged)
                 live &= ~unsolved
+                reusable = Reusable(0, nodes - 1)
             _record_stage(mesh, plan, stage, work, struts, live, table, at, moments)
-            if len(displacements) and lane(live, 0):
+            if displacements.size and lane(live, 0):
                 for node in range(nodes):
                     displacements[stage, node] = lane(get(work, Y, node), 0)
 

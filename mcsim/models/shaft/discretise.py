@@ -97,8 +97,10 @@ def ground_of(spec: Spec, mesh: Mesh, layout: Layout) -> shaft_ground.Ground:
     ends, water = _nodes_at(mesh.depths, layer_boundaries(spec)), spec.water
     layers = spec.strata()[: len(ends) - 1]
     sources = [[source_of(layout, each) for each in _layer_inputs(spec, one)] for one in layers]
+    below_top = mesh.depths[:-1] - np.repeat(mesh.depths[ends[:-1]], np.diff(ends))
     return shaft_ground.Ground(
         ends=ends,
+        middles=(below_top[:, None] + np.outer(mesh.gaps[1:-1], [0.25, 0.75])).ravel(),
         sources=np.array(sources, dtype=np.int64),
         kinds=np.array([_kind(layer) for layer in layers], dtype=np.int64),
         consistencies=np.array(

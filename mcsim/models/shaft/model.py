@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -13,16 +14,18 @@ from mcsim.models.shaft.discretise import ground_of, mesh_of, plan_of
 from mcsim.models.shaft.members import checks_of, unchecked_members
 from mcsim.models.shaft.spec import Spec
 from mcsim.variables.layout import aligned_zeros
+from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.shaft import stages as kernel
 from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, SOIL_ROWS
 from mcsim_kernels.shaft.members import LEAST_CAPACITY, LEAST_DEPTH, check_members
-from mcsim_kernels.shaft.mesh import LEAST_STIFFNESS, WORK_ROWS, Scratch
-from mcsim_kernels.simd.lanes import WIDTH
+from mcsim_kernels.shaft.mesh import LEAST_STIFFNESS, STRUT_ROWS, WORK_ROWS, Scratch
+from mcsim_kernels.simd.narrow_lanes import WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SECONDS_PER_NODE_AND_STAGE = 3e-9
+_THREAD = threading.local()
 _FLOORS = {
     kernel.SOFT_GROUND: (
         "subgrade_floor",
@@ -46,11 +49,12 @@ class Shaft(Model):
         self.seconds_per_trial = _SECONDS_PER_NODE_AND_STAGE * math.prod(self._profile_shape)
         self.warnings = [*unchecked_members(spec), *_restarted_gradients(spec)]
         self.watches = [*self._outcome_watches(), *self._input_watches()]
+        self._excavate_kernel, self._check_members = Pinned(kernel.excavate), Pinned(check_members)
+        self._no_profiles = np.empty((len(self._plan.floors), 0))
 
     def evaluate(self, table: Floats, count: int) -> None:
-        nothing = np.empty((0, 0))
-        self._excavate(table, count, nothing, nothing)
-        check_members(self._checks, table, count)
+        self._excavate(table, count, self._no_profiles, self._no_profiles)
+        self._check_members(self._checks, table, count)
 
     def profiles(self, table: Floats) -> tuple[Floats, Floats]:
         """Column 0's moments and displacements, as (stages that stand, nodes)."""
@@ -67,16 +71,8 @@ class Shaft(Model):
         return True
 
     def _excavate(self, table: Floats, count: int, moments: Floats, displacements: Floats) -> None:
-        def room(rows: int, items: int) -> Floats:
-            # An odd number of cache lines keeps the items out of each other's cache sets.
-            return aligned_zeros(items, rows * WIDTH + 8)
-
-        scratch = Scratch(
-            work=room(WORK_ROWS, len(self.mesh.depths)),
-            soil=room(SOIL_ROWS, len(self._ground.kinds)),
-            struts=room(2, len(self.spec.struts)),
-        )
-        kernel.excavate(
+        scratch = _scratch(len(self.mesh.depths), len(self._ground.kinds), len(self.spec.struts))
+        self._excavate_kernel(
             self.mesh, self._ground, self._plan, scratch, table, count, moments, displacements
         )
 
@@ -117,6 +113,23 @@ class Shaft(Model):
                 reason = f"the cover '{name}' was clipped, to leave {LEAST_DEPTH:g} m of the wall"
                 row, high = self.layout.source(name), wall.thickness - LEAST_DEPTH
                 yield Watch(f"{name}_too_thick", row, reason, high=high)
+
+
+def _scratch(nodes: int, layers: int, levels: int) -> Scratch:
+    """This thread's scratch space. It is kept, since a search asks for a few trials at a time."""
+
+    def room(rows: int, items: int) -> Floats:
+        # An odd number of cache lines keeps the items out of each other's cache sets.
+        return aligned_zeros(items, (rows * WIDTH // 8 | 1) * 8)
+
+    if getattr(_THREAD, "size", None) != (nodes, layers, levels):
+        _THREAD.scratch = Scratch(
+            work=room(WORK_ROWS, nodes),
+            soil=room(SOIL_ROWS, layers),
+            struts=room(STRUT_ROWS, levels),
+        )
+        _THREAD.size = nodes, layers, levels
+    return _THREAD.scratch
 
 
 def _restarted_gradients(spec: Spec) -> Iterator[str]:
