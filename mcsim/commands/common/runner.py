@@ -198,6 +198,7 @@ class Runner:
                 ((each,) for each in tasks),
                 seconds=seconds,
                 releases_gil=threads,
+                quick_trials=seconds < len(tasks),  # Under a second each.
             )
 
 
