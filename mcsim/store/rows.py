@@ -1,5 +1,6 @@
 """Trials on their way to Parquet."""
 
+import io
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.errors import WriteError
+from mcsim.store.columns import arrow_table
 
 # Random doubles never repeat, so looking for a dictionary would only cost time.
 _PARQUET: dict[str, Any] = {"use_dictionary": False, "compression": "snappy"}
@@ -70,11 +72,10 @@ def encode_rows(rows: Rows, columns: list[str]) -> Any:
 
 def encode_table(columns: Mapping[str, Any]) -> Any:
     """A Parquet file's content, from NumPy arrays, Arrow arrays or lists."""
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(dict(columns)), sink, **_PARQUET)
+    sink = io.BytesIO()  # It grows in place, where Arrow's own buffer is copied to fresh pages.
+    pq.write_table(arrow_table(columns), sink, **_PARQUET)
     return sink.getvalue()
 
 
@@ -110,7 +111,9 @@ class Keeper:
         import pyarrow.parquet as pq
 
         rows, drafts = self._rows(), self._keeping.drafts
-        table = pa.table([rows.trials, *rows.values], list(self._keeping.columns))
+        table = arrow_table(
+            dict(zip(self._keeping.columns, [rows.trials, *rows.values], strict=True))
+        )
         try:
             if self._writer is None:
                 self._target = (

@@ -32,13 +32,9 @@ def response_record(summary: ResponseSummary) -> dict[str, Any]:
 
 def write_records(folder: Folder, name: str, records: Sequence[Mapping[str, Any]]) -> None:
     """Write NAME.parquet with a row for each record, if there are any."""
-    import pyarrow as pa
-
     columns = {}
     for key in dict.fromkeys(key for record in records for key in record):
-        values = json_ready([record.get(key) for record in records])
-        empty = all(value is None for value in values)
-        columns[key] = pa.array(values, pa.float64() if empty else None)
+        columns[key] = json_ready([record.get(key) for record in records])
     if columns:
         folder.write_table(name, columns)
 
