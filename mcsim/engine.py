@@ -10,7 +10,7 @@ from numba import config
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
-from mcsim import collector, limits
+from mcsim import limits, memory
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.schema import validate
@@ -46,12 +46,12 @@ def prepare(study: CheckedStudy, monitor: Monitor = SILENT, spare_core: bool = F
         )
         raise InputError(message, "NUMBA_DISABLE_JIT")
     if study.spec.kind == "python":
-        collector.resume()
+        memory.resume_collection()
     has_own_kernels = study.spec.kind not in ("expression", "python")
     with _watch_compilation(monitor, with_help=spare_core and has_own_kernels):
         problem = Problem(study, monitor)
         warm_up(problem)
-    collector.resume()
+    memory.resume_collection()
     return problem
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import mcsim
-from mcsim import collector
+from mcsim import memory
 from mcsim.cli import designs, examples, reports, runs
 from mcsim.cli.streams import reserved_output
 from mcsim.terminal import print_message
@@ -84,7 +84,8 @@ def _arguments() -> list[str]:
 
 
 def main() -> None:
-    collector.postpone()
+    memory.postpone_collection()
+    memory.keep_freed_blocks()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console may not be UTF-8.

@@ -11,16 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import numpy as np
 from joblib.externals.loky.backend.utils import kill_process_tree
 
-from mcsim import collector
+from mcsim import memory
 from mcsim.inputs.imports import users_modules
 from mcsim.workers.ordering import Task
 from mcsim.workers.parcel import Parcel, unpack
 
 _SECONDS_BETWEEN_LOOKS = 0.5
-_LARGE_BLOCK_BYTES = 31 * 2**20  # glibc ignores those over 32 MiB.
 
 
 class Surroundings(NamedTuple):
@@ -69,13 +67,11 @@ def start(parent: int, modules: list[str]) -> None:
     """Make a new worker ready, and import these modules of mcsim's ahead of its first task."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The main process hears it, and stops us.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    collector.postpone()
+    memory.postpone_collection()
     for name in modules:
         importlib.import_module(name)
-    collector.resume()
-    # glibc keeps freed memory up to twice the largest block freed so far. Without this it would
-    # return a model's arrays to the system after every call, and fault their pages in again.
-    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
+    memory.resume_collection()
+    memory.keep_freed_blocks()
 
 
 def work(surroundings: Surroundings, parcel: Parcel, task: Task) -> tuple[Any, list[Import]]:

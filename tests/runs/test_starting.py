@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import mcsim
-from mcsim import collector
+from mcsim import memory
 from mcsim.workers import Workers, processes
 from mcsim.workers.program import in_background
 from tests.helpers import STANDARD, digits
@@ -84,13 +84,13 @@ def test_only_the_command_line_changes_the_collector():
     before = gc.get_threshold(), gc.get_freeze_count()
     mcsim.run("resistance-load", trials=100)
     assert (gc.get_threshold(), gc.get_freeze_count()) == before
-    collector.postpone()
+    memory.postpone_collection()
     try:
         assert gc.get_threshold() > before[0]
         mcsim.run("resistance-load", trials=100)
         assert gc.get_threshold() == before[0] and gc.get_freeze_count() > before[1]
     finally:
-        collector.resume()
+        memory.resume_collection()
         gc.unfreeze()
 
 
