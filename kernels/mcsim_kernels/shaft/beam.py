@@ -80,16 +80,18 @@ def _net_load(work: Floats, node: int) -> Lanes:
 
 
 @inline
-def soil_line(work: Floats, node: int, y: Lanes, tie: Lanes) -> Line:
-    """Linearise a buried node at y. The share `tie` of its springs also pulls it back to y."""
+def soil_line(work: Floats, node: int, y: Lanes, tie: Lanes | None) -> Line:
+    """Linearise a buried node at y. Any share `tie` of its springs also pulls it back to y."""
     above, below = get(work, SPRING_ABOVE, node), get(work, SPRING_BELOW, node)
     limit_above, limit_below = get(work, YIELD_ABOVE, node), get(work, YIELD_BELOW, node)
     yielded_above = where(y > limit_above, above, 0.0)
     yielded_below = where(y > limit_below, below, 0.0)
-    damping = tie * (above + below)
-    tangent = (above - yielded_above) + (below - yielded_below) + damping
+    tangent = (above - yielded_above) + (below - yielded_below)
     load = _net_load(work, node) - yielded_above * limit_above - yielded_below * limit_below
-    return Line(tangent, load + damping * y)
+    if tie is None:
+        return Line(tangent, load)
+    damping = tie * (above + below)
+    return Line(tangent + damping, load + damping * y)
 
 
 @inline
@@ -144,7 +146,8 @@ def _empty_part() -> Part:
 def _extended(part: Part, length: float) -> Part:
     """The part with a rigid link added."""
     a, b, c, f, g = part
-    return Part(a, b - length * a, c - length * (2.0 * b - length * a), f, fma(-length, f, g))
+    new_b = b - length * a
+    return Part(a, new_b, (c - length * b) - length * new_b, f, fma(length, -f, g))
 
 
 @inline
@@ -197,7 +200,7 @@ def condense_upper(
             tangent, load = free_line(mesh, stage, work, struts, first, get(work, Y, first), held)
             if any_lane(tangent != get(struts, TANGENT, level)):
                 break
-        f, g = _add_load(f, fma(-of(mesh.gaps, first), f, g), load, work, first)
+        f, g = _add_load(f, fma(of(mesh.gaps, first), -f, g), load, work, first)
         first += 1
     part = _stored(work, first - 1) if first else _empty_part()
     for node in range(first, stage.floor):
@@ -218,14 +221,14 @@ def _condense_elastic_loads(mesh: Mesh, work: Floats, reusable: int, live: Mask)
     f = g = splat(0.0)
     node = len(mesh.depths) - 1
     while node > reusable and not _yields(work, node, get(work, Y, node), live):
-        g = fma(-of(mesh.gaps, node + 1), f, g)
+        g = fma(of(mesh.gaps, node + 1), -f, g)
         f, g = _add_load(f, g, _net_load(work, node), work, node)
         node -= 1
     return node
 
 
 @subroutine
-def condense_lower(mesh: Mesh, stage: Stage, work: Floats, deepest: int, tie: Lanes) -> None:
+def condense_lower(mesh: Mesh, stage: Stage, work: Floats, deepest: int, tie: Lanes | None) -> None:
     """Condense from `deepest` up to the floor, with the springs as Y leaves them."""
     part = _stored(work, deepest + 1) if deepest + 1 < len(mesh.depths) else _empty_part()
     for node in range(deepest, stage.floor - 1, -1):
@@ -295,7 +298,7 @@ def _displace_plastic_zone(
         changed |= live & _changes_state(work, node, y)
         put(work, Y, node, where(live, y, old))
         slope = _slope_before(work, node, _hinge(mesh, stage, node), y, slope)
-        y = fma(-of(mesh.gaps, node + 1), slope, y)
+        y = fma(of(mesh.gaps, node + 1), -slope, y)
     return changed, len(mesh.depths) - 1
 
 
@@ -320,7 +323,7 @@ def displace_lower(
             deepest = node if any_lane(here) else deepest
         put(work, Y, node, y)
         slope = _slope_before(work, node, _hinge(mesh, stage, node), y, slope)
-        y = fma(-of(mesh.gaps, node + 1), slope, y)
+        y = fma(of(mesh.gaps, node + 1), -slope, y)
     return changed, deepest, new_plastic
 
 
@@ -348,7 +351,7 @@ def solve_stage(
         above = stage.floor
         for _ in range(_SOIL_ROUNDS):
             for _ in range(_SOIL_ROUNDS):
-                condense_lower(mesh, stage, work, deepest, splat(0.0))
+                condense_lower(mesh, stage, work, deepest, None)
                 y, slope, singular = solve_at_floor(mesh, stage.floor, work)
                 live &= ~singular
                 changed, deepest = _displace_plastic_zone(mesh, stage, work, y, slope, live)

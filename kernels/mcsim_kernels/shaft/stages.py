@@ -126,7 +126,6 @@ def _record_stage(
             node = end
         for offset, value in ((_INNER, highest), (_OUTER, -lowest), (_SHEAR, greatest_shear)):
             _raise_to(table, plan.first_envelope + 3 * zone + offset, at, value, live)
-            _raise_to(table, plan.first_response + offset, at, value, live)
     moved = splat(0.0)
     for node in range(len(mesh.depths)):
         moved = maximum(moved, abs(get(work, Y, node)))
@@ -208,6 +207,12 @@ def excavate(
                 for node in range(nodes):
                     displacements[stage, node] = lane(get(work, Y, node), 0)
 
+        for offset in range(3):
+            greatest = splat(0.0)
+            for zone in range(len(plan.zone_ends) - 1):
+                envelope = load(table, plan.first_envelope + 3 * zone + offset, at)
+                greatest = maximum(greatest, envelope)
+            store(table, plan.first_response + offset, at, greatest)
         store(table, plan.first_response + 4 + levels, at, embedment)
         store(table, plan.first_response + 5 + levels, at, where(live, 0.0, 1.0))
         flags = soft_ground, soft_strut, rigidity < LEAST_STIFFNESS, unsolved
