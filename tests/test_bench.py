@@ -155,6 +155,7 @@ def test_a_simulated_reference_fits_trials_that_a_plain_program_confirms(kind, c
         assert output[k] == pytest.approx(expected, rel=2e-3, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_every_model_is_timed_and_right():
     result = bench(seconds=1.5, repeats=1, jobs=1)
     assert {kind: study_of(kind).to_dict()["model"]["kind"] for kind in result.models} == {

@@ -32,6 +32,7 @@ def test_a_missing_argument_is_bad_input(name):
     assert reply.status == 2 and "Missing argument" in reply.err
 
 
+@pytest.mark.slow
 def test_a_star_is_a_product_though_a_file_matches_it():
     Path("model.responses.six=2+3").touch()
     done = program("evaluate", "resistance-load", "--set", "model.responses.six=2*3", "--json")
@@ -46,6 +47,7 @@ def test_a_tilde_is_the_home_folder():
     assert done.returncode == 0 and mcsim.open_result("home/out").status == "complete"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp932", "cp1252", "cp437"])
 def test_tables_and_messages_print_in_a_windows_code_page(encoding):
     settings = ["--set", "model.responses.荷重é=load", "--trials", "1000", "--out", "結果é"]

@@ -47,6 +47,7 @@ def test_each_function_says_what_it_returns_and_raises(name):
     assert "\nRaises:\n" in text or not inspect.signature(FUNCTIONS[name]).parameters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_example_runs(name):
     text = inspect.getdoc(EXAMPLES[name])

@@ -25,6 +25,7 @@ def imported_packages(path):
             yield node.module.split(".")[0]
 
 
+@pytest.mark.slow
 def test_every_imported_package_is_declared_with_a_lowest_version():
     sources = [*(ROOT / "mcsim").rglob("*.py"), *(ROOT / "kernels").rglob("*.py")]
     imported = {package for path in sources for package in imported_packages(path)}

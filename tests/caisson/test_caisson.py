@@ -86,6 +86,7 @@ def test_the_base_has_terzaghis_bearing_factors(angle, nc, nq):
     assert found.responses["capacity"] - 1000 * pi == pytest.approx(bearing, rel=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_random_caissons_match_the_reference(seed):
     data = random_caisson(seed)

@@ -95,6 +95,7 @@ def test_shaft_factors_and_their_simulation():
     assert state["stages"]["factored"]["simulated_mean"] == pytest.approx(1.4, abs=0.04)
 
 
+@pytest.mark.slow
 def test_micropile_portfolio():
     # From an independent implementation of the same procedure.
     expected = {
@@ -170,6 +171,7 @@ def test_a_root_is_found_beside_values_that_have_no_answer_but_not_in_a_jump():
         find_root(lambda x: math.copysign(1, x - 2), 1, bounds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "message"),
     [

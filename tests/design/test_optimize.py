@@ -48,6 +48,7 @@ def test_the_winner_is_reported_on_fresh_random_numbers():
     assert warned(result, "too small")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "tolerance"),
     [({"method": "form"}, 1e-3), ({"method": "fosm"}, 1e-3), ({"trials": 1000}, 0.01)],
@@ -99,6 +100,7 @@ def test_a_design_with_undefined_trials_cannot_win():
     assert warned(result, "could not win")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "linear", "simulated"), [("clay", 12.5, 15.5), ("rock", 5.5, 6.5)]
 )
@@ -110,6 +112,7 @@ def test_caisson_depths(site, linear, simulated):
     assert sampled.design["model.depth"] == pytest.approx(simulated, abs=0.5)
 
 
+@pytest.mark.slow
 def test_pile_bridge_optimum():
     result = optimize("design-pile-optimum", trials=1e5)
     diameter, flange = result.design.values()
@@ -122,6 +125,7 @@ def test_a_loss_too_rare_for_the_sample_is_pointed_out():
     assert warned(optimize("design-pile-optimum", flanges, trials=5000), "no failure of U1")
 
 
+@pytest.mark.slow
 def test_each_leg_takes_the_largest_depth_of_its_winds():
     cases = "model.load_case=b0,b60,d60,d120"
     flags = ["design-caisson-depths", "--for-each", cases, "--method", "fosm", "--out", "out"]

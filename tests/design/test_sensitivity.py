@@ -35,6 +35,7 @@ def test_ishigami_from_the_command_line():
     assert mcsim.open_result("out").table("indices")["variable"].to_pylist() == ["x1", "x2", "x3"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sobol", "monte-carlo", "latin-hypercube"])
 def test_intervals_hold_the_true_indices_about_19_times_in_20(method):
     held = []

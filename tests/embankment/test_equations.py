@@ -66,6 +66,7 @@ def test_no_strength_gives_0_and_nothing_to_drive_gives_100(method):
     assert "no arc has fs under 100" in level["warnings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("number", [2, 3, 8, 10, 16, 17, 35])
 def test_a_given_circle_matches_the_reference_in_wild_trials(number, method):

@@ -27,6 +27,7 @@ def bishop_slope():
     return problem_of(mcsim.Study(data | {"correlation": {"pairs": [["c", "phi", -0.5]]}}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [1, 4, 6, 11])
 def test_fs_is_the_minimum_that_an_independent_search_finds(number):
     data = generated(number)
@@ -53,6 +54,7 @@ def test_mirroring_and_shifting_change_nothing(number):
     assert other["circle_y"] == pytest.approx(plain["circle_y"] - 77.5, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [rank_3, bishop_slope])
 def test_a_trial_depends_on_its_own_inputs_alone(problem):
     problem = problem()
@@ -68,6 +70,7 @@ def test_a_trial_depends_on_its_own_inputs_alone(problem):
         np.testing.assert_array_equal(alone[:, 0], together[:, column])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [rank_3, bishop_slope])
 def test_pools_answer_within_the_promise_at_any_distance(problem):
     problem = problem()
@@ -90,6 +93,7 @@ def test_the_audit_exposes_a_frozen_circle():
     assert "model.search.effort" in warning
 
 
+@pytest.mark.slow
 def test_a_run_reports_its_audit():
     reply = command("run", "embankment-earthquake", "--trials", 20_000, "--no-store", "--json")
     assert reply.json["audit"]["trials"] > 0
@@ -137,5 +141,6 @@ def test_ground_that_is_too_short_is_reported():
     )
 
 
+@pytest.mark.slow
 def test_a_large_pool_of_sliced_arcs_is_budgeted_as_slow():
     assert problem_of(mcsim.load_study("embankment-layered")).model.seconds_per_trial > 2e-6

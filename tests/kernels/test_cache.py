@@ -111,6 +111,7 @@ def test_an_untested_numba_keeps_its_own_cache(fresh_kernel, monkeypatch):
     assert ("+avx512f" in numba_internals.target_processor()[1]) == ("+avx512f" in features)
 
 
+@pytest.mark.slow
 def test_without_the_compiler_the_user_is_told_why_not():
     line = [sys.executable, "-m", "mcsim", "run", "resistance-load", "--no-store"]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

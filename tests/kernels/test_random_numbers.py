@@ -31,6 +31,7 @@ def words(value):
 
 
 # The known answers published with the Random123 library.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("counter", "key", "expected"),
     [

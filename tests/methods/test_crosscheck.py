@@ -4,6 +4,7 @@ import mcsim
 from tests.helpers import command, expression
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("g", "verdict", "cause"),
     [
@@ -27,6 +28,7 @@ def test_too_few_trials_cannot_tell_unless_the_factor_is_wide():
     assert mcsim.crosscheck(study, trials=20_000, factor=3).limit_states["g"].verdict == "agrees"
 
 
+@pytest.mark.slow
 def test_form_sees_one_of_the_portals_two_mirror_images():
     reply = command(
         "crosscheck", "pile-bridge", "--trials", "3e6", "--beta", "L2_vertical=3.25", "--json"
@@ -39,6 +41,7 @@ def test_form_sees_one_of_the_portals_two_mirror_images():
     assert {row["limit_state"]: row["verdict"] for row in stored}["L2_vertical"] == "form-unsafe"
 
 
+@pytest.mark.slow
 def test_the_rank_three_embankment_has_a_deep_and_a_shallow_design_point():
     form = (
         mcsim.crosscheck("embankment-rank3", trials=1000, method="monte-carlo")

@@ -102,6 +102,7 @@ def test_the_same_digits_at_any_number_of_workers_and_other_digits_from_another_
     )
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_trials():
     def peak(trials):
         tracemalloc.start()

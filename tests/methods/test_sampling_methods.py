@@ -25,6 +25,7 @@ def estimate(study, method, trials=None, **options):
     return mcsim.run(study, method=method, trials=trials, **options).limit_states["g"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_auto_is_within_a_tenth_with_no_tuning(name):
     known = PROBLEMS[name]
@@ -33,6 +34,7 @@ def test_auto_is_within_a_tenth_with_no_tuning(name):
     assert result.limit_states["g"].pf == pytest.approx(known.pf, rel=0.1, abs=0)
 
 
+@pytest.mark.slow
 def test_auto_counts_what_it_can_and_confirms_the_rest():
     result = mcsim.run(expression({"common": "2 - u", "rare": "6 - v", "never": "1 + u**2"}))
     common, rare, never = result.limit_states.values()
@@ -122,6 +124,7 @@ def test_a_method_sees_only_the_function_that_it_is_handed(find):
     assert find(Shifted(job, "g", 100_000), None).estimate.pf == pytest.approx(Phi(-4.5), rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*SAMPLING[1:], "auto"])
 def test_the_same_digits_at_any_number_of_workers(method):
     def run(**options):
@@ -169,6 +172,7 @@ def test_subset_ends_on_ties_with_what_counting_knows():
     assert 0 < low < Phi(-4) < high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SAMPLING)
 def test_intervals_hold_the_true_value_about_95_times_in_100(method):
     known = PROBLEMS["RP22" if method == "importance" else "four branches"]

@@ -55,6 +55,7 @@ def test_the_cut_sets_of_any_expression_fail_where_it_does():
     assert split > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "subset", "auto"])
 @pytest.mark.parametrize("unit", [1e-6, 10, 1e6])
 def test_no_sampling_method_depends_on_a_branchs_units(method, unit):
@@ -73,6 +74,7 @@ def test_form_does_not_depend_on_a_branchs_units(g, unit):
     assert [each["beta"] for each in result.details["other_design_points"]] == pytest.approx([5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "subset"])
 @pytest.mark.parametrize(
     ("g", "pf"),
@@ -99,6 +101,7 @@ def test_the_weights_of_a_systems_stored_trials_give_its_pf(method, tmp_path):
     assert weighted == pytest.approx(result.limit_states["g"].pf, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "subset"])
 def test_a_series_is_never_under_its_parts_nor_a_parallel_system_over(method):
     states = {"a": "4.5 - u", "b": "7 - v", "c": "-5 - v"}
@@ -141,6 +144,7 @@ def test_counted_failures_lead_the_search_to_a_hidden_cliff():
     assert result.pf == pytest.approx(2 * 0.07**2 * np.prod(stats.norm.pdf([3, 0])), rel=0.2)
 
 
+@pytest.mark.slow
 def test_one_counted_failure_does_not_stand_as_the_estimate():
     study, single = expression("4.4 - u"), 0
     for seed in range(8):

@@ -63,6 +63,7 @@ def group(name="Nv"):
     return mcsim.Study({"model": model, "variables": {name: variable("normal", 1.0, std=0.1)}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["monte-carlo", "sobol", "subset", "importance", "auto"])
 def test_each_sampling_method_counts_the_collapses(method):
     found = mcsim.run(group(), method=method, trials=40_000).limit_states["bending"]

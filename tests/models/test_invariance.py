@@ -28,6 +28,7 @@ def replaced(node, names):
     return names.get(node, node) if isinstance(node, str) else node
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 def test_the_order_of_variables_changes_no_digit(kind):
     data = RANDOM[kind](1)
@@ -37,6 +38,7 @@ def test_the_order_of_variables_changes_no_digit(kind):
     assert all(np.array_equal(found[name], expected[name]) for name in expected)
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 def test_the_names_of_variables(kind):
     data = RANDOM[kind](1)
@@ -66,6 +68,7 @@ def with_three_scales(kind):
     return mcsim.Study(data)
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 def test_counting_ignores_the_scale_of_a_limit_state(kind):
     states = mcsim.run(with_three_scales(kind), method="monte-carlo", trials=500).limit_states
@@ -74,6 +77,7 @@ def test_counting_ignores_the_scale_of_a_limit_state(kind):
     )
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 def test_form_ignores_the_scale_of_a_limit_state(kind):
     study = with_three_scales(kind)

@@ -231,6 +231,7 @@ def fill_on(*thicknesses):
     return {"model": model, "variables": variables}
 
 
+@pytest.mark.slow
 def test_under_an_embankment_whose_soils_scatter():
     found, expected = trials_of(fill_on(0.7, 2.9, 4.4)), trials_of(fill_on(8.0))
     assert found["fs"] == pytest.approx(expected["fs"], rel=ACCURACY)

@@ -61,6 +61,7 @@ def random_model(random):
     }
 
 
+@pytest.mark.slow
 def test_the_kernel_agrees_with_the_reference_on_random_studies_collapse_included():
     random, collapses = np.random.default_rng(4), 0
     for _ in range(120):

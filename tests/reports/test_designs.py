@@ -59,6 +59,7 @@ def test_named_designs_keep_their_names_and_their_errors():
     assert "b" not in page.tags and "NO RESULT" in page.text
 
 
+@pytest.mark.slow
 def test_an_optimum_is_marked_on_its_contours():
     result = optimize(bowl(), {A: "1:5", B: "0:5"}, "cost", trials=1000, out="r")
     answer, plots = drawn()
@@ -108,6 +109,7 @@ def test_a_sensitivity_study_ranks_the_variables():
     assert len(plots) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pieces", [0, 3])
 @pytest.mark.parametrize(
     "start",

@@ -17,6 +17,7 @@ def drawing(study, values=None):
     return figures("r")["structure"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "study",
     ["pile-bridge", "embankment-rank3", "caisson-borings", "micropile-group", "shaft-sheet-pile"],
@@ -56,6 +57,7 @@ def test_every_stage_of_a_shaft_shows_on_white():
     assert (colours @ (0.3, 0.59, 0.11)).max() < 0.6
 
 
+@pytest.mark.slow
 def test_a_report_shows_the_arcs_that_failed():
     study = mcsim.load_study("embankment-rank3", {"model.seismic_coefficient": 0.2})
     failures = (
@@ -65,6 +67,7 @@ def test_a_report_shows_the_arcs_that_failed():
     assert failures and f"arcs of {failures} failing trials" in texts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "start"), [("a.PNG", b"\x89PNG"), ("a.svg", b"<?"), ("a.pdf", b"%P")]
 )

@@ -29,6 +29,7 @@ def linear(beta=2.0):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "expected"),
     [
@@ -53,6 +54,7 @@ def test_each_method_has_its_answer_first_and_its_figures(method, expected):
     assert all(address.startswith("data:") for address in page.addresses)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "subset", "auto"])
 def test_weighted_trials_give_each_limit_state_its_true_tail(method):
     study = expression({"a": "4.5 + u", "b": "4 - v"})
@@ -102,6 +104,7 @@ def test_an_unsafe_form_result_leads_the_report():
     assert text.index("FORM is unsafe for g") < text.index("second design point")
 
 
+@pytest.mark.slow
 def test_awkward_limit_states_and_responses_are_drawn_whole():
     states = {"never": "1 + 0 * R", "always": "-1 - R", "nan": "sqrt(R - 150)", "n" * 90: "R - 140"}
     responses = {"huge": "exp(R)", "flag": "R > 200", "fixed": "3", "none": "log(-R)"}
@@ -118,6 +121,7 @@ def test_a_run_without_failures_or_scatter_claims_no_more_than_its_interval():
     assert "No failure was found. The 95% interval of pf reaches up to 3.68" in page_of("r").text
 
 
+@pytest.mark.slow
 def test_a_large_study_gives_a_modest_file_and_says_what_it_leaves_out():
     states = {f"s{k}": f"{2 + k / 20} - x{k} - 0.1 * x{k + 60}" for k in range(40)}
     mcsim.run(expression(states, **{f"x{k}": STANDARD for k in range(100)}), trials=5000, out="r")
@@ -129,6 +133,7 @@ def test_a_large_study_gives_a_modest_file_and_says_what_it_leaves_out():
     assert [(axes.get_title("left"), axes.get_xlabel()) for axes in chosen] == [("s9", "x9")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [0, 2])
 def test_an_interrupted_run_is_reported_as_unfinished(monkeypatch, chunks):
     add, calls = Tally.add, iter(range(chunks))
@@ -162,6 +167,7 @@ def test_damage_costs_figures_but_not_the_report():
     assert reply.status == 2 and "is damaged" in reply.err
 
 
+@pytest.mark.slow
 def test_a_python_study_is_reported_without_running_its_code():
     code = "open('ran', 'w').close()\ndef model(u):\n    return {'g': 2 - u}\n"
     Path("mine.py").write_text(code)

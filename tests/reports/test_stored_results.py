@@ -17,6 +17,7 @@ def calibrate(**options):
 READERS = [lambda: calibrate(resume=True), lambda: mcsim.figures("out")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read", READERS)
 @pytest.mark.parametrize(
     ("damage", "message"),

@@ -27,6 +27,7 @@ def only_bundled_fonts(monkeypatch):
     monkeypatch.setattr(manager, "ttflist", [f for f in manager.ttflist if bundled in f.fname])
 
 
+@pytest.mark.slow
 def test_markup_in_a_title_or_a_layer_is_shown_as_typed():
     values = {"title": HOSTILE + "\x1b", "model.layers.0.name": HOSTILE}
     data = mcsim.load_study("caisson-clay").to_dict()
@@ -63,6 +64,7 @@ def test_a_drawing_without_a_font_warns_with_its_key(only_bundled_fonts):
     assert reply.status == 0 and "[1] for 粘土" in reply.err
 
 
+@pytest.mark.slow
 def test_neither_pyplot_nor_a_global_setting_is_touched():
     run_japanese()
     script = """

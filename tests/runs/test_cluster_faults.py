@@ -45,6 +45,7 @@ def start_worker(scheduler):
         process.wait()
 
 
+@pytest.mark.slow
 def test_workers_are_lost_one_by_one(scheduler, start_worker, monkeypatch):
     def total(flag, values):
         if values[0] == 3 and not Path(flag).exists():
@@ -69,6 +70,7 @@ def test_workers_are_lost_one_by_one(scheduler, start_worker, monkeypatch):
             list(workers.map(total, "second", tasks, seconds=1))
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_workers_is_given_up(scheduler, start_worker):
     scheduler.scheduler.allowed_failures = 0
     start_worker()
@@ -79,6 +81,7 @@ def test_a_task_that_kills_its_workers_is_given_up(scheduler, start_worker):
         list(workers.map(lambda _: os._exit(1), None, [()], seconds=1))
 
 
+@pytest.mark.slow
 def test_the_scheduler_is_lost(scheduler, start_worker):
     def linger(_):
         Path("begun").touch()

@@ -141,6 +141,7 @@ def test_a_newer_format_is_refused():
         mcsim.open_result("out")
 
 
+@pytest.mark.slow
 def test_the_first_released_format_opens_reports_and_extends():
     shutil.copytree(Path(__file__).parent / "format-1", "old")
     stored = mcsim.open_result("old")

@@ -49,6 +49,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_digits_though_a_worker_is_killed(cluster):
     address, workers = cluster
     options = {"trials": 2.5e6, "keep": "all"}
@@ -85,6 +86,7 @@ def launch(**environment):
     return subprocess.Popen(line, env=os.environ | environment, **pipes)
 
 
+@pytest.mark.slow
 def test_several_processes_share_a_cold_cache_and_say_that_they_compile():
     cache = {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
     replies = [process.communicate() for process in [launch(**cache) for _ in range(3)]]
@@ -94,6 +96,7 @@ def test_several_processes_share_a_cold_cache_and_say_that_they_compile():
     assert any("Compiling" in err for _, err in replies[:3]) and "Compiling" not in replies[3][1]
 
 
+@pytest.mark.slow
 def test_an_installation_with_nowhere_to_write_a_cache():
     # A file in place of each cache folder stops even root, whom permissions would not.
     ignored = shutil.ignore_patterns("__pycache__")
@@ -109,6 +112,7 @@ def test_an_installation_with_nowhere_to_write_a_cache():
     assert "Compiling" in err and digits(json.loads(out)) == digits(mcsim.run("resistance-load"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="AVX2 is x86's.")
 def test_for_avx2_alone_an_expression_s_kernels_use_its_vectors_and_give_the_same_answer():
     script = (
@@ -138,6 +142,7 @@ def test_for_avx2_alone_an_expression_s_kernels_use_its_vectors_and_give_the_sam
     )
 
 
+@pytest.mark.slow
 def test_a_console_that_is_not_utf_8():
     line = [
         sys.executable,

@@ -97,6 +97,7 @@ def test_resuming_a_finished_folder_returns_what_is_stored(name, monkeypatch):
     assert contents("out") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -183,6 +184,7 @@ def copy_beside(path):
     shutil.copy(path, path.with_stem(f"{path.stem} (1)"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [Path.unlink, cut_short, copy_beside])
 @pytest.mark.parametrize("kind", ["trials", "failures"])
 @pytest.mark.parametrize("trials", [200_000, 300_000])
@@ -228,6 +230,7 @@ def test_a_damaged_checkpoint_is_refused_and_a_damaged_piece_redone(monkeypatch)
     assert len(saved) == 4
 
 
+@pytest.mark.slow
 def test_no_fault_in_the_manifest_is_a_traceback():
     mcsim.run(expression("2 - u - v"), method="monte-carlo", trials=10, out="sound")
     manifest = json.loads(Path("sound/run.json").read_text())

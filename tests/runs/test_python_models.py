@@ -40,6 +40,7 @@ def file_study(source, keys="vectorized = false"):
     return "study.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("vectorized", [True, False])
 def test_every_method_works_and_in_parallel(method, vectorized):
@@ -64,6 +65,7 @@ def test_ways_to_give_a_function(function, keys):
     assert mcsim.run(python_study(function, **keys), trials=50_000, jobs=2).limit_states == expected
 
 
+@pytest.mark.slow
 def test_other_processes_do_the_work_and_responses_feed_expressions():
     study = python_study(
         lambda u, v: (os.getpid(), u + v),
@@ -75,6 +77,7 @@ def test_other_processes_do_the_work_and_responses_feed_expressions():
     assert os.getpid() not in (process.min, process.max)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", ["vectorized = false", "seconds_per_trial = 1e-4"])
 def test_an_exception_names_the_trial_and_keeps_the_finished_work(keys):
     source = (
@@ -94,6 +97,7 @@ def test_an_exception_names_the_trial_and_keeps_the_finished_work(keys):
     assert digits(resumed) == digits(mcsim.run(study, trials=20_000))
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_explained_and_the_run_resumes():
     flag = Path("crash").absolute()
     study = file_study(

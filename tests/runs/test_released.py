@@ -30,6 +30,7 @@ def copy_of(name):
     return mcsim.open_result(shutil.copytree(RELEASED / name, name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_each_opens_and_reports(name):
     stored = copy_of(name)
@@ -110,6 +111,7 @@ def test_an_interrupted_rare_event_run_keeps_its_finished_limit_state(name, save
     assert b.beta == pytest.approx(4.0, abs=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGN_COMMANDS)
 def test_an_interrupted_design_study_keeps_its_pieces(name, saved_anew):
     stored = copy_of(f"{name}-interrupted")
@@ -123,6 +125,7 @@ def test_an_interrupted_design_study_keeps_its_pieces(name, saved_anew):
     assert result.trials == pytest.approx(fresh.trials, rel=0.5 if name == "calibrate" else 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -29,6 +29,7 @@ def assert_same_folders(first, second):
     assert a.failures().to_table() == b.failures().to_table()
 
 
+@pytest.mark.slow
 def test_extending_in_steps_gives_the_digits_and_rows_of_one_run():
     mcsim.run("pile-group", trials=333_333, seed=5, out="whole")
     mcsim.run("pile-group", trials=7, seed=5, out="steps")
@@ -62,6 +63,7 @@ def test_resuming_with_a_changed_input_file_is_refused():
     assert command("run", "python-footing.toml", "--out", "out", "--resume").status == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing_write", [3, 6, 9, 14, 25])
 def test_a_full_disk_loses_nothing(monkeypatch, failing_write):
     options = {"trials": 300_000, "keep": "all", "jobs": 1}
@@ -161,6 +163,7 @@ def wait_for_a_new_checkpoint(process, folder):
         time.sleep(0.002)
 
 
+@pytest.mark.slow
 def test_twenty_kills_at_random_moments(small_chunks):
     Path("killed").mkdir()
     study = ["run", "resistance-load", "--keep", "all", "--out", "killed", "--resume", "--jobs", 2]
@@ -180,6 +183,7 @@ def test_twenty_kills_at_random_moments(small_chunks):
     assert_same_folders("whole", "killed")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows sends Ctrl-C only to a whole console.")
 @pytest.mark.parametrize("backend", ["threads", "processes"])
 def test_ctrl_c_prints_the_estimate_so_far_and_exits_130(small_chunks, backend, request):

@@ -27,6 +27,7 @@ def scheduler():
         yield cluster.scheduler_address
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGN_COMMANDS)
 @pytest.mark.parametrize("where", ["threads", "processes", "cluster"])
 def test_every_command_uses_the_workers_it_is_given(name, where, request):

@@ -82,12 +82,14 @@ def program(*arguments, **options):
     return subprocess.run(line, stderr=subprocess.PIPE, text=True, check=False, **options)
 
 
+@pytest.mark.slow
 def test_a_matplotlib_back_end_that_is_not_installed_does_no_harm():
     mcsim.run(expression("3 - u - v"), method="form", out="out")
     done = program("report", "out", env=os.environ | {"MPLBACKEND": "absent"})
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="It needs a device that is full.")
 @pytest.mark.parametrize("flags", [[], ["--json"]])
 def test_a_full_standard_output_is_explained_and_the_result_stored(flags):

@@ -123,6 +123,7 @@ def test_workers_follow_the_folder_and_the_environment_without_starting_again(mo
     assert set(psutil.Process().children()) <= set(started)
 
 
+@pytest.mark.slow
 def test_workers_follow_a_reload_and_refuse_what_they_cannot_follow(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     Path("edited.py").write_text("C = 1\ndef g(u): return C - u")
@@ -170,6 +171,7 @@ def test_a_block_that_fails_once_is_tried_again(busy_at):
     assert len(calls) > busy_at and digits(first) == digits(mcsim.run(study, trials=30_000, jobs=1))
 
 
+@pytest.mark.slow
 def test_a_caller_that_stops_early_leaves_the_workers_of_another_thread_alone():
     def task(folder, name):
         Path(folder, name).touch()
@@ -199,6 +201,7 @@ def launch(study, *flags):
     return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
+@pytest.mark.slow
 def test_nothing_that_a_model_prints_enters_the_json():
     study = write_study(
         ".",
@@ -214,6 +217,7 @@ def test_nothing_that_a_model_prints_enters_the_json():
     assert all(word in err for word in ("python", "descriptor", "child", "farewell"))
 
 
+@pytest.mark.slow
 def test_workers_and_their_programs_end_with_the_main_process():
     study = write_study(
         ".",
@@ -243,6 +247,7 @@ def test_workers_and_their_programs_end_with_the_main_process():
     assert not left
 
 
+@pytest.mark.slow
 def test_a_users_cached_kernel_still_serves_their_own_script():
     source = "import numba\n@numba.njit(cache=True)\ndef g(u): return 2 - u"
     study = write_study(".", source, "vectorized = false")
@@ -253,6 +258,7 @@ def test_a_users_cached_kernel_still_serves_their_own_script():
     assert level(study, jobs=1) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="It takes a device that is always full.")
 @pytest.mark.parametrize("flag", ["--version", "--help"])
 def test_text_that_standard_output_cannot_take_is_not_lost_in_silence(flag):

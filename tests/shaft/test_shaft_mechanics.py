@@ -89,6 +89,7 @@ def test_a_collapse_fails_every_member_and_is_reported():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_shafts_match_the_reference(seed):
     data = random_shaft(seed)
@@ -108,6 +109,7 @@ def test_the_mesh_is_within_a_percent_of_a_finer_one():
     )
 
 
+@pytest.mark.slow
 def test_a_million_wild_draws_converge_whatever_their_neighbours():
     for seed in range(100, 150):
         problem = problem_of(mcsim.Study(random_shaft(seed)))

@@ -65,6 +65,7 @@ TREES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(TREES)
 @settings(max_examples=200)
 def test_random_expressions_match_numpy(tree):
@@ -75,6 +76,7 @@ def test_random_expressions_match_numpy(tree):
 PIECES = [*"uv()+-*/,<>=^.'[] 1２", "**", "min", "where", "sqrt", "pi", "1e999", "__import__", "\0"]
 
 
+@pytest.mark.slow
 @given(st.one_of(st.text(max_size=30), st.lists(st.sampled_from(PIECES), max_size=12).map("".join)))
 @settings(max_examples=600)
 def test_any_text_gives_a_value_or_a_clear_error(text):

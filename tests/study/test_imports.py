@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from mcsim.models import KINDS, spec_class
 
 LOAD_ALL = """
@@ -15,6 +17,7 @@ print("numba" in sys.modules)
 """
 
 
+@pytest.mark.slow
 def test_loading_a_study_imports_its_own_kind_alone_and_no_numba():
     output = subprocess.check_output([sys.executable, "-c", LOAD_ALL], text=True)
     assert output.splitlines() == ["caisson", " ".join(sorted(KINDS)), "False"]

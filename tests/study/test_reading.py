@@ -195,6 +195,7 @@ ODD_VALUES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["resistance-load", "pile-bridge", "pile-group"])
 @given(data=st.data())
 @settings(max_examples=300)
@@ -209,6 +210,7 @@ def test_any_value_at_any_key_gives_a_result_or_a_clear_error(name, data):
         assert error.key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "pile-bridge", "--set", "model.pile=1"]])
 def test_help_and_a_bad_study_do_not_import_numba(arguments):
     done = subprocess.run(
@@ -219,6 +221,7 @@ def test_help_and_a_bad_study_do_not_import_numba(arguments):
     assert done.returncode in (0, 2) and " typer" in done.stderr and " numba" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", mcsim.examples())
 def test_every_bundled_study_is_clean_and_can_be_written_out(name):
     assert name in command("examples").out
