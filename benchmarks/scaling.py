@@ -63,10 +63,10 @@ def _python_model(trials, rounds):
 
 def python_on_two_processes():
     """Whole commands, so that starting and ending the workers counts."""
-    # Such a run is over about when the workers are ready. The 5% is for the scatter of a tie.
-    short, long = _python_model(10**7, MANY_ROUNDS), _python_model(4 * 10**8, 3)
+    # The short run is over before a worker could help. The 5% is for the scatter of a tie.
+    short, long = _python_model(10**7, MANY_ROUNDS), _python_model(6 * 10**8, 3)
     yield Comparison("1e7 trials of a Python model, two processes", "one process", *short, 0.95)
-    yield Comparison("4e8 trials of a Python model, two processes", "one process", *long, 1.6)
+    yield Comparison("6e8 trials of a Python model, two processes", "one process", *long, 1.6)
 
 
 def a_billion_trials():

@@ -22,8 +22,10 @@ from mcsim.workers.parcel import Parcel, Raised
 _IDLE_SECONDS, _MOST_IDLE_POOLS = 300, 2
 # After an early stop, tasks get this long to end. Killing them costs the next run a new pool.
 _SECONDS_OF_GRACE = 0.3
-# Work that is over sooner than this starts no process; a longer task is not waited for twice.
-_SECONDS_BEFORE_STARTING, _SECONDS_OF_A_LONG_TASK = 0.25, 1.0
+# A worker takes about this long to start, so shorter work starts none.
+_SECONDS_BEFORE_STARTING = 1.0
+# After a task this long, waiting for the workers costs less than doing another alone.
+_SECONDS_OF_A_LONG_TASK = 2.0
 # With more workers, one process too many while they start costs less than a second wait.
 _MOST_JOBS_TO_START_IN_TURN = 4
 _THREAD_LIMITS = (
