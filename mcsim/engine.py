@@ -192,8 +192,8 @@ def _audit(problem: Problem, outcome: Outcome, result: Result, monitor: Monitor)
 def _watch_compilation(monitor: Monitor, with_help: bool) -> Iterator[None]:
     """Announce the first compilation, if there is one.
 
-    `with_help`, another process then runs the simplest study. So it puts the kernels that all
-    models share into the cache, while this one compiles the model's own.
+    `with_help`, another process then runs a study that has no kernels of its own. So it puts those
+    that all models share into the cache, while this one compiles the model's.
     """
 
     class Listener(event.Listener):
@@ -205,8 +205,9 @@ def _watch_compilation(monitor: Monitor, with_help: bool) -> Iterator[None]:
             self.announced = True
             monitor.note("Compiling the kernels for this processor. Later runs skip this.")
             if with_help:
-                study = str(bundled_paths()["resistance-load"])
-                stack.enter_context(in_background("run", study, "--jobs", "1", "--no-store"))
+                study = str(bundled_paths()["python-footing"])
+                flags = "--trials", "100", "--jobs", "1", "--no-store"
+                stack.enter_context(in_background("run", study, *flags))
 
         def on_end(self, _: Any) -> None:
             """Numba requires it."""
