@@ -49,6 +49,7 @@ def seconds(work: Work, checkout: Path) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         if work.cold:
             environment["NUMBA_CACHE_DIR"] = str(Path(scratch, "kernels"))
+            environment["MCSIM_CACHE_DIR"] = "off"
         line = [sys.executable, "-m", "mcsim", *work.command.split(), "--json"]
         started = time.perf_counter()
         done = subprocess.run(line, cwd=scratch, env=environment, capture_output=True, check=True)
