@@ -53,7 +53,7 @@ class WriteError(McsimError):
     """A result folder cannot be written to. Its arguments are the folder and the reason."""
 
     def __str__(self) -> str:
-        folder, reason = self.args
+        folder, reason = self.args[0], self.args[1].strip()  # Windows ends it with a line break.
         return (
             f"cannot write to {folder} ({reason}). The work saved so far is whole: "
             f'fix this, then run the same command with --out "{folder}" --resume.'

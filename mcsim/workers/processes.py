@@ -14,6 +14,7 @@ import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
 from mcsim.errors import WorkerError
+from mcsim.interrupts import ignored_by_new_processes
 from mcsim.workers import child
 from mcsim.workers.child import Import, Surroundings
 from mcsim.workers.ordering import Task, in_order
@@ -196,7 +197,8 @@ class _Group:
             initargs=(os.getpid(), modules),
             env=environment,
         )
-        self.ready: Future[Any] = self.executor.submit(os.getpid)
+        with ignored_by_new_processes():  # Or one that is still starting prints a traceback.
+            self.ready: Future[Any] = self.executor.submit(os.getpid)
         self._running: list[Future[Any]] = []
         _watch_for_exit()
 

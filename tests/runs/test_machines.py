@@ -108,7 +108,8 @@ def test_an_installation_with_nowhere_to_write_a_cache():
     homes = dict.fromkeys(
         ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"), str(blocked)
     )
-    out, err = launch(PYTHONPATH=str(blocked.parent.parent), **homes).communicate()
+    places = os.pathsep.join([str(blocked.parent.parent), str(Path(mcsim.__file__).parents[1])])
+    out, err = launch(PYTHONPATH=places, **homes).communicate()
     assert "Compiling" in err and digits(json.loads(out)) == digits(mcsim.run("resistance-load"))
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -106,3 +107,19 @@ def test_a_file_that_a_model_leaves_open_is_flushed_at_the_exit():
     line = [sys.executable, "-m", "mcsim", "run", "study.toml", "--trials", "100", "--no-store"]
     subprocess.run(line, check=True, capture_output=True)
     assert Path("log").read_text() == "loaded"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="Windows sends Ctrl-C only to a whole console.")
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(no_workers_yet):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    group = processes._Group(1, {})
+    try:
+        (worker,) = group.executor._processes
+        time.sleep(0.05)
+        os.kill(worker, signal.SIGINT)
+        assert group.ready.result(timeout=120) == worker
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        group.executor.shutdown(kill_workers=True)
+        signal.signal(signal.SIGINT, previous)
