@@ -6,6 +6,8 @@ from scipy import special
 
 from mcsim.results import Estimate
 
+FEW_FAILURES = 10  # A count under this says too little of its pf.
+
 
 def reliability_index(pf: float) -> float | None:
     """-Phi^-1(pf), or None where that is infinite."""

@@ -12,7 +12,7 @@ from mcsim.interrupts import uninterrupted
 from mcsim.methods.counting.chunk import Sampling, run_chunks
 from mcsim.methods.counting.tally import Tally, chunk_groups, chunk_size
 from mcsim.methods.job import STOPS, Job, Outcome
-from mcsim.methods.probability import counting_cov
+from mcsim.methods.probability import FEW_FAILURES, counting_cov
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import Streams
 
@@ -21,7 +21,6 @@ LATE_FAULTS = (*STOPS, InputError)
 SECONDS_BETWEEN_SAVES = 2.0
 # With a target cov and no number of trials, these bound the run.
 _TARGET_SECONDS, _TARGET_TRIALS = 100.0, 1_000_000_000
-_FEW_FAILURES = 10
 
 
 def monte_carlo(job: Job) -> Outcome:
@@ -47,10 +46,10 @@ def monte_carlo(job: Job) -> Outcome:
 
 def few_failures_warning(outcome: Outcome) -> list[str]:
     few = [
-        name for name, each in outcome.limit_states.items() if (each.failures or 0) < _FEW_FAILURES
+        name for name, each in outcome.limit_states.items() if (each.failures or 0) < FEW_FAILURES
     ]
     text = (
-        f"Fewer than {_FEW_FAILURES} trials failed in {', '.join(few)}: trust the interval, "
+        f"Fewer than {FEW_FAILURES} trials failed in {', '.join(few)}: trust the interval, "
         "not the pf. Raise --trials, or use --method auto."
     )
     return [text] if few else []

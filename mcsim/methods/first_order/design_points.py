@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.linalg import norm
-from numpy.typing import NDArray
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Booleans, Floats
 from mcsim.methods.first_order.descent import FARTHEST, Point, descend_together, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
 from mcsim.methods.margin import Margin, OutOfBudget
@@ -212,7 +211,7 @@ class _Searcher:
         points = points * high
         return points[:, np.argsort(norm(points, axis=0), kind="stable")]
 
-    def _is_across(self, values: Floats) -> NDArray[np.bool]:
+    def _is_across(self, values: Floats) -> Booleans:
         return ~(values > 0) if self._found.sign > 0 else values < 0
 
     def _accept(self, point: Point | None) -> bool:

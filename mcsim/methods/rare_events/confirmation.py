@@ -9,8 +9,9 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
+from mcsim.methods.probability import FEW_FAILURES
 from mcsim.methods.rare_events import importance, subset
-from mcsim.methods.rare_events.weighted import FEW_FAILURES, HIDDEN_BRANCHES
+from mcsim.methods.rare_events.weighted import HIDDEN_BRANCHES, OUT_OF_BUDGET
 from mcsim.methods.separately import Finding
 from mcsim.results import Estimate, show_probability
 
@@ -80,7 +81,7 @@ def _judge(
     confirmed = agreed and (is_counted or not hidden)
 
     told = ", ".join(f"{m} {show_probability(e.estimate.pf)}" for m, e in findings.items())
-    superseded = ("the budget ran out at", HIDDEN_BRANCHES)
+    superseded = (OUT_OF_BUDGET, HIDDEN_BRANCHES)
     warnings = [text for text in chosen.warnings if not any(s in text for s in superseded)]
     if not result.pf:
         note = f"no method found a failure within the budget of {budget:,} evaluations"

@@ -16,7 +16,7 @@ from mcsim.methods.margin import Margin
 from mcsim.methods.probability import counted, exact_interval, reliability_index
 from mcsim.methods.rare_events.learning import learn
 from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Batch, Proposal, sample
-from mcsim.methods.rare_events.weighted import WeightedTrials
+from mcsim.methods.rare_events.weighted import WeightedTrials, budget_warnings
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.results import Estimate
 
@@ -135,6 +135,4 @@ def _warnings(sums: _Sums, result: Estimate, target_cov: float | None) -> list[s
             f"{sums.proposal.modes_left} of its failure modes could not be sampled well within the "
             "budget, so pf may be too low. Raise --trials, or compare with --method subset."
         ]
-    if target_cov and (result.cov or 0) > target_cov:
-        return [f"the budget ran out at a cov of {result.cov:.3g}. Raise --trials."]
-    return []
+    return budget_warnings(result, target_cov)

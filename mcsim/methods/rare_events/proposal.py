@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Booleans, Floats
 from mcsim.methods.margin import Margin
 from mcsim.methods.rare_events import mixture as mixtures
 from mcsim.methods.rare_events.mixture import Mixture
@@ -46,7 +45,7 @@ class Batch(NamedTuple):
     points: Floats  # In the margin's own space.
     trials: Floats
     log_weights: Floats
-    hits: NDArray[np.bool]  # Whether each trial is in the event that is sampled.
+    hits: Booleans  # Whether each trial is in the event that is sampled.
 
 
 def sample(margin: Margin, proposal: Proposal, purpose: str, first: int, count: int) -> Batch:

@@ -18,7 +18,7 @@ from mcsim.methods.probability import counted, exact_interval, reliability_index
 from mcsim.methods.rare_events.levels import MOST_LEVELS, SubsetRun, run_levels
 from mcsim.methods.rare_events.mode_levels import run_mode_levels
 from mcsim.methods.rare_events.subset_plan import Plan, plan_runs
-from mcsim.methods.rare_events.weighted import WeightedTrials
+from mcsim.methods.rare_events.weighted import WeightedTrials, budget_warnings
 from mcsim.methods.separately import Finding, separately, so_far_if_stopped
 from mcsim.results import Estimate
 
@@ -188,6 +188,4 @@ def _warnings(
             f"the failures descend from fewer than {_FEW_ANCESTORS} independent trials, so neither "
             "pf nor its interval can be trusted. Raise --trials."
         ]
-    if target_cov and (pooled.cov or 0) > target_cov:
-        return [f"the budget ran out at a cov of {pooled.cov:.3g}. Raise --trials."]
-    return []
+    return budget_warnings(pooled, target_cov)

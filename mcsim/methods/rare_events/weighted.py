@@ -3,18 +3,27 @@
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.methods.counting.notices import cause_shares
 from mcsim.methods.margin import Margin
+from mcsim.methods.probability import FEW_FAILURES
 from mcsim.methods.separately import Finding
 from mcsim.results import Estimate
 from mcsim.store.rows import Rows, join_rows
 from mcsim.store.sink import FAILURES_PER_LIMIT_STATE, FIRST_TRIALS
 
-_WORTH_A_WARNING, _UNDEFINED_WORTH_A_WARNING = 0.01, 1e-4  # Of pf.
-FEW_FAILURES = 10
+_UNDEFINED_WORTH_A_WARNING = 1e-4  # Of pf.
+OUT_OF_BUDGET = "the budget ran out at"
 HIDDEN_BRANCHES = (
     "g may hold a min or max that mcsim cannot take apart, as in a Python function, and a branch "
     "that the searches missed would raise pf."
 )
+
+
+def budget_warnings(estimate: Estimate, target_cov: float | None) -> list[str]:
+    """A warning if the estimate fell short of the target cov."""
+    if target_cov and (estimate.cov or 0) > target_cov:
+        return [f"{OUT_OF_BUDGET} a cov of {estimate.cov:.3g}. Raise --trials."]
+    return []
 
 
 class WeightedTrials:
@@ -63,15 +72,14 @@ class WeightedTrials:
         """`plain_trials` of those behind the estimate came from the variables' own distribution."""
         margin, watches = self._margin, self._problem.watches
         shares = self._flagged_weight / (self._failing_weight or 1.0)
-        causes = [
-            (w, float(s)) for w, s in zip(watches, shares, strict=False) if s >= _WORTH_A_WARNING
-        ]
+        causes = cause_shares(self._problem, shares[:-1])
         warnings = warnings + [
-            f"in trials that make up {share:.0%} of its pf, {watch.reason}."
-            for watch, share in causes
+            f"in trials that make up {causes[watch.name]:.0%} of its pf, {watch.reason}."
+            for watch in watches
+            if watch.name in causes
         ]
         if causes:
-            estimate.details["causes"] = {watch.name: share for watch, share in causes}
+            estimate.details["causes"] = causes
         if self._undefined_example is not None:
             estimate.details["undefined"] = int(self._flagged[-1])
         if self._undefined_example is not None and shares[-1] >= _UNDEFINED_WORTH_A_WARNING:
