@@ -34,6 +34,14 @@ class Usual(NamedTuple):
     unit: str
 
 
+class About(NamedTuple):
+    """What a key or a response is, for reports and for the JSON Schema."""
+
+    unit: str  # Such as "kN/m³". Empty for a ratio, a count, a name or a table.
+    text: str  # A short phrase or sentence with a capital and a full stop.
+    written: Any = None  # The type that a study writes, if the key's annotation does not say it.
+
+
 def _describe_number_text(text: str) -> str:
     if text.strip().endswith(("%", "％")):
         return f'"{text}" is text. Write a fraction without quotes, such as 0.15 for 15%.'
@@ -119,6 +127,7 @@ class Table(BaseModel):
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
     usual: ClassVar[dict[str, Usual]] = {}
+    about: ClassVar[dict[str, About]] = {}  # For each key that this class itself adds.
 
     @model_validator(mode="before")
     @classmethod
@@ -139,6 +148,12 @@ class Table(BaseModel):
 
     def _check(self) -> None:
         """Check the keys against each other, once each is valid by itself."""
+
+
+def about_keys(table: type[Table]) -> dict[str, About]:
+    """What each of a table's keys is, inherited ones included."""
+    classes = reversed(table.__mro__)
+    return {key: about for each in classes for key, about in vars(each).get("about", {}).items()}
 
 
 @functools.cache

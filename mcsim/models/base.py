@@ -12,8 +12,9 @@ from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.expressions.parser import parse
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import FileName, Table, VariableName, walk
+from mcsim.inputs.schema import About, FileName, Table, VariableName, walk
 from mcsim.models.calibration_rules import CalibrationRules
+from mcsim.models.description import Description
 from mcsim.monitor import Monitor
 from mcsim.variables.layout import Layout
 from mcsim.variables.spec import Variable
@@ -125,6 +126,16 @@ class ModelSpec(Table):
     kind: str
     responses: dict[str, str] = Field(default={}, max_length=limits.EXPRESSIONS)
     limit_states: dict[str, str] = Field(default={}, max_length=limits.EXPRESSIONS)
+
+    about: ClassVar = {
+        "kind": About("", "Which model is analysed."),
+        "responses": About("", "Your own quantities: a name and an expression for each."),
+        "limit_states": About("", "Your own limit states, as expressions. Failure is g <= 0."),
+    }
+
+    def describe(self) -> Description:
+        """The model's own responses, limit states and assumptions in words, for this study."""
+        return Description()
 
     def response_names(self) -> list[str]:
         """The model's own responses, in the order of their rows."""

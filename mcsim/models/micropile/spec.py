@@ -7,9 +7,11 @@ from pydantic import PlainValidator
 
 from mcsim.errors import InputError, error_key
 from mcsim.inputs import schema
-from mcsim.inputs.schema import Input, NonNegativeInput, Positive, Usual
+from mcsim.inputs.schema import About, Input, NonNegativeInput, Positive, Usual
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
+from mcsim.models.description import Description
 from mcsim.models.micropile.calibration import MicropileRules
+from mcsim.models.micropile.description import describe
 
 MOST_PILES = 1_000
 DISPLACEMENT_CAP = 1.0  # m
@@ -49,6 +51,21 @@ class Spec(ModelSpec):
     allowable_stress: Annotated[PerPile, _per_pile(clip_below=-math.inf)]
     allowable_displacement: Positive = 0.015
 
+    about: ClassVar = {
+        "diameter": About("m", "Outside diameter of the steel pipe."),
+        "wall_thickness": About("m", "Thickness of the pipe's wall."),
+        "count": About("", "Number of piles under the cap."),
+        "steel_modulus": About("kPa", "Young's modulus of the steel."),
+        "grout_modulus": About("kPa", "Young's modulus of the grout that fills the pipe."),
+        "subgrade_reaction": About(
+            "kN/m³", "Coefficient of horizontal subgrade reaction, for all piles or for each."
+        ),
+        "group_factor": About("", "Factor on every subgrade reaction, for group action."),
+        "horizontal_load": About("kN", "Horizontal load on the cap."),
+        "axial_load": About("kN", "Axial load on the cap."),
+        "allowable_stress": About("kPa", "Allowable stress of the steel, for all piles or each."),
+        "allowable_displacement": About("m", "Allowable displacement of the pile heads."),
+    }
     usual: ClassVar = {
         "diameter": Usual(0.03, 3.0, "m"),
         "wall_thickness": Usual(0.002, 0.08, "m"),
@@ -99,6 +116,9 @@ class Spec(ModelSpec):
     @property
     def grout_inertia(self) -> float:
         return math.pi * self.bore**4 / 64
+
+    def describe(self) -> Description:
+        return describe(self)
 
     def response_names(self) -> list[str]:
         return ["head_displacement", "max_stress"]
