@@ -76,7 +76,7 @@ class Runner:
         self.warnings = [*study.warnings, *self.problem.model.warnings]
         # About how many tasks later calls of `each` will bring, if the command knows.
         self.later_tasks = 0
-        self._workers, self._folder, self._has_processes = workers, folder, False
+        self.workers, self._folder, self._has_processes = workers, folder, False
         self._started = time.perf_counter()
 
     @contextmanager
@@ -139,7 +139,7 @@ class Runner:
 
     def attempt(self, work: Work, **task: Any) -> dict[str, Any]:
         """The outcome of one task, which is neither saved nor counted."""
-        return _attempt((work, self.study, self._workers), task)
+        return _attempt((work, self.study, self.workers), task)
 
     def remember(self, key: Any, outcome: Any) -> None:
         """Save a finished piece of work. Both arguments are what JSON can hold."""
@@ -161,11 +161,11 @@ class Runner:
 
     def _compute(self, work: Work, tasks: list[dict[str, Any]]) -> Any:
         """One by one with the workers inside each, until spreading whole tasks promises more."""
-        jobs = self._workers.jobs
-        demanded = self._workers.backend in ("processes", "dask")
+        jobs = self.workers.jobs
+        demanded = self.workers.backend in ("processes", "dask")
         many = len(tasks) >= _TASKS_A_WORKER * jobs
         ready = demanded or self._has_processes
-        if tasks and ((self.first_order and self._workers.backend) or (many and ready)):
+        if tasks and ((self.first_order and self.workers.backend) or (many and ready)):
             yield from self._spread(work, tasks, _SECONDS_WORTH_PROCESSES, threads=False)
             return
         for index, task in enumerate(tasks):
@@ -192,7 +192,7 @@ class Runner:
     ) -> Iterator[dict[str, Any]]:
         """Each task whole on one worker."""
         with threadpool_limits(1):
-            yield from self._workers.map(
+            yield from self.workers.map(
                 _attempt,
                 (work, self.study, Workers()),
                 ((each,) for each in tasks),

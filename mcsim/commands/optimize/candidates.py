@@ -9,6 +9,7 @@ from scipy import special
 from mcsim.commands.common.design_study import Design, design_from
 from mcsim.commands.common.runner import analyse
 from mcsim.commands.common.warnings import warnings_without
+from mcsim.commands.optimize.screening import Screen
 from mcsim.errors import McsimError
 from mcsim.inputs.ranges import Values
 from mcsim.methods.job import Job
@@ -97,11 +98,13 @@ def assess(
     response: str,
     targets: dict[str, float],
     series: Series | None = None,
+    screen: Screen | None = None,
 ) -> dict[str, Any]:
     """The design's run, completed where its method cannot give the mean or judge a target."""
     variant = study.with_values(design)
     problem = Problem(variant)
-    result = analyse(variant, workers, problem, series)
+    screened = screen.analyse(variant, workers, problem, series) if screen else None
+    result = screened or analyse(variant, workers, problem, series)
     if missing := {response, *targets} - {*result.responses, *result.limit_states}:
         raise McsimError(f"this design has no {', '.join(sorted(missing))}.")
     # Only independent trials give a standard error by the usual formula, and others do no worse.
@@ -124,6 +127,7 @@ def assess(
     error = summary.std / math.sqrt(sample_size) if summary.std and sample_size else None
     return result.to_dict() | {
         "standard_error": error,
+        "screened": screened is not None,
         "unseen": _unseen_losses(problem, result, response),
     }
 

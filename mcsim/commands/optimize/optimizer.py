@@ -16,11 +16,13 @@ from mcsim.commands.optimize.candidates import (
 )
 from mcsim.commands.optimize.diagnosis import check_warnings, search_warnings, why_no_optimum
 from mcsim.commands.optimize.optimum import CaseOptimum, Check
-from mcsim.commands.optimize.search import Search
+from mcsim.commands.optimize.screening import Screen, can_screen
+from mcsim.commands.optimize.search import Search, least_designs, middle_design
 from mcsim.errors import McsimError
 from mcsim.inputs.ranges import Values
 from mcsim.methods.job import DEFAULT_TRIALS
 from mcsim.methods.series import Series
+from mcsim.problem import Problem
 from mcsim.results import result_from_dict
 from mcsim.study.methods import COUNTING, FIRST_ORDER
 
@@ -29,6 +31,7 @@ _SEARCH_SECONDS, _SLOW_SEARCH_SECONDS, _CHECK_SECONDS, _GRID_SECONDS = 0.25, 2.0
 _OVERHEAD_SECONDS = 0.01
 _ALWAYS_EXHAUSTIVE = 100
 _CHECK_MULTIPLE = 20
+_DESIGNS_WORTH_A_SCREEN = 8
 
 
 class Optimizer:
@@ -64,27 +67,62 @@ class Optimizer:
             self._checking["analysis.trials"] = max(trials, search_trials)
 
     def _assess(
-        self, fixed: Values, designs: Sequence[Values], series: Series | None = None
+        self,
+        fixed: Values,
+        designs: Sequence[Values],
+        series: Series | None = None,
+        screen: Screen | None = None,
+        saved_as: str = "assess",
     ) -> Iterator[Candidate]:
         response, targets = self._goal.response, self._goal.targets
         tasks = [{"design": fixed | d, "response": response, "targets": targets} for d in designs]
-        work = functools.partial(assess, series=series)
-        outcomes = self._runner.each(work, tasks, saved_as="assess", known=self._outcomes)
+        work = functools.partial(assess, series=series, screen=screen)
+        outcomes = self._runner.each(work, tasks, saved_as=saved_as, known=self._outcomes)
         for design, outcome in zip(designs, outcomes, strict=True):
             yield candidate_from(outcome, design, response, targets)
+
+    def _search(
+        self, case: Values, screen: Screen | None = None, saved_as: str = "assess"
+    ) -> Search:
+        fixed = case | self._searching
+        return Search(
+            self._goal.axes,
+            lambda designs: self._assess(fixed, designs, self._series, screen, saved_as),
+            max(int(_GRID_SECONDS / (_OVERHEAD_SECONDS + self._seconds)), _ALWAYS_EXHAUSTIVE),
+        )
+
+    def _screen(self, case: Values) -> Screen | None:
+        """The trials as the middle design ranks them, where that saves time."""
+        runner, goal, trials = self._runner, self._goal, self.search_trials or 0
+        many = least_designs(goal.axes) >= _DESIGNS_WORTH_A_SCREEN
+        if not (many and goal.method == "monte-carlo"):
+            return None
+        if not can_screen(runner.problem, goal.response, trials):
+            return None
+        try:
+            middle = Problem(runner.study.with_values(case | middle_design(goal.axes)))
+            return Screen(middle, runner.study.analysis.seed, trials, runner.workers)
+        except (McsimError, ArithmeticError, ValueError):  # The search reports such designs.
+            return None
+
+    def _flattered(self, case: Values, winner: Candidate) -> bool:
+        """Whether the winner has failures that its screening missed."""
+        if not winner.outcome.get("screened"):
+            return False
+        whole = self._run_again(case, winner, self._series)
+        return whole.outcome.get("limit_states") != winner.outcome["limit_states"]
 
     def solve(self, case: Values) -> None:
         """Add the case's optimum to `solved`; after Ctrl-C, the best design so far."""
         runner, name = self._runner, case_table.case_name(case)
         alike = case_table.first_alike(runner.study, case, self._goal.axes)
-        search = Search(
-            self._goal.axes,
-            lambda designs: self._assess(alike | self._searching, designs, self._series),
-            max(int(_GRID_SECONDS / (_OVERHEAD_SECONDS + self._seconds)), _ALWAYS_EXHAUSTIVE),
-        )
         runner.monitor.stage(f"Searching {name}".strip(), None, "designs")
+        search = self._search(alike, self._screen(alike))
         try:
             search.run(self._goal.within)
+            if self._flattered(alike, search.best):
+                search = self._search(alike, saved_as="assess whole")
+                search.run(self._goal.within)
             if failure := why_no_optimum(search, self._goal, runner.study.file):
                 self.failures.append(failure)
                 message = getattr(failure, "message", str(failure))
@@ -100,20 +138,23 @@ class Optimizer:
         finally:
             self.tried += [(name, each) for each in search.tried.values()]
 
-    def _run_whole(self, case: Values, candidate: Candidate) -> Candidate:
-        """A design of the search again, with the statistics and warnings that a series omits."""
+    def _run_again(
+        self, case: Values, candidate: Candidate, series: Series | None = None
+    ) -> Candidate:
+        """A design of the search on all its trials; with no series, with all its statistics."""
         response, targets = self._goal.response, self._goal.targets
         design = case | self._searching | candidate.design
-        outcome = self._runner.attempt(assess, design=design, response=response, targets=targets)
-        whole = candidate_from(outcome, candidate.design, response, targets)
-        return candidate if whole.result.error else whole
+        task = {"design": design, "response": response, "targets": targets, "series": series}
+        outcome = self._runner.attempt(assess, **task)
+        return candidate_from(outcome, candidate.design, response, targets)
 
     def _describe(self, case: Values, search: Search, check: Candidate | None) -> CaseOptimum:
         best, usable = search.best, check and not check.result.error
         # The search favours a design on which its random numbers were kind; fresh ones do not.
         final = check if check and usable and self._goal.method not in FIRST_ORDER else best
-        if final is best and self._series:
-            final = self._run_whole(case, best)
+        if final is best and (self._series or best.outcome.get("screened")):
+            whole = self._run_again(case, best)
+            final = best if whole.result.error else whole
         warnings = list(search_warnings(search, self._goal, self.search_trials))
         warnings += check_warnings(best, check, self._goal)
         own = without_load_case_notice(final.result.warnings)

@@ -209,6 +209,19 @@ class Search:
                     near, far = (half, far) if is_near(key, values[half]) else (near, half)
 
 
+def middle_design(axes: Mapping[str, Any]) -> Values:
+    return {
+        key: _between(axis, 0.5) if isinstance(axis, Interval) else axis[len(axis) // 2]
+        for key, axis in axes.items()
+    }
+
+
+def least_designs(axes: Mapping[str, Any]) -> int:
+    """About how many designs a search tries at the least."""
+    scanned = _SCAN_POINTS[1]
+    return math.prod(scanned if isinstance(a, Interval) else len(a) for a in axes.values())
+
+
 def _near(best: Candidate, within: float) -> float:
     return best.objective + within * abs(best.objective)
 
