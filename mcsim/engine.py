@@ -28,8 +28,9 @@ from mcsim.store.summary import write_summary
 from mcsim.study.analysis import Analysis, method_name
 from mcsim.study.examples import bundled_paths
 from mcsim.study.methods import METHODS, WEIGHTED
-from mcsim.study.overrides import Overrides, flag_of
+from mcsim.study.overrides import Overrides, check_target_names, flag_of
 from mcsim.study.study import CheckedStudy
+from mcsim.study.target import with_targets
 from mcsim.workers import Workers
 from mcsim.workers.program import in_background
 
@@ -134,10 +135,18 @@ def run_study(
             error.file = error.file or as_run.file
         if folder and error.result:
             folder.holds_work = True
+            judge_run(as_run, error.result, folder)
             folder.finish(error.result, complete=False)
         raise
     result.warnings += ignored_settings(as_run.analysis, overrides)
+    judge_run(as_run, result, folder)
     return conclude(result, folder, result.complete)
+
+
+def judge_run(study: CheckedStudy, result: Result, folder: Folder | None) -> None:
+    """Give each limit state that has a target its verdict."""
+    target = study.analysis.target_beta
+    result.limit_states = with_targets(result.limit_states, target, result.method, result.warnings)
 
 
 def conclude(result: Any, folder: Folder | None, complete: bool = True) -> Any:
@@ -156,16 +165,21 @@ def analysis_values(
 
     Overrides come first, then a resumed run's own settings, then the study's.
     """
+    check_target_names(overrides, study.definitions.limit_states)
     settings = overrides.given()
     if folder and folder.resumed:
         stored = folder.latest_analysis
         if study.analysis.trials != folder.manifest.get("declared_trials"):
             stored.pop("trials", None)  # The study itself was edited to extend the run.
+        if study.analysis.target_beta == folder.manifest.get("declared_target_beta"):
+            stored["target_beta"] = folder.manifest.get("target_beta")
         settings = stored | settings
     analysis = validate(Analysis, study.analysis.model_dump(exclude_none=True) | settings)
     resolved = analysis.model_dump(exclude_none=True) | {
         "method": method_name(analysis, wants_means)
     }
+    if analysis.target_beta is not None:
+        resolved["target_beta"] = analysis.target_beta
     return {f"analysis.{key}": value for key, value in resolved.items()}
 
 

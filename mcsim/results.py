@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 
 def json_ready(node: Any) -> Any:
@@ -39,6 +39,11 @@ def show(value: Any, digits: int = 4) -> str:
 
 def show_probability(pf: float | None) -> str:
     return f"{pf:.3e}" if pf and pf < 0.01 else show(pf)
+
+
+def pf_of(beta: float) -> float:
+    """Phi(-beta)."""
+    return math.erfc(beta / math.sqrt(2)) / 2
 
 
 class TextTable(NamedTuple):
@@ -78,6 +83,13 @@ class Displayable(Serialisable, ABC):
         return "".join(parts)
 
 
+class Target(TypedDict):
+    """A target reliability index, and the verdict: "meets", "misses" or "undecided"."""
+
+    beta: float
+    verdict: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """One limit state's failure probability. What a method cannot give is None.
@@ -91,6 +103,8 @@ class Estimate:
         design_point: The variables' values at the most likely failure point.
         alpha: Each variable's sensitivity factor at that point.
         details: The further keys of the method's JSON.
+        target: If it has one, the target's "beta" and the "verdict" on it: "meets", "misses" or
+            "undecided".
 
     Example:
         >>> estimate = mcsim.run("resistance-load", trials=100_000).limit_states["bearing"]
@@ -106,11 +120,12 @@ class Estimate:
     design_point: dict[str, float] | None = None
     alpha: dict[str, float] | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    target: Target | None = None
 
     def to_dict(self) -> dict[str, Any]:
         data = dict(vars(self))
-        details = data.pop("details")
-        return json_ready(data | details)
+        details, target = data.pop("details"), data.pop("target")
+        return json_ready(data | details | ({"target": target} if target else {}))
 
 
 def estimate_from_dict(data: dict[str, Any]) -> Estimate:
@@ -183,6 +198,7 @@ class Result(Displayable):
         title = f"{self.method}: {self.trials:,} trials in {self.seconds:.3g} s, seed {self.seed}"
         tables = [
             estimates_table(title + ("" if self.complete else " (unfinished)"), self.limit_states),
+            targets_table(self.limit_states),
             _design_points_table(self.limit_states),
             responses_table(self.responses),
             TextTable(
@@ -234,6 +250,35 @@ def estimates_table(title: str, estimates: dict[str, Estimate]) -> TextTable:
     ]
     columns = ["limit state", "pf", "beta", "95% interval", "cov", "failures", "method"]
     return without_empty_columns(TextTable(title, columns, rows, tuple(notes)))
+
+
+def targets_table(estimates: Mapping[str, Estimate]) -> TextTable:
+    rows = [
+        [
+            name,
+            show(each.target["beta"]),
+            show_probability(pf_of(each.target["beta"])),
+            each.target["verdict"],
+            _grounds(each, each.target),
+        ]
+        for name, each in estimates.items()
+        if each.target
+    ]
+    columns = ["limit state", "target beta", "allowed pf", "verdict", "why"]
+    return TextTable("Against the target", columns, rows)
+
+
+def _grounds(estimate: Estimate, target: Target) -> str:
+    decided = target["verdict"] != "undecided"
+    if estimate.pf is None:
+        return "there is no estimate"
+    if estimate.ci95 is None:
+        return "by an approximation alone" if decided else "the approximation is in doubt"
+    if decided:
+        return f"the whole interval is {'below' if target['verdict'] == 'meets' else 'above'} it"
+    if estimate.ci95[1] > pf_of(target["beta"]):
+        return "the interval reaches both sides"
+    return "a failure region may have been missed"
 
 
 def _design_points_table(estimates: dict[str, Estimate]) -> TextTable:

@@ -22,6 +22,7 @@ def crosscheck(
     trials: float | None = None,
     seed: int | None = None,
     target_cov: float | None = None,
+    target_beta: float | Mapping[str, float] | None = None,
     jobs: int | None = None,
     backend: Literal["threads", "processes"] | None = None,
     scheduler: str | None = None,
@@ -35,7 +36,7 @@ def crosscheck(
         study: A `Study`, the path of a study file, or the name of a bundled study.
         betas: Reliability indices from another program, by limit state, to check too.
         factor: Two probabilities agree when they are within this factor of each other.
-        method, trials, seed, target_cov: As in `run`. They apply to the simulation.
+        method, trials, seed, target_cov, target_beta: As in `run`. They apply to the simulation.
         jobs, backend, scheduler, out, resume, progress: As in `run`.
 
     Returns:
@@ -61,9 +62,13 @@ def crosscheck(
             given[name] = check_number(beta, -38.0, 38.0)
     with error_key("--factor"):
         factor = check_number(plain_copy(factor), low=1.001)
-    overrides = check_overrides(method=method, trials=trials, seed=seed, target_cov=target_cov)
+    overrides = check_overrides(
+        method=method, trials=trials, seed=seed, target_cov=target_cov, target_beta=target_beta
+    )
 
-    from mcsim.commands.crosscheck.command import run_crosscheck
+    from mcsim.commands.crosscheck.command import judge_crosscheck, run_crosscheck
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(run_crosscheck, subject, overrides, given, factor))
+    return execution.run(
+        partial(run_crosscheck, subject, overrides, given, factor), judge_crosscheck
+    )

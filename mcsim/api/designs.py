@@ -37,6 +37,7 @@ def sweep(
     trials: float | None = None,
     seed: int | None = None,
     target_cov: float | None = None,
+    target_beta: float | Mapping[str, float] | None = None,
     jobs: int | None = None,
     backend: Literal["threads", "processes"] | None = None,
     scheduler: str | None = None,
@@ -52,7 +53,7 @@ def sweep(
         study: A `Study`, the path of a study file, or the name of a bundled study.
         vary: For each dotted path, its values or the text "start:stop:step".
         designs: A CSV file or a list of {path: value}. Each runs with every combination of `vary`.
-        method, trials, seed, target_cov: As in `run`, for each design.
+        method, trials, seed, target_cov, target_beta: As in `run`, for each design.
         jobs, backend, scheduler, out, resume, progress: As in `run`.
 
     Returns:
@@ -72,11 +73,13 @@ def sweep(
     if vary or designs is not None:
         subject = subject.with_values({"sweep": None})
     subject = _with_settings(subject, "sweep", vary=_listed(vary), designs=_rows(designs))
-    overrides = check_overrides(method=method, trials=trials, seed=seed, target_cov=target_cov)
-    from mcsim.commands.sweep.command import run_sweep
+    overrides = check_overrides(
+        method=method, trials=trials, seed=seed, target_cov=target_cov, target_beta=target_beta
+    )
+    from mcsim.commands.sweep.command import judge_sweep, run_sweep
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(_run_designs, "sweep", run_sweep, subject, overrides))
+    return execution.run(partial(_run_designs, "sweep", run_sweep, subject, overrides), judge_sweep)
 
 
 def optimize(

@@ -10,6 +10,7 @@ from mcsim.reports.stored_results import read_result
 
 if TYPE_CHECKING:
     from mcsim.store.folder import Folder
+    from mcsim.study.study import CheckedStudy
     from mcsim.workers import Workers
 
 R = TypeVar("R")
@@ -25,8 +26,15 @@ class Execution(NamedTuple):
     resume: bool
     progress: bool
 
-    def run(self, command: "Callable[[Workers, Monitor, Folder | None], R]") -> R:
-        """The command's result, or the stored one if that is finished."""
+    def run(
+        self,
+        command: "Callable[[Workers, Monitor, Folder | None], R]",
+        judge: "Callable[[CheckedStudy, R, Folder], None] | None" = None,
+    ) -> R:
+        """The command's result, or the stored one if that is finished.
+
+        `judge` brings a stored result up to date with a new target.
+        """
         from mcsim.store.folder import AlreadyFinished
         from mcsim.store.locking import lock_folder
         from mcsim.workers import choose_workers, cluster_or
@@ -40,9 +48,14 @@ class Execution(NamedTuple):
                 folder.monitor = monitor
             try:
                 return command(workers, monitor, folder)
-            except AlreadyFinished:
+            except AlreadyFinished as finished:
                 assert folder
+                restated = finished.restated
             result = read_result(folder.manifest, folder.path)
+            if restated:
+                if judge:
+                    judge(restated, result, folder)
+                folder.restate(restated, result)
             result.warnings += [text for text in folder.warnings if text not in result.warnings]
             result.folder = folder.path
             monitor.note("The stored analysis is finished, so nothing was run.")

@@ -24,6 +24,7 @@ def run(
     trials: float | None = None,
     seed: int | None = None,
     target_cov: float | None = None,
+    target_beta: float | Mapping[str, float] | None = None,
     jobs: int | None = None,
     backend: Literal["threads", "processes"] | None = None,
     scheduler: str | None = None,
@@ -34,7 +35,7 @@ def run(
 ) -> Result:
     """Estimate the failure probability of every limit state.
 
-    `method`, `trials`, `seed`, `target_cov` and `keep` override the study's `[analysis]`.
+    `method`, `trials`, `seed`, `keep` and both targets override the study's `[analysis]`.
 
     Args:
         study: A `Study`, the path of a study file, or the name of a bundled study.
@@ -43,6 +44,8 @@ def run(
         trials: The number of trials, such as 1e6. With `target_cov`, the most to run.
         seed: Chooses the random numbers. By default 1.
         target_cov: Stop when each pf has this coefficient of variation.
+        target_beta: The reliability index to meet: one for all limit states, or by name. Each
+            `Estimate` then has a `target` with the verdict.
         jobs: The number of workers. By default, one for each core.
         backend: "threads" or "processes". By default, whichever suits the model.
         scheduler: The address of a Dask scheduler, to run on its workers.
@@ -66,13 +69,18 @@ def run(
     """
     subject = checked(study)
     overrides = check_overrides(
-        method=method, trials=trials, seed=seed, target_cov=target_cov, keep=keep
+        method=method,
+        trials=trials,
+        seed=seed,
+        target_cov=target_cov,
+        target_beta=target_beta,
+        keep=keep,
     )
 
-    from mcsim.engine import run_study
+    from mcsim.engine import judge_run, run_study
 
     execution = Execution(jobs, backend, scheduler, out, resume, progress)
-    return execution.run(partial(run_study, subject, overrides))
+    return execution.run(partial(run_study, subject, overrides), judge_run)
 
 
 def evaluate(

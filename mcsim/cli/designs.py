@@ -7,26 +7,10 @@ from typer import Option
 
 from mcsim.api import designs as api
 from mcsim.cli import options as flag
-from mcsim.errors import InputError
-from mcsim.inputs.ranges import plain_value
 
 
 def _repeated(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help)
-
-
-def _by_key(items: list[str] | None, name: str) -> dict[str, Any] | None:
-    pairs = flag.assignments(items, name, str)
-    if len(pairs) < len(items or []):
-        raise InputError("names a key twice. Give all its values at once.", name)
-    return pairs or None
-
-
-def _one_or_named(items: list[str] | None, name: str) -> Any:
-    """One value for all limit states, or NAME=VALUE for some."""
-    if items and len(items) == 1 and "=" not in items[0]:
-        return plain_value(items[0])
-    return {key: plain_value(text) for key, text in (_by_key(items, name) or {}).items()} or None
 
 
 @flag.with_shared_flags(without=["keep"])
@@ -40,10 +24,12 @@ def sweep(
     designs: Annotated[
         Path | None, Option(metavar="FILE", help="A CSV file: a design a row, a key a column.")
     ] = None,
+    target_beta: flag.TargetBeta = None,
 ) -> None:
     """Run every design on the same random numbers."""
-    loaded, axes = flag.load(study, shared.settings), _by_key(vary, "--vary")
-    shared.run(api.sweep, study, loaded, vary=axes, designs=designs)
+    loaded, axes = flag.load(study, shared.settings), flag.by_key(vary, "--vary")
+    targets = flag.one_or_named(target_beta, "--target-beta")
+    shared.run(api.sweep, study, loaded, vary=axes, designs=designs, target_beta=targets)
 
 
 @flag.with_shared_flags(without=["target_cov", "keep"])
@@ -67,9 +53,11 @@ def optimize(
     ] = None,
 ) -> None:
     """Find the design with the least mean of a response."""
-    loaded, axes = flag.load(study, shared.settings), _by_key(vary, "--vary")
-    cases = _by_key([each if "=" in each else f"{each}=*" for each in for_each or []], "--for-each")
-    targets = _one_or_named(beta, "--beta")
+    loaded, axes = flag.load(study, shared.settings), flag.by_key(vary, "--vary")
+    cases = flag.by_key(
+        [each if "=" in each else f"{each}=*" for each in for_each or []], "--for-each"
+    )
+    targets = flag.one_or_named(beta, "--beta")
     search = {"vary": axes, "minimize": minimize, "target_beta": targets, "for_each": cases}
     shared.run(api.optimize, study, loaded, **search)
 
@@ -101,7 +89,7 @@ def calibrate(
 ) -> None:
     """Partial factors for a target reliability index."""
     loaded = flag.load(study, shared.settings)
-    keys, targets = _one_or_named(solve, "--solve"), _one_or_named(beta, "--beta")
+    keys, targets = flag.one_or_named(solve, "--solve"), flag.one_or_named(beta, "--beta")
     shared.run(
         api.calibrate,
         study,

@@ -14,6 +14,7 @@ from typer import Argument, Option
 
 import mcsim
 from mcsim.errors import InputError, McsimError
+from mcsim.inputs.ranges import plain_value
 from mcsim.inputs.toml_text import parse_value
 from mcsim.results import Displayable
 from mcsim.store.manifest import MANIFEST
@@ -51,6 +52,10 @@ Seed = Annotated[Any, number_option("Picks the random numbers. Default: 1.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The result folder. Default: a new one under results/.")
 ]
+TargetBeta = Annotated[
+    list[str] | None,
+    Option(metavar="[NAME=]BETA", help="Judge each limit state, or the named one, against this."),
+]
 NoStore = Annotated[bool, Option("--no-store", help="Write no result folder.")]
 
 
@@ -63,6 +68,20 @@ def assignments(items: list[str] | None, flag: str, parse: Callable[[str], Any])
             raise InputError(f"'{item}' must be NAME=VALUE, with no space around the =.", flag)
         pairs[name.strip()] = parse(value)
     return pairs
+
+
+def by_key(items: list[str] | None, name: str) -> dict[str, Any] | None:
+    pairs = assignments(items, name, str)
+    if len(pairs) < len(items or []):
+        raise InputError("names a key twice. Give all its values at once.", name)
+    return pairs or None
+
+
+def one_or_named(items: list[str] | None, name: str) -> Any:
+    """One value for all limit states, or NAME=VALUE for some."""
+    if items and len(items) == 1 and "=" not in items[0]:
+        return plain_value(items[0])
+    return {key: plain_value(text) for key, text in (by_key(items, name) or {}).items()} or None
 
 
 def numbers(items: list[str] | None, flag: str) -> dict[str, Any]:

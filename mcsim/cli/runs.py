@@ -17,6 +17,7 @@ def run(
         str | None,
         Argument(metavar="STUDY", help="A study file or bundled study. Optional with --resume."),
     ] = None,
+    target_beta: flag.TargetBeta = None,
 ) -> None:
     """Estimate every limit state's failure probability."""
     if study is None:
@@ -24,7 +25,8 @@ def run(
             raise InputError("name a study file, or a study that `mcsim examples` lists.", "STUDY")
         study = str(shared.out / "study.toml")
     loaded = flag.load(study, shared.settings)
-    shared.run(mcsim.run, study, loaded)
+    targets = flag.one_or_named(target_beta, "--target-beta")
+    shared.run(mcsim.run, study, loaded, target_beta=targets)
 
 
 def evaluate(
@@ -62,7 +64,9 @@ def crosscheck(
     factor: Annotated[
         Any, flag.number_option("Probabilities within this factor agree.", "F")
     ] = 1.25,
+    target_beta: flag.TargetBeta = None,
 ) -> None:
     """FORM and SORM beside simulation, with a verdict."""
     loaded, betas = flag.load(study, shared.settings), flag.numbers(beta, "--beta")
-    shared.run(mcsim.crosscheck, study, loaded, betas=betas, factor=factor)
+    targets = flag.one_or_named(target_beta, "--target-beta")
+    shared.run(mcsim.crosscheck, study, loaded, betas=betas, factor=factor, target_beta=targets)

@@ -22,7 +22,7 @@ _MOST_COLUMNS, _MOST_ITEMS = 8, 200
 
 def inputs_section(source: ReportSource) -> ReportSection:
     own_table = _TABLES.get(source.stored.kind, "")
-    rest = {key: source.data[key] for key in (own_table, "model") if key in source.data}
+    rest = {key: source.data[key] for key in ("report", own_table, "model") if key in source.data}
     lists: list[TextTable] = []
     keys = TextTable("Study keys", ["key", "value"], list(_flattened(rest, "", lists)))
     units = "" if source.model_kind in ("expression", "python", "") else _UNITS

@@ -13,6 +13,7 @@ from mcsim.study.study import CheckedStudy
 def fingerprint(study: CheckedStudy, siblings: bool = True) -> str:
     """A hash of all that decides a run's trials, and not of how many there are."""
     data = plain_copy(study.data) | {"format": STUDY_FORMAT, "title": ""}
+    data.pop("report", None)
     data["analysis"] = study.analysis.model_dump(include={"method", "seed", "keep"})
     for key, name in study.input_files().items():
         if siblings or not key.startswith("model.siblings."):

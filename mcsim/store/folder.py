@@ -36,6 +36,10 @@ _PIECE = "[0-9a-f]" * 24 + ".npz"
 class AlreadyFinished(Exception):
     """From `Folder.begin`: the manifest holds the whole result of what was asked for."""
 
+    def __init__(self, restated: CheckedStudy | None) -> None:
+        super().__init__()
+        self.restated = restated  # The study, if its target or its `[report]` is a new one.
+
 
 class Folder(AtomicWriter):
     """A result folder that is being written. Get one from `lock_folder`."""
@@ -95,6 +99,7 @@ class Folder(AtomicWriter):
             "corrections": list(corrections),
             "settings": json_ready(dict(settings or {})),
             "declared_trials": study.analysis.trials if study else None,
+            "declared_target_beta": study.analysis.target_beta if study else None,
             "result": None,
         }
         if self.resumed:
@@ -112,9 +117,9 @@ class Folder(AtomicWriter):
                     "--out."
                 )
             if as_run:
-                self._plan_resume(as_run, analysis, branched)
+                self._plan_resume(as_run, analysis, branched, self._note_target(as_run, asked))
         else:
-            self.manifest = asked
+            self.manifest = asked | _remarks(as_run)
 
         def opening() -> None:
             earlier = self.manifest["result"]  # It stands until there is a later one.
@@ -134,7 +139,17 @@ class Folder(AtomicWriter):
         if not self.resumed:  # A stored run may yet be refused, and must then stay as it is.
             self.open()
 
-    def _plan_resume(self, study: CheckedStudy, analysis: dict[str, Any], branched: bool) -> None:
+    def _note_target(self, study: CheckedStudy, asked: Mapping[str, Any]) -> bool:
+        """Take over the study's target and `[report]`, and return whether either is new."""
+        remarks = _remarks(study)
+        if all(self.manifest.get(key) == value for key, value in remarks.items()):
+            return False
+        self.manifest |= remarks | {key: asked[key] for key in ("title", "declared_target_beta")}
+        return True
+
+    def _plan_resume(
+        self, study: CheckedStudy, analysis: dict[str, Any], branched: bool, restated: bool
+    ) -> None:
         """Decide what resuming means: handing back the result, adding to it or replacing it."""
         manifest = self.manifest
         if outdated.searches(manifest):
@@ -153,7 +168,7 @@ class Folder(AtomicWriter):
             self.monitor.note("The first release made these counts. They are summed up afresh.")
         elif analysis == manifest["analysis"] and not manifest.get("failed_pieces"):
             self.warnings += warnings
-            raise AlreadyFinished
+            raise AlreadyFinished(study if restated else None)
         # More counted trials only add to what is there, and so do designs that are tried again.
         if counting or (manifest.get("failed_pieces") and analysis == manifest["analysis"]):
             return
@@ -193,6 +208,15 @@ class Folder(AtomicWriter):
             if not self.failed_pieces:
                 pieces = self.path / PIECES
                 tidy([*pieces.glob(_PIECE), *pieces.glob(WORKERS_DRAFT)], [pieces])
+
+    def restate(self, study: CheckedStudy, result: Displayable) -> None:
+        """Store a finished result's new verdicts, and the study that asks for them."""
+        with uninterrupted(), self._writing():
+            self._write_study(study)
+            if "sizes" in self.manifest:
+                tables = [name for name in self._written if name.endswith(".parquet")]
+                self.manifest["sizes"] |= parts.sizes(self.path, tables)
+            self._write_manifest(result=result.to_dict())
 
     def _replace_result(self, earlier: list[str]) -> None:
         new = {name for name in (*self._written, CHECKPOINT) if (self.place / name).exists()}
@@ -236,6 +260,13 @@ class Folder(AtomicWriter):
             if self._may_hide_branches and outdated.MISSED_IN_A_FUNCTION not in self.warnings:
                 self.warnings.append(outdated.MISSED_IN_A_FUNCTION)
         return arrays
+
+
+def _remarks(study: CheckedStudy | None) -> dict[str, Any]:
+    """What a resumed study may change, since no trial depends on it."""
+    if study is None:
+        return {}
+    return {"target_beta": study.analysis.target_beta, "report": study.data.get("report")}
 
 
 def _piece_name(key: str) -> str:

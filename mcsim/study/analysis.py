@@ -1,11 +1,12 @@
 """The `[analysis]` table."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.inputs.schema import Table, count_between
+from mcsim.inputs.schema import About, Table, count_between
+from mcsim.study.design_tables import Betas
 from mcsim.study.methods import METHODS
 
 if TYPE_CHECKING:
@@ -20,6 +21,17 @@ class Analysis(Table):
     seed: Annotated[int, count_between(0, limits.SEED)] = 1
     target_cov: Annotated[float, Field(ge=1e-6, lt=1)] | None = None
     keep: Literal["first", "all"] = "first"
+    # Left out of dumps, which name saved work: a target changes no trial.
+    target_beta: Betas | None = Field(default=None, exclude=True)
+
+    about: ClassVar = {
+        "method": About("", "The reliability method: monte-carlo if trials is given, else auto."),
+        "trials": About("", "How many trials to run. With target_cov, the most to run."),
+        "seed": About("", "Picks the random numbers."),
+        "target_cov": About("", "Stop once each pf has this coefficient of variation."),
+        "keep": About("", "Store the first 100,000 trials, or all."),
+        "target_beta": About("", "The reliability index to meet, for all limit states or by name."),
+    }
 
 
 def method_name(analysis: Analysis, wants_means: bool = False) -> str:

@@ -1,16 +1,18 @@
-"""The tables of a study file that the design commands read."""
+"""The tables of a study file that the design commands and the report read."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PlainValidator
 
 from mcsim import limits
 from mcsim.errors import InputError, error_key
 from mcsim.inputs import ranges, schema
-from mcsim.inputs.schema import File, FileName, Number, Table
+from mcsim.inputs.schema import About, File, FileName, Number, Table
+from mcsim.study.report_table import ReportSettings
 
 LARGEST_BETA = 30.0
+_ANY_TABLE = dict[str, Any]
 
 
 def flatten(table: Any, prefix: str = "") -> dict[str, Any]:
@@ -86,6 +88,11 @@ class SweepSettings(Table):
     vary: Annotated[dict[str, list[Any]], _table_of(ranges.listed_values)] = {}
     designs: Rows | None = None
 
+    about: ClassVar = {
+        "vary": About("", 'Each dotted path and its values, or "start:stop:step".', _ANY_TABLE),
+        "designs": About("", "A table of designs, or its file: a design a row, a key a column."),
+    }
+
 
 class OptimizeSettings(Table):
     vary: Annotated[dict[str, Any], _table_of(ranges.searched_values)] = {}
@@ -94,6 +101,15 @@ class OptimizeSettings(Table):
     for_each: Annotated[dict[str, list[Any] | None], PlainValidator(_cases)] = {}
     within: Annotated[float, schema.number_between(1e-6, 0.5)] = 0.01
     search_trials: Trials | None = None
+
+    about: ClassVar = {
+        "vary": About("", 'Each dotted path and its range "low:high", or its choices.'),
+        "minimize": About("", "The response whose mean is to be least."),
+        "target_beta": About("", "The least reliability index, for all limit states or by name."),
+        "for_each": About("", "Search again for each value of these paths.", str | _ANY_TABLE),
+        "within": About("", "Designs within this share of the best count as near the optimum."),
+        "search_trials": About("", "The trials for each design while searching."),
+    }
 
 
 class CalibrationSettings(Table):
@@ -111,10 +127,29 @@ class CalibrationSettings(Table):
     index: Literal["form", "sorm"] = "form"
     simulate: bool = False
 
+    about: ClassVar = {
+        "solve": About("", "The dotted path that sizes the design, for all or by limit state."),
+        "between": About("", 'Where to look for its value: "low:high".', str | list[float]),
+        "limit_states": About("", "The limit states to calibrate. An empty list means all."),
+        "target_beta": About("", "The target reliability index, for all limit states or by name."),
+        "target_margin": About("", "A missing target is the sites' mean beta plus so many std."),
+        "sites": About("", "A table of sites, or its file: a site a row, a mean a column."),
+        "fractiles": About("", "The fractile that is each named variable's nominal value."),
+        "factors": About("", "Partial factors to check, by limit state and by name."),
+        "catalogue": About("", "The sections to choose from, each as values by dotted path."),
+        "index": About("", "Which reliability index is calibrated."),
+        "simulate": About("", "Also simulate each design."),
+    }
+
 
 class SensitivitySettings(Table):
     responses: list[str] | None = None
     limit_states: list[str] | None = None
+
+    about: ClassVar = {
+        "responses": About("", "The responses whose variance is shared out."),
+        "limit_states": About("", "The limit states whose failure is shared out."),
+    }
 
 
 class DesignTables(Table):
@@ -124,3 +159,12 @@ class DesignTables(Table):
     optimize: OptimizeSettings | None = None
     calibration: CalibrationSettings | None = None
     sensitivity: SensitivitySettings | None = None
+    report: ReportSettings | None = None
+
+    about: ClassVar = {
+        "sweep": About("", "The designs that `mcsim sweep` runs."),
+        "optimize": About("", "The search that `mcsim optimize` makes."),
+        "calibration": About("", "The partial factors that `mcsim calibrate` finds."),
+        "sensitivity": About("", "The results that `mcsim sensitivity` explains."),
+        "report": About("", "Words for the report. They change no number."),
+    }

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -13,7 +13,7 @@ from mcsim.errors import InputError, suggest
 from mcsim.inputs import schema
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.paths import plain_copy, with_path
-from mcsim.inputs.schema import FileName, Table, VariableName, check_known, validate, walk
+from mcsim.inputs.schema import About, FileName, Table, VariableName, check_known, validate, walk
 from mcsim.inputs.text import decode, read_bytes
 from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
@@ -35,6 +35,15 @@ class _Document(DesignTables):
     variables: dict[str, Variable] = Field(default={}, max_length=limits.VARIABLES)
     correlation: Correlation = Correlation()
     analysis: Analysis = Analysis()
+
+    about: ClassVar = {
+        "format": About("", "The version of the study file's format."),
+        "title": About("", "The heading of the report."),
+        "model": About("", "The structure, its loads and its limit states."),
+        "variables": About("", "The random variables and constants, by name."),
+        "correlation": About("", "Correlations between the variables."),
+        "analysis": About("", "How the probabilities are found, and what they must meet."),
+    }
 
 
 class CheckedStudy:
@@ -75,6 +84,7 @@ class CheckedStudy:
             )
             self.definitions = Definitions(self.spec, list(self.variables))
             self.inputs = self._check_inputs()
+            self._check_result_names()
         self.warnings += [*self.joint.warnings, *self._input_warnings(document.variables)]
 
     @contextmanager
@@ -143,6 +153,21 @@ class CheckedStudy:
         for key, name in inputs.items():
             check_known(name, self.variables, "[variables]", key)
         return inputs
+
+    def _check_result_names(self) -> None:
+        states, report = self.definitions.limit_states, self.document.report
+        if isinstance(self.analysis.target_beta, dict):
+            for name in self.analysis.target_beta:
+                check_known(name, states, "the limit states", f"analysis.target_beta.{name}")
+        for table in ("units", "descriptions") if report else ():
+            built_in = self.spec.describe()
+            for name in getattr(report, table):
+                key = f"report.{table}.{name}"
+                own = [
+                    *(n for n in self.definitions.responses if n not in built_in.responses),
+                    *(n for n in states if n not in built_in.limit_states),
+                ]
+                check_known(name, own, "your own responses and limit states", key)
 
     def _input_warnings(self, declared: dict[str, Variable]) -> Iterator[str]:
         used = self.spec.variables_read(list(self.variables)) | self.definitions.variables_read

@@ -74,6 +74,7 @@ class Runner:
         # A first-order method has little to spread inside one design.
         self.first_order = self.study.analysis.method in FIRST_ORDER
         self.warnings = [*study.warnings, *self.problem.model.warnings]
+        self.warnings += _unused_target(command, study)
         # About how many tasks later calls of `each` will bring, if the command knows.
         self.later_tasks = 0
         self.workers, self._folder, self._has_processes = workers, folder, False
@@ -204,7 +205,20 @@ class Runner:
 
 def without_settings(study: CheckedStudy) -> CheckedStudy:
     """Each variant of a study is checked whole, and need not check the design tables again."""
-    return study.with_values(dict.fromkeys(DesignTables.model_fields))
+    return study.with_values(dict.fromkeys([*DesignTables.model_fields, "analysis.target_beta"]))
+
+
+def _unused_target(command: str, study: CheckedStudy) -> list[str]:
+    """A warning for a command that has a target of its own, if only `[analysis]` gives one."""
+    table = {"optimize": "optimize", "calibrate": "calibration"}.get(command)
+    if not table or study.analysis.target_beta is None:
+        return []
+    if getattr(getattr(study.document, table), "target_beta", None) is not None:
+        return []
+    return [
+        f"analysis.target_beta is ignored: `mcsim {command}` takes its target from --beta or "
+        f"{table}.target_beta."
+    ]
 
 
 def _attempt(shared: tuple[Work, CheckedStudy, Workers], task: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Runs a cross-check, and stores it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from mcsim.store.summary import estimate_record, write_records
 from mcsim.study.methods import FIRST_ORDER
 from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
+from mcsim.study.target import with_targets
 from mcsim.workers import Workers
 
 _JUST_ACROSS = 1.001
@@ -92,9 +94,18 @@ def run_crosscheck(
         complete=simulated.complete,
         folder=simulated.folder,
     )
+    judge_crosscheck(study, result, folder)
     if folder:
         write_records(folder, "summary", [_record(name, each) for name, each in verdicts.items()])
     return engine.conclude(result, folder, result.complete)
+
+
+def judge_crosscheck(study: CheckedStudy, result: Crosscheck, folder: Folder | None) -> None:
+    """Give each limit state that has a target the simulation's verdict on it."""
+    verdicts = result.limit_states
+    simulated = {name: each.simulation for name, each in verdicts.items()}
+    judged = with_targets(simulated, study.analysis.target_beta, result.method, result.warnings)
+    result.limit_states = {n: replace(each, simulation=judged[n]) for n, each in verdicts.items()}
 
 
 def _design_points(problem: Problem, form: Estimate) -> Floats:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from mcsim import results
-from mcsim.results import Estimate, TextTable, show, show_interval, show_probability
+from mcsim.results import Estimate, Target, TextTable, show, show_interval, show_probability
 
 _ON_GIVEN = {
     "agrees": "agrees with the simulation",
@@ -32,6 +32,7 @@ class Verdict(results.Serialisable):
         verdict: "agrees", "form-unsafe", "form-conservative", "form-failed" or "inconclusive".
         explanation: The verdict in words, with its likely causes.
         given: The same check of a beta that the user gave, or None.
+        target: The simulation's `target`, or None.
     """
 
     form: Estimate
@@ -40,6 +41,13 @@ class Verdict(results.Serialisable):
     verdict: str
     explanation: str
     given: GivenBeta | None = None
+
+    @property
+    def target(self) -> Target | None:
+        return self.simulation.target
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | ({"target": dict(self.target)} if self.target else {})
 
 
 @dataclass(kw_only=True)
@@ -98,4 +106,5 @@ class Crosscheck(results.Displayable):
             "95% interval",
             "verdict",
         ]
-        return [TextTable(title, columns, rows, tuple(notes))]
+        targets = results.targets_table({n: v.simulation for n, v in self.limit_states.items()})
+        return [TextTable(title, columns, rows, tuple(notes)), *([targets] if targets.rows else [])]

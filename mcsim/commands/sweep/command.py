@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mcsim import engine
 from mcsim.commands.common.design_study import Design, design_from, wide_record
 from mcsim.commands.common.rows import Row, read_rows
 from mcsim.commands.common.runner import Runner, analyse, nothing_ran
-from mcsim.commands.common.tables import Record
+from mcsim.commands.common.tables import Record, write_tables
 from mcsim.commands.common.warnings import LOAD_CASE, Notice, condense, without_load_case_notice
 from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values, check_design_count, describe, grid
 from mcsim.monitor import Monitor
+from mcsim.results import Estimate
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
 from mcsim.study.overrides import Overrides
 from mcsim.study.study import CheckedStudy
+from mcsim.study.target import with_targets
 from mcsim.workers import Workers
 
 
@@ -56,7 +59,19 @@ def run_sweep(
         ],
         **runner.fields(),
     )
+    judge_sweep(study.with_values(values), result, None)
     return runner.conclude(result, _tables(result))
+
+
+def judge_sweep(study: CheckedStudy, result: Sweep, folder: Folder | None) -> None:
+    """Give each design its verdicts, and write them into the folder's tables."""
+    for index, each in enumerate(result.designs):
+        own = {path: value for path, value in each.design.items() if path.startswith("analysis.")}
+        analysis = study.analysis if each.error else study.with_values(own).analysis
+        method = analysis.method or result.method
+        judged = with_targets(each.limit_states, analysis.target_beta, method, each.warnings)
+        result.designs[index] = replace(each, limit_states=judged)
+    write_tables(folder, _tables(result))
 
 
 def run_design(study: CheckedStudy, workers: Workers, design: Values) -> dict[str, Any]:
@@ -102,13 +117,22 @@ def _design_warnings(rows: Sequence[Row], designs: Sequence[Design], known: list
     return condense(notices, "design")
 
 
+def _target_record(estimate: Estimate) -> dict[str, Any]:
+    target = estimate.target
+    return {"target_beta": target["beta"], "verdict": target["verdict"]} if target else {}
+
+
 def _tables(sweep: Sweep) -> dict[str, list[Record]]:
     tables: dict[str, list[Record]] = {"summary": [], "responses": [], "designs": []}
     for index, each in enumerate(sweep.designs):
         head = {"design": index, "name": each.name} | {k: each.design.get(k) for k in sweep.keys}
-        tables["designs"].append(head | wide_record(each))
+        targets = {name: e.target for name, e in each.limit_states.items() if e.target}
+        verdicts = {f"verdict_{name}": target["verdict"] for name, target in targets.items()}
+        tables["designs"].append(head | wide_record(each) | verdicts)
         tables["summary"] += [
-            head | {"limit_state": name, **estimate_record(estimate), "error": None}
+            head
+            | {"limit_state": name, **estimate_record(estimate), "error": None}
+            | _target_record(estimate)
             for name, estimate in each.limit_states.items()
         ] or [head | {"limit_state": None, "error": each.error}]
         tables["responses"] += [

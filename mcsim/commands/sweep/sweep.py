@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mcsim.commands.common.design_study import Design, DesignStudy, first_rows
-from mcsim.results import TextTable, show, show_probability
+from mcsim.results import Estimate, TextTable, show, show_probability
 
 _COLUMNS_TO_A_TABLE = 6
 _MEASURES: dict[str, Callable[[Any], str]] = {"pf": show_probability, "beta": show}
@@ -13,6 +13,10 @@ _MEASURES: dict[str, Callable[[Any], str]] = {"pf": show_probability, "beta": sh
 
 def _names(tables: Iterable[Mapping[str, Any]]) -> list[str]:
     return list(dict.fromkeys(name for table in tables for name in table))
+
+
+def _verdict(estimate: Estimate | None) -> str:
+    return estimate.target["verdict"] if estimate and estimate.target else "-"
 
 
 @dataclass(kw_only=True)
@@ -46,14 +50,33 @@ class Sweep(DesignStudy):
             ]
             for name in _names(each.responses for each in self.designs)
         }
+        verdicts = {
+            name: [_verdict(each.limit_states.get(name)) for each in self.designs]
+            for name in _names(each.limit_states for each in self.designs)
+        }
         failed = {"error": [each.error or "-" for each in self.designs]}
         return [
             *self._side_by_side(
                 f"Sweep of {len(self.designs):,} designs: {self._effort()}", states
             ),
+            *self._side_by_side(f"Against the target{self._targets()}", verdicts),
             *self._side_by_side("Means of the responses", means),
             *self._side_by_side("Designs without a result", failed, only_filled=True),
         ]
+
+    def _targets(self) -> str:
+        """The targets for a title, unless they differ from design to design."""
+        pairs = dict.fromkeys(
+            (name, estimate.target["beta"])
+            for each in self.designs
+            for name, estimate in each.limit_states.items()
+            if estimate.target
+        )
+        if len(betas := {beta for _, beta in pairs}) == 1:
+            return f": beta {betas.pop():g}"
+        if len(dict(list(pairs))) < len(pairs):
+            return ""
+        return ": beta " + ", ".join(f"{beta:g} for {name}" for name, beta in pairs)
 
     def _side_by_side(
         self, title: str, columns: dict[str, list[str]], only_filled: bool = False
