@@ -1,6 +1,10 @@
 """Sizes past which input is refused. docs/study-file.md lists them."""
 
 FILE_BYTES = 10_000_000
+WORKBOOK_BYTES = 30_000_000  # unpacked
+SHEET_CELLS = 2_000_000
+XML_ELEMENTS = 1_000_000
+XML_NESTING = 50
 VARIABLES = 2_000
 EXPRESSIONS = 1_000
 EXPRESSION_LENGTH = 100_000

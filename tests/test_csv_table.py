@@ -3,10 +3,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcsim import InputError
-from mcsim.inputs.csv_table import read_table
-from mcsim.inputs.table import Row, Sheet, table_of
+from mcsim.inputs.headers import Wanted
+from mcsim.inputs.table_files import load_table
 
 NAMES = ("depth", "n_value")
+
+
+def read_table(text, file, names, required=()):
+    return load_table(text.encode(), file, Wanted(names, required))
 
 
 def numbers(text):
@@ -60,7 +64,7 @@ def test_numbers_are_read_by_the_files_own_evidence(separator, cell, neighbour, 
         ("", "is empty"),
         ("depth,n_value\n\n", "no rows"),
         ("1,4\n2,5", "line 1: no column is headed 'depth', 'n_value'"),
-        ("Title\ndepth (ft),n_value\n1,4", "line 2: no column is headed 'depth'"),
+        ("Title\nlevel,n_value\n1,4", "line 2: no column is headed 'depth'"),
         ("depth,Depth,n_value\n1,2,3", "line 1: two columns"),
         ("depth,n_value\n1,4\n\n2,5,6", "line 4: has more cells"),
         ("depth,n_value,,\n1,5,4,", "line 2: has more cells"),
@@ -115,16 +119,3 @@ def test_any_text_gives_numbers_or_a_message(header, body):
         assert numbers(header + body)
     except InputError as error:
         assert error.file == "log.csv"
-
-
-def test_another_format_supplies_only_its_rows():
-    class Listed(Sheet):
-        def __init__(self, *rows):
-            self.listed = rows
-
-        def rows(self):
-            return (Row(line, list(cells)) for line, cells in enumerate(self.listed, 1))
-
-    sheets = Listed(["Notes"]), Listed(["Log 1"], ["N value", "Depth"], ["12", "1.500"])
-    (row,) = table_of(sheets, "log.book", NAMES, NAMES).rows
-    assert (row["depth"].number(), row["n_value"].number(), row["depth"].line) == (1.5, 12, 3)

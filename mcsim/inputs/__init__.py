@@ -1,1 +1,1 @@
-"""Reads and checks what users write: TOML, CSV, paths and ranges."""
+"""Reads and checks what users write: TOML, tables, boring logs, paths and ranges."""

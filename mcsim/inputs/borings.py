@@ -1,5 +1,8 @@
 """Boring logs: blow counts by depth, written in a study or read from a file."""
 
+import codecs
+import re
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -7,16 +10,16 @@ from pydantic import Field, PlainValidator
 
 from mcsim import limits
 from mcsim.arrays import Floats
-from mcsim.errors import InputError
-from mcsim.inputs.cells import Cell
-from mcsim.inputs.csv_table import read_table
+from mcsim.errors import InputError, suggest
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import File, Number, Table, Usual, check_number
+from mcsim.inputs.schema import File, Number, Table, Usual, check_number, number_between
+from mcsim.inputs.spt import LARGEST_READING, Spt, Tests
+from mcsim.inputs.text import decode
 
 DEPTH_TOLERANCE = 1e-9  # m
-_COLUMNS = ("depth", "n_value")
-_LARGEST_READING = 1e6
+MOST_BORINGS = 200
 _USUAL_DEPTH, _USUAL_BLOWS = 200.0, 500.0
+_FILE_KEYS = ("sheet", "columns", "location", "cap")
 
 
 def _check_reading(value: Any) -> tuple[float, float]:
@@ -29,16 +32,38 @@ _Reading = Annotated[tuple[float, float], PlainValidator(_check_reading)]
 _Readings = Annotated[list[_Reading], Field(min_length=1, max_length=limits.LIST_ITEMS)]
 
 
+class Columns(Table):
+    """The headings of a log's columns, where they are not the usual ones."""
+
+    depth: str | None = Field(None, description="The heading of the tests' depths.")
+    n_value: str | None = Field(None, description="The heading of the blow counts.")
+    penetration: str | None = Field(None, description="The heading of the tests' penetrations.")
+    location: str | None = Field(None, description="The heading of the borings' names.")
+
+
 class Boring(Table):
-    readings: _Readings | None = None
-    file: File | None = None
-    datum: Number = 0.0
+    readings: _Readings | None = Field(None, description="Pairs of depth (m) and N, going down.")
+    file: File | None = Field(
+        None, description="A log as CSV, .xlsx, AGS4 or Japanese boring exchange XML."
+    )
+    datum: Number = Field(0.0, description="The depth in the log of the model's ground level (m).")
+    sheet: str | None = Field(None, description="The workbook's sheet. By default, the first.")
+    columns: Columns | None = Field(None, description="The table's headings, if they are unusual.")
+    location: str | None = Field(
+        None, description="The one boring to read from a file of several. By default, all."
+    )
+    cap: Annotated[float, number_between(1.0, LARGEST_READING)] = Field(
+        300.0, description="The highest N to which a test that stopped short is extrapolated."
+    )
 
     usual: ClassVar = {"datum": Usual(0.0, 100.0, "m")}
 
     def _check(self) -> None:
         if (self.readings is None) == (self.file is None):
             raise InputError("give exactly one of readings and file.")
+        for key in _FILE_KEYS:
+            if self.file is None and key in self.model_fields_set:
+                raise InputError("applies to a file, not to readings. Remove it.", key)
         depths = [depth for depth, _ in self.readings or ()]
         for index in range(1, len(depths)):
             if depths[index] <= depths[index - 1] + DEPTH_TOLERANCE:
@@ -49,48 +74,133 @@ class Boring(Table):
 class Log(NamedTuple):
     depths: Floats  # Below the design ground, rising.
     values: Floats
+    key: str = ""  # Of the entry that it came from, which may give several logs.
+    name: str = ""  # As its file calls it.
+
+    def where(self, kept: Any) -> "Log":
+        return self._replace(depths=self.depths[kept], values=self.values[kept])
 
     def within(self, top: float, bottom: float) -> "Log":
-        inside = (self.depths > top + DEPTH_TOLERANCE) & (self.depths <= bottom + DEPTH_TOLERANCE)
-        return Log(self.depths[inside], self.values[inside])
+        return self.where(
+            (self.depths > top + DEPTH_TOLERANCE) & (self.depths <= bottom + DEPTH_TOLERANCE)
+        )
 
 
-def read_log(boring: Boring, key: str, files: InputFiles, warnings: list[str]) -> Log:
-    readings = _read_file(boring.file, files, warnings) if boring.file else boring.readings
-    depths, values = np.array(readings).T
-    if depths[-1] > _USUAL_DEPTH:
-        warnings.append(f"{key}: a depth of {depths[-1]:g} is unusual. Check that it is in m.")
-    if values.max() > _USUAL_BLOWS:
-        warnings.append(f"{key}: a blow count of {values.max():g} is unusual. Check the log.")
-    return Log(depths - boring.datum, values)
+def read_logs(borings: Sequence[Boring], files: InputFiles, warnings: list[str]) -> list[Log]:
+    """The logs of a model's `borings`. A file may hold several."""
+    logs = []
+    for index, boring in enumerate(borings):
+        key = f"model.borings.{index}"
+        named = (
+            {"": boring.readings} if boring.readings else _read_file(boring, key, files, warnings)
+        )
+        for name, readings in named.items():
+            depths, values = np.array(readings).T
+            if depths[-1] > _USUAL_DEPTH:
+                warnings.append(
+                    f"{key}: a depth of {depths[-1]:g} is unusual. Check that it is in m."
+                )
+            if values.max() > _USUAL_BLOWS:
+                warnings.append(
+                    f"{key}: a blow count of {values.max():g} is unusual. Check the log."
+                )
+            logs.append(Log(depths - boring.datum, values, key, name))
+        if len(logs) > MOST_BORINGS:
+            message = f"makes more than the limit of {MOST_BORINGS} borings. Choose with location."
+            raise InputError(message, key)
+    return logs
 
 
-def _read_file(name: str, files: InputFiles, warnings: list[str]) -> list[tuple[float, float]]:
-    table = read_table(files.text(name, warnings), str(files.path(name)), _COLUMNS, _COLUMNS)
-    if len(table.rows) > limits.LIST_ITEMS:
-        message = f"has more than the limit of {limits.LIST_ITEMS:,} readings."
-        raise InputError(message, file=table.file)
+def _read_file(
+    boring: Boring, key: str, files: InputFiles, warnings: list[str]
+) -> dict[str, list[tuple[float, float]]]:
+    name = str(boring.file)
+    file = str(files.path(name))
+    how = name, boring.sheet, boring.columns, boring.location is None
+    if how not in files.parsed:
+        notices: list[str] = []
+        files.parsed[how] = _parse(files.content(name), file, boring, notices), notices
+    borings, notices = files.parsed[how]
+    warnings += [text for text in notices if text not in warnings]
+    if boring.location is not None:
+        if boring.location not in borings:
+            hint = suggest(boring.location, filter(None, borings))
+            raise InputError(f"{name} has no boring '{boring.location}'. {hint}", f"{key}.location")
+        borings = {boring.location: borings[boring.location]}
+    warnings += _test_warnings([t for each in borings.values() for t in each], boring.cap, file)
+    found = {each: _readings(tests, boring.cap, file) for each, tests in borings.items()}
+    found = {each: readings for each, readings in found.items() if readings}
+    if not found:
+        raise InputError("has no test with a blow count.", file=file)
+    if len(found) > 1:
+        warnings.append(
+            f"{key}: all {len(found)} borings in {name} are used, with the same datum "
+            f"({_some(list(found))}). To choose, give an entry with location for each."
+        )
+    return found
+
+
+def _parse(content: bytes, file: str, boring: Boring, warnings: list[str]) -> Tests:
+    """The file's tests. Its content tells its format, since names are often wrong."""
+    start = (
+        content[:2000].removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").lstrip(b"\xff\xfe \t\r\n")
+    )
+    if re.match(rb'"\*\*\w{4}"', start):
+        raise InputError(
+            "is an AGS3 file. Convert it to AGS4, or save its tests as CSV.", file=file
+        )
+    is_xml = start.startswith(b"<")
+    if not is_xml and not re.match(rb'"?GROUP"?, ?"?\w{3,4}"?,*\s+"?HEADING', start, re.I):
+        from mcsim.inputs.boring_table import read_table_tests
+
+        columns = boring.columns.model_dump(exclude_none=True) if boring.columns else {}
+        by_location = boring.location is not None
+        return read_table_tests(content, file, boring.sheet, columns, by_location, warnings)
+    if boring.sheet is not None or boring.columns is not None:
+        raise InputError("is no table or workbook. Remove sheet and columns.", file=file)
+    from mcsim.inputs.boring_ags import read_ags_tests
+    from mcsim.inputs.boring_xml import read_xml_tests
+
+    # A wrong guess at the encoding changes no number here, so it needs no warning.
+    return (read_xml_tests if is_xml else read_ags_tests)(decode(content, file, []), file)
+
+
+def _readings(tests: list[Spt], cap: float, file: str) -> list[tuple[float, float]]:
+    if len(tests) > limits.LIST_ITEMS:
+        raise InputError(f"has more than the limit of {limits.LIST_ITEMS:,} readings.", file=file)
     readings: list[tuple[float, float]] = []
-    for row in table.rows:
-        depth = row["depth"].number()
-        if abs(depth) > _LARGEST_READING:
-            raise row["depth"].error(f"{depth:g} is no depth in m.")
-        if readings and depth <= readings[-1][0] + DEPTH_TOLERANCE:
-            raise row["depth"].error(
-                f"{depth:g} must be deeper than the reading before it, at {readings[-1][0]:g} m. "
-                "Depths count downwards, and a file holds one boring."
+    for test in tests:
+        if test.blows is None:
+            continue
+        if abs(test.depth) > LARGEST_READING:
+            raise InputError(f"line {test.line}: {test.depth:g} is no depth in m.", file=file)
+        if readings and test.depth <= readings[-1][0] + DEPTH_TOLERANCE:
+            raise InputError(
+                f"line {test.line}: {test.depth:g} m must be deeper than the reading before it, at "
+                f"{readings[-1][0]:g} m. Depths count downwards, and a table of several borings "
+                "needs a column 'boring' with their names.",
+                file=file,
             )
-        readings.append((depth, _blow_count(row["n_value"])))
+        readings.append((test.depth, test.n_value(cap)))
     return readings
 
 
-def _blow_count(cell: Cell) -> float:
-    if "/" in cell.text or "／" in cell.text:
-        raise cell.error(
-            f'"{cell.text[:40]}" looks like blows over a partial penetration. Write the one blow '
-            "count to use: 50 blows in 12 cm is 125 if scaled to 30 cm, or 50 if capped."
-        )
-    blows = cell.number()
-    if not 0 <= blows <= _LARGEST_READING:
-        raise cell.error(f"{blows:g} is no blow count. Remove the row if the reading is missing.")
-    return blows
+def _some(items: Sequence[str]) -> str:
+    return ", ".join([*items[:6], "..."] if len(items) > 7 else items)
+
+
+def _test_warnings(tests: list[Spt], cap: float, file: str) -> Iterator[str]:
+    groups = {
+        "had no blow count: left out": [t for t in tests if t.blows is None],
+        f"stopped short: extrapolated to 30 cm, up to the cap of N = {cap:g}": [
+            t for t in tests if t.blows and t.is_short
+        ],
+        "went past 30 cm: scaled down to it": [t for t in tests if t.blows and t.is_long],
+        "gave only a lower bound, such as >50: taken at that bound": [
+            t for t in tests if t.at_least and not t.is_short
+        ],
+    }
+    for what, group in groups.items():
+        if group:
+            depths = _some([f"{test.depth:.4g}" for test in group])
+            yield f"{file}: {len(group)} of {len(tests)} tests {what} (at {depths} m)."

@@ -9,6 +9,24 @@ from mcsim.errors import InputError
 # Full-width signs and digits, and the typographic minus. NFKC would also turn 10² into 102.
 _TO_ASCII = {0xFF01 + k: 0x21 + k for k in range(94)} | {0x2212: ord("-")}
 _GROUP_MARKS = " \u00a0\u2009\u202f'\u2019"
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_MISSING = frozenset(
+    ["", "-", "--", "---", "–", "—", "−", "ー", "na", "n/a", "n.a.", "#n/a", "null", "none", "欠測"]
+)
+UNCALCULATED = "=?"  # Stands for a workbook's formula whose value was not saved.
+
+
+class StoredNumber(str):
+    """A workbook's number as text, whose decimal point is beyond doubt."""
+
+
+def trim(text: str) -> str:
+    return text.translate(_INVISIBLE).strip()
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or has one of the usual marks for no value."""
+    return text.translate(_TO_ASCII).casefold() in _MISSING
 
 
 def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -44,9 +62,14 @@ class Cell:
 
     def is_number(self) -> bool:
         """Whether the text is written as a number. `number` may still find it ambiguous."""
-        return bool(as_numbers(self.text))
+        return isinstance(self.text, StoredNumber) or bool(as_numbers(self.text))
+
+    def is_missing(self) -> bool:
+        return is_missing(self.text)
 
     def number(self) -> float:
+        if isinstance(self.text, StoredNumber) and self.text.endswith("%"):
+            return float(self.text[:-1]) / 100
         numbers = as_numbers(self.text)
         if not numbers:
             raise self.error(_why_no_number(self.text))
@@ -69,6 +92,10 @@ class Cell:
 def _why_no_number(text: str) -> str:
     if not text:
         return "is empty. Give a number, or remove the row."
+    if text == UNCALCULATED:
+        return "is a formula with no saved value. Open the workbook in a spreadsheet, and save it."
+    if re.fullmatch(r"\d{4}-\d\d-\d\d [\d:.]+", text):
+        return f"is a date, {text[:10]}. Format the column as numbers or text, and type it again."
     if text.endswith(("%", "％")):
         return f'"{text[:40]}" is a percentage. Write a plain number, such as 0.15 for 15%.'
     return f'"{text[:40]}" is not a number. Write one number, without units or remarks.'

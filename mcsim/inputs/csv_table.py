@@ -2,23 +2,22 @@
 
 import csv
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from mcsim.errors import InputError
-from mcsim.inputs.cells import as_numbers
-from mcsim.inputs.table import DataTable, Header, Names, Row, Sheet, table_of
+from mcsim.inputs.cells import as_numbers, trim
+from mcsim.inputs.sheets import Header, Row, Sheet
 
 _SEPARATORS = ",;\t|"
 _MOST_COLUMNS = 20_000
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
-def read_table(text: str, file: str, names: Names, required: Collection[str] = ()) -> DataTable:
-    """The table in a CSV text, split by the separator that gives the best header."""
-    return table_of([_Split(text, each, file) for each in _SEPARATORS], file, names, required)
+def splits(text: str, file: str) -> list[Sheet]:
+    """The text, split by each separator. The one that gives the best header is the right one."""
+    return [Split(text, each, file) for each in _SEPARATORS]
 
 
-class _Split(Sheet):
+class Split(Sheet):
     """The text, split by one separator."""
 
     def __init__(self, text: str, separator: str, file: str) -> None:
@@ -43,7 +42,7 @@ class _Split(Sheet):
     def body(self, header: Header) -> tuple[list[Row], str]:
         # In a lone column a comma can only be part of a number.
         separator = "\t" if len(header.row.cells) == 1 else self._separator
-        rows = _Split(self._text, separator, self._file).rows_after(header.row.line)
+        rows = Split(self._text, separator, self._file).rows_after(header.row.line)
         named = max(place for place, heading in enumerate(header.row.cells) if heading) + 1
         for row in rows:
             _check_shape(row, header, named, separator, self._file)
@@ -52,8 +51,7 @@ class _Split(Sheet):
 
 def _trim(cell: str, separator: str) -> str:
     """Strip a cell. A line break before a separator stays, for `_check_shape`."""
-    cell = cell.translate(_INVISIBLE)
-    return cell if "\n" in cell and separator in cell else cell.strip()
+    return cell if "\n" in cell and separator in cell else trim(cell)
 
 
 def _check_shape(row: Row, header: Header, named: int, separator: str, file: str) -> None:

@@ -1,12 +1,13 @@
 """The files that a study refers to."""
 
 import uuid
+from collections.abc import Hashable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.inputs.imports import read_siblings
-from mcsim.inputs.text import decode, read_bytes
+from mcsim.inputs.text import read_bytes
 
 
 class InputFiles:
@@ -20,6 +21,7 @@ class InputFiles:
         self.reading = uuid.uuid4().hex  # Tells this reading of the files from any other.
         # What a model has learnt of their code, for the study's variants and its workers.
         self.findings: dict[str, Any] = {}
+        self.parsed: dict[Hashable, Any] = {}  # Boring logs, so that no variant parses one again.
 
     def path(self, name: str) -> Path:
         # A study written on Windows must open elsewhere.
@@ -48,6 +50,3 @@ class InputFiles:
             for place, content in found.items():
                 self._contents.setdefault(str(folder / place), content)
         return self._siblings[name]
-
-    def text(self, name: str, warnings: list[str]) -> str:
-        return decode(self.content(name), str(self.path(name)), warnings)

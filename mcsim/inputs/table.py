@@ -1,135 +1,77 @@
-"""Makes a table of rows, whichever file format they came from.
+"""Makes a table of the rows under a header, whichever file format they came from."""
 
-A format supplies the first step, a `Sheet` of rows of text, as `csv_table` does. Here the header's
-line and the decimal mark are found.
-"""
-
-import itertools
-import re
-import unicodedata
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.inputs.cells import Cell, decimal_mark
-
-# The names that a header may hold, or a function from a heading to its name or to None.
-Names = Collection[str] | Callable[[str], str | None]
-
-_HEADER_WITHIN = 100  # rows
+from mcsim.inputs.cells import Cell, StoredNumber, decimal_mark, is_missing
+from mcsim.inputs.headers import is_units_row
+from mcsim.inputs.sheets import Header, Row
+from mcsim.inputs.summary_rows import without_summaries
+from mcsim.inputs.units import find_unit, fold_unit, split_unit
 
 
 class DataTable(NamedTuple):
     file: str
     header_line: int
-    columns: list[str]  # The recognised names, in the file's order.
+    headings: dict[str, str]  # As written, by each recognised name, in the file's order.
+    units: dict[
+        str, str
+    ]  # As written; "" for none. A caller must heed those of the columns it uses.
     other_columns: list[str]  # Headings that were not recognised, for a caller to refuse or ignore.
     rows: list[dict[str, Cell]]  # Each has a cell for every one of `columns`.
+    warnings: list[str]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.headings)
+
+    def error(self, column: str, message: str) -> InputError:
+        """A fault in a column as a whole."""
+        place = f"line {self.header_line}, '{self.headings[column][:60]}'"
+        return InputError(f"{place}: {message}", file=self.file)
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
+    """The rows of data, of which there is at least one.
 
-
-class Header(NamedTuple):
-    sheet: "Sheet"
-    row: Row
-    names: dict[int, str]  # by position
-
-
-class Sheet(ABC):
-    """Rows that may hold the table: a workbook's sheet, or one way to split a text."""
-
-    @abstractmethod
-    def rows(self) -> Iterator[Row]:
-        """The rows that are not empty, with their cells stripped."""
-
-    def rows_after(self, line: int) -> list[Row]:
-        return [row for row in self.rows() if row.line > line]
-
-    def body(self, header: Header) -> tuple[list[Row], str]:
-        """The rows under the header, and the decimal mark that is usual in them."""
-        return self.rows_after(header.row.line), "."
-
-
-def table_of(
-    sheets: Iterable[Sheet], file: str, names: Names, required: Collection[str] = ()
-) -> DataTable:
-    """The rows under the header, which is the first line that holds the most of `names`.
-
-    A heading matches a listed name in any case, and with spaces or hyphens for underscores.
-    Lines above the header and empty rows are skipped. There is at least one row.
+    Empty rows, a row of units, repeats of the header and summaries at the end are left out.
     """
-    header = _find_header(sheets, file, names, required)
     line, headings = header.row
-    columns = list(header.names.values())
-    for name in columns:
-        if columns.count(name) > 1:
-            raise InputError(f"line {line}: two columns are '{name}'. Keep one.", file=file)
     records, usual_mark = header.sheet.body(header)
+    units = {name: split_unit(headings[place])[1] for place, name in header.names.items()}
+    tops = [header.row]
+    if records and is_units_row(records[0], records[1:], header.names):
+        tops.append(records.pop(0))
+        for place, name in header.names.items():
+            units[name] = _one_unit(units[name], tops[1], place, file)
+    repeats = [[top.at(place) for place in header.names] for top in tops if any(top.cells)]
+    records = [each for each in records if [each.at(p) for p in header.names] not in repeats]
     if not records:
         raise InputError(f"has no rows under its header in line {line}.", file=file)
-    for record in records:
-        record.cells.extend([""] * (max(header.names) + 1 - len(record.cells)))
-    texts = {record.cells[place] for record in records for place in header.names}
-    mark = decimal_mark(texts, usual_mark)
-    rows = [
-        {name: Cell(cells[place], at, name, file, mark) for place, name in header.names.items()}
-        for at, cells in records
-    ]
+    typed = (record.at(place) for record in records for place in header.names)
+    mark = decimal_mark({text for text in typed if not isinstance(text, StoredNumber)}, usual_mark)
+
+    def cell(record: Row, place: int) -> Cell:
+        text = record.at(place)
+        own_mark = "." if isinstance(text, StoredNumber) else mark
+        if fold_unit(units[header.names[place]]) == "%":
+            text = text.rstrip("%％ ")  # The column's unit counts once.
+        return Cell(text, record.line, header.names[place], file, own_mark)
+
+    rows = [{name: cell(each, place) for place, name in header.names.items()} for each in records]
+    rows = without_summaries(rows, [record.cells for record in records], warnings)
     others = [each for place, each in enumerate(headings) if each and place not in header.names]
-    return DataTable(file, line, columns, others, rows)
+    named = {name: headings[place] for place, name in header.names.items()}
+    return DataTable(file, line, named, units, others, rows, warnings)
 
 
-def _fold(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", heading).casefold())
-
-
-def _matcher(names: Names) -> Callable[[str], list[str]]:
-    """A function that lists the names which a heading could stand for."""
-    if callable(names):
-        return lambda heading: [name] if heading and (name := names(heading)) else []
-    exact, folded = set(names), dict[str, list[str]]()
-    for name in dict.fromkeys(names):
-        folded.setdefault(_fold(name), []).append(name)
-    return lambda heading: [heading] if heading in exact else folded.get(_fold(heading), [])
-
-
-def _find_header(
-    sheets: Iterable[Sheet], file: str, names: Names, required: Collection[str]
-) -> Header:
-    match = _matcher(names)
-    candidates, faults = [], []
-    for sheet in sheets:
-        try:
-            for record in itertools.islice(sheet.rows(), _HEADER_WITHIN):
-                found = {p: m[0] for p, cell in enumerate(record.cells) if (m := match(cell))}
-                candidates.append(Header(sheet, record, found))
-        except InputError as fault:  # Another sheet may still hold the table.
-            faults.append(fault)
-    if not candidates:
-        raise faults[0] if faults else InputError("is empty.", file=file)
-
-    def rank(each: Header) -> tuple[int, ...]:
-        found = set(each.names.values())
-        return len(found & set(required)), len(found), -each.row.line, len(each.row.cells)
-
-    header = max(candidates, key=rank)
-    line, headings = header.row
-    missing = [name for name in required if name not in header.names.values()]
-    if missing or not header.names:
-        listed = missing or ([] if callable(names) else list(names)[:20])
-        wanted = ", ".join(f"'{name}'" for name in listed) or "a known name"
-        shown = ", ".join(f"'{heading[:30]}'" for heading in headings[:12] if heading)
-        raise InputError(
-            f"line {line}: no column is headed {wanted}; this line has {shown}. Name the columns "
-            "in one line, with commas, semicolons or tabs between them.",
-            file=file,
-        )
-    for place in header.names:
-        if len(meanings := match(headings[place])) > 1:
-            message = f"'{headings[place]}' could be {' or '.join(meanings)}. Spell it exactly."
-            raise InputError(f"line {line}: {message}", file=file)
-    return header
+def _one_unit(in_heading: str, row: Row, place: int, file: str) -> str:
+    """A column's unit, from its heading or from the row of units."""
+    below = split_unit(row.at(place))[1] or row.at(place)
+    if not in_heading or is_missing(below):
+        return in_heading or below
+    first, second = (find_unit(text) or fold_unit(text) for text in (in_heading, below))
+    if first != second and find_unit(in_heading):
+        message = f"the unit '{below[:40]}' stands under a heading in '{in_heading}'. Keep one."
+        raise InputError(f"line {row.line}: {message}", file=file)
+    return below

@@ -164,6 +164,10 @@ class ModelSpec(Table):
             }
         return {}
 
+    def corrections_from(self, files: InputFiles) -> dict[str, str]:
+        """Further `corrections`, which apply or not by what the study's files hold."""
+        return {}
+
     def collapse(self) -> Collapse | None:
         """How to tell a trial with no equilibrium, if the model can have one."""
         return None

@@ -34,16 +34,20 @@ def survey(
     """Over the study and its designs: corrections, the designs' own files, and any branches."""
     if study is None:
         return {}, {}, False
-    corrections, branched = dict(study.spec.corrections()), has_branches(study)
+    corrections, branched = _corrections(study), has_branches(study)
     contents = {}
     for design, values in designs:
-        corrections |= design.spec.corrections()
+        corrections |= _corrections(design)
         branched = branched or has_branches(design)
         given = json.dumps(values)
         for name in design.input_files().values():
             if json.dumps(name) in given and design.files.has(name):
                 contents[str(name)] = design.files.content(name)
     return corrections, contents, branched
+
+
+def _corrections(study: CheckedStudy) -> dict[str, str]:
+    return study.spec.corrections() | study.spec.corrections_from(study.files)
 
 
 def lacking(manifest: Mapping[str, Any], corrections: Mapping[str, str]) -> str:

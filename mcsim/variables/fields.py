@@ -8,12 +8,19 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.inputs.borings import DEPTH_TOLERANCE, Log
 from mcsim.inputs.schema import NonNegative, Table, Usual
 from mcsim.variables.spec import Variable
 
 _FEWEST_PAIRS = 5
+SHALLOWEST_FOR_TREND = 1.0  # m. Above it, N/z is mostly the accident of a small z.
+_FAR_FROM_READINGS = 1.3  # A ratio of means.
+_NO_STEADY_MEAN = (
+    "the layer's readings do not vary about a steady mean with a positive correlation "
+    '(if they rise with depth, try trend = "linear")'
+)
 
 
 class RandomField(Table):
@@ -56,12 +63,19 @@ def variance_reduction(span: float, correlation_length: float | None) -> float:
 
 
 class LayerFields:
-    """A stratum's fields by key, with "n_value" updated by `logs`, which hold its own readings."""
+    """A stratum's fields by key, with "n_value" updated by `logs`, which hold its own readings.
+
+    The model must pass on its `warnings`.
+    """
 
     def __init__(
         self, fields: dict[str, RandomField], length: float | None, logs: list[Log], key: str
     ) -> None:
         self._fields, self._key, self.correlation_length = fields, key, length
+        self.warnings: list[str] = []
+        self._why_no_readings = " No boring has a reading in this layer."
+        if "n_value" in fields and fields["n_value"].trend == "linear":
+            logs = self._without_shallow_readings(logs)
         self._statistics = {
             name: self._updated(field, logs) if name == "n_value" and logs else self._prior(name)
             for name, field in fields.items()
@@ -78,9 +92,35 @@ class LayerFields:
             variables[name] = Variable(dist=field.dist, mean=scale * mean, std=std)
         return variables
 
+    def _without_shallow_readings(self, logs: list[Log]) -> list[Log]:
+        count = sum(int(is_shallow(log).sum()) for log in logs)
+        if count:
+            depth = f"{SHALLOWEST_FOR_TREND:g} m"
+            self._why_no_readings = f" A linear trend needs a reading at least {depth} deep."
+            self.warnings.append(
+                f"{self._key}.n_value: the linear trend leaves out {count} "
+                f"reading{'s' * (count > 1)} less than {depth} below the datum, where N/z is too "
+                "large to trust."
+            )
+        deep = (log.where(~is_shallow(log)) for log in logs)
+        return [log for log in deep if len(log.depths)]
+
+    def _check_fit(self, field: RandomField, observed: float, logs: list[Log]) -> None:
+        """Warn if the fit, taken at the readings' own depths, is far from their plain mean."""
+        plain = float(np.concatenate([log.values for log in logs]).mean())
+        fitted, remedy = observed, "Check the log and correlation_length, or divide the layer."
+        if field.trend == "linear":
+            fitted *= float(np.concatenate([log.depths for log in logs]).mean())
+            remedy = 'N may not be proportional to depth: try trend = "constant".'
+        if not plain / _FAR_FROM_READINGS <= fitted <= plain * _FAR_FROM_READINGS:
+            self.warnings.append(
+                f"{self._key}.n_value: the fit lies far from the readings: it averages "
+                f"{fitted:.3g} at their depths, and they average {plain:.3g}. {remedy}"
+            )
+
     def _prior(self, name: str) -> Statistics:
         field = self._fields[name]
-        why = " No boring has a reading in this layer." if name == "n_value" else ""
+        why = self._why_no_readings if name == "n_value" else ""
         if field.mean is None:
             raise InputError(f"is missing. Add this key.{why}", f"{self._key}.{name}.mean")
         point_std = _stated_std(field, field.mean)
@@ -89,7 +129,7 @@ class LayerFields:
         return Statistics(field.mean, field.mean_cov * field.mean, point_std)
 
     def _updated(self, field: RandomField, logs: list[Log]) -> Statistics:
-        key = f"{self._key}.n_value"
+        key, readings = f"{self._key}.n_value", logs
         if field.trend == "linear":
             logs = [Log(log.depths, log.values / log.depths) for log in logs]
         fitted_std = 0.0
@@ -104,6 +144,7 @@ class LayerFields:
                 raise InputError(message, wanted) from None
             self.correlation_length = self.correlation_length or fitted_length
         count, observed = effective_sample(logs, self.correlation_length)
+        self._check_fit(field, observed, readings)
         stated_std = _stated_std(field, observed if field.mean is None else field.mean)
         point_std = fitted_std if stated_std is None else stated_std
         sample_variance = point_std**2 / count
@@ -126,6 +167,11 @@ class LayerFields:
         return posterior
 
 
+def is_shallow(log: Log) -> np.ndarray:
+    """Which readings a linear trend leaves out."""
+    return log.depths < SHALLOWEST_FOR_TREND - DEPTH_TOLERANCE
+
+
 def _stated_std(field: RandomField, mean: float) -> float | None:
     return field.std if field.cov is None else field.cov * mean
 
@@ -142,22 +188,49 @@ def fit_autoregression(logs: list[Log]) -> tuple[float, float]:
         )
     spacing = float(steps.mean())
     if abs(steps - spacing).max() > 0.01 * spacing + DEPTH_TOLERANCE:
-        raise InputError(
-            f"a fit needs evenly spaced readings, and the layer's are {steps.min():g} to "
-            f"{steps.max():g} m apart"
-        )
+        _fit_uneven(after, before, steps)  # As below, the reversed fit must be steady too.
+        return _fit_uneven(before, after, steps)
     before, after = before - before.mean(), after - after.mean()
     product = float(before @ after)
     # Both the slope and that of the reversed fit must lie in (0, 1).
     if not 0 < product < min(before @ before, after @ after) * (1 - 1e-12):
-        raise InputError(
-            "the layer's readings do not vary about a steady mean with a positive correlation "
-            '(if they rise with depth, try trend = "linear")'
-        )
+        raise InputError(_NO_STEADY_MEAN)
     slope = product / float(before @ before)
     residuals = after - slope * before
     variance = float(residuals @ residuals) / (len(steps) - 2)
     return math.sqrt(variance / (1 - slope**2)), -spacing / math.log(slope)
+
+
+def _fit_uneven(before: Floats, after: Floats, steps: Floats) -> tuple[float, float]:
+    """The same fit at any spacing, by the likelihood of each reading given the one before.
+
+    u_j - m = r_j (u_(j-1) - m) + e_j, with r_j = exp(-dz_j/l) and var e_j = std² (1 - r_j²).
+    With even steps, its maximum is the least-squares line's.
+    """
+    count = len(steps)
+
+    def variance(length: float) -> float:
+        innovation = -np.expm1(-2 * steps / length)
+        kept = np.exp(-steps / length)
+        rest, share = after - kept * before, 1 - kept
+        mean = (rest * share / innovation).sum() / (share * share / innovation).sum()
+        return float(((rest - mean * share) ** 2 / innovation).sum()) / (count - 2)
+
+    def misfit(length: float) -> float:
+        spread = count * math.log(variance(length) + 1e-300)
+        return spread + float(np.log(-np.expm1(-2 * steps / length)).sum())
+
+    # Ever finer grids, since the likelihood may have more than one peak.
+    lengths = np.geomspace(steps.min() / 20, steps.mean() * 1000, 60)
+    misfits = [misfit(length) for length in lengths]
+    if not np.ptp(after) or min(misfits) > min(misfits[0], misfits[-1]) - 1e-6:
+        raise InputError(_NO_STEADY_MEAN)
+    for _ in range(9):
+        best = min(max(int(np.argmin(misfits)), 1), len(lengths) - 2)
+        lengths = np.geomspace(lengths[best - 1], lengths[best + 1], 9)
+        misfits = [misfit(length) for length in lengths]
+    length = float(lengths[np.argmin(misfits)])
+    return math.sqrt(variance(length)), length
 
 
 def effective_sample(logs: list[Log], correlation_length: float) -> tuple[float, float]:

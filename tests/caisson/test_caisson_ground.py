@@ -91,7 +91,7 @@ def test_a_spreadsheets_log_equals_the_inline_one(encoding):
 
 @pytest.mark.parametrize(
     ("row", "words"),
-    [("2,50/12", "penetration"), ("2,-999", "no blow count"), ("1,5", "deeper"), ("2,", "empty")],
+    [("2,50/75", "50/75 mm"), ("2,-999", "no blow count"), ("1,5", "deeper"), (",3", "empty")],
 )
 def test_a_bad_log_names_its_file_and_line(row, words):
     Path("log.csv").write_text(f"depth,n_value\n1,4\n{row}\n")
@@ -105,7 +105,7 @@ def test_a_bad_log_names_its_file_and_line(row, words):
     ("field", "boring", "layer", "words"),
     [
         ({}, logged(BLOWS[:5]), {}, "correlation_length: .*5 pairs"),
-        ({}, logged(BLOWS, [*range(1, 14), 15]), {}, "correlation_length: .*evenly"),
+        ({}, logged([5, 9] * 4, [*range(1, 8), 8.3]), {}, "correlation_length: .*steady"),
         ({}, logged([5, 9] * 4), {}, "correlation_length: .*steady"),
         ({}, logged([*range(1, 9)]), {}, "correlation_length: .*steady"),
         ({}, logged([5] * 8), {"correlation_length": 1.0}, "n_value.cov: .*steady"),

@@ -1,19 +1,27 @@
-"""Designs and sites, from a CSV file or from inline tables."""
+"""Designs and sites, from a CSV file, a workbook or inline tables."""
 
 import re
 import unicodedata
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from mcsim.commands.common.column_units import unit_factor
 from mcsim.errors import InputError, suggest
-from mcsim.inputs.cells import Cell
-from mcsim.inputs.csv_table import read_table
+from mcsim.inputs.cells import UNCALCULATED, Cell
+from mcsim.inputs.headers import Wanted
 from mcsim.inputs.ranges import Values, check_design_count, plain_value
+from mcsim.inputs.table_files import load_table
+from mcsim.inputs.units import split_unit
 from mcsim.study.study import CheckedStudy
 
 NAME = "name"
 _REMARK = re.compile(r"#.*|notes?|remarks?|comments?|備考", re.IGNORECASE | re.DOTALL)
-_PATH = re.compile(r"(model|variables|correlation|analysis)(\.[^.\s,;|]+)+", re.IGNORECASE)
+_PATH = re.compile(r"(model|variables|correlation|analysis)(\.[^.\s,;|(\[]+)+", re.IGNORECASE)
+_LABEL = re.compile(
+    r"(site|design|case|location)([ _]?(name|id|no\.?))?|id|no\.?|label"
+    r"|(地点|ケース)名?|名称|名前|番号",
+    re.IGNORECASE,
+)
 
 
 class Row(NamedTuple):
@@ -29,10 +37,14 @@ def read_rows(
     key: str,
     warnings: list[str],
     variables: Collection[str] = (),
+    sheet: str | None = None,
 ) -> list[Row]:
     """Each row's name and values. A column is a dotted path, or one of `variables`."""
     if isinstance(given, str):
-        return _from_file(study, given, warnings, variables)
+        return _from_file(study, given, sheet, warnings, variables)
+    if sheet is not None:
+        message = f"is a list, which has no sheet '{sheet}'. Name a workbook, or remove sheet."
+        raise InputError(message, key, study.file)
     rows = []
     for index, entry in enumerate(given):
         values, place = dict(entry), f"{key}.{index}"
@@ -45,7 +57,11 @@ def read_rows(
 
 
 def _from_file(
-    study: CheckedStudy, name: str, warnings: list[str], variables: Collection[str]
+    study: CheckedStudy,
+    name: str,
+    sheet: str | None,
+    warnings: list[str],
+    variables: Collection[str],
 ) -> list[Row]:
     file = str(study.files.path(name))
 
@@ -53,12 +69,18 @@ def _from_file(
         heading = unicodedata.normalize("NFKC", heading)
         if _PATH.fullmatch(heading):
             return _as_spelt(study.data, heading)
-        return _match(heading, [*variables, NAME])
+        return _match(heading, [*variables, NAME]) or (NAME if _LABEL.fullmatch(heading) else None)
 
-    table = read_table(study.files.text(name, warnings), file, column_of)
+    def rank(heading: str) -> int:
+        return 0 if not _LABEL.fullmatch(heading) else 2 if heading.lower().startswith("no") else 1
+
+    table = load_table(study.files.content(name), file, Wanted(column_of, rank=rank), sheet)
+    file = table.file
+    warnings += table.warnings
     for heading in table.other_columns:
-        if not _REMARK.fullmatch(heading):
-            message = f"line {table.header_line}: {_unknown(heading, variables)}"
+        if not (_REMARK.fullmatch(heading) or _LABEL.fullmatch(heading)):
+            fault = _unknown(split_unit(heading)[0] or heading, variables)
+            message = f"line {table.header_line}: {fault}"
             raise InputError(f"{message} To keep a column of remarks, head it 'note'.", file=file)
     if table.columns == [NAME]:
         raise InputError(f"line {table.header_line}: has no column but '{NAME}'.", file=file)
@@ -66,12 +88,14 @@ def _from_file(
         check_design_count(len(table.rows))
     except InputError as error:
         raise InputError(error.message, file=file) from None
+    used = [column for column in table.columns if column != NAME]
+    factors = {column: unit_factor(study, table, column, warnings) for column in used}
     rows = []
     for cells in table.rows:
         line = next(iter(cells.values())).line
-        label = cells.pop(NAME).text if NAME in cells else ""
+        label = str(cells.pop(NAME).text) if NAME in cells else ""
         values = {
-            column: cell.number() if column in variables else _value(cell)
+            column: _value(cell, factors[column], column in variables)
             for column, cell in cells.items()
             if cell.text or column in variables
         }
@@ -103,7 +127,11 @@ def _as_spelt(node: Any, path: str) -> str:
     return ".".join(parts)
 
 
-def _value(cell: Cell) -> Any:
+def _value(cell: Cell, factor: float, numeric: bool) -> Any:
+    if factor != 1:
+        return float(f"{factor * cell.number():.15g}")  # 700 mm is 0.7, not 0.7000000000000001.
+    if numeric or cell.text == UNCALCULATED:
+        return cell.number()
     if not cell.is_number():
         # Spreadsheets write their flags in capitals.
         return {"TRUE": True, "FALSE": False}.get(cell.text, plain_value(cell.text))

@@ -9,15 +9,14 @@ from pydantic import Field
 
 from mcsim.errors import InputError
 from mcsim.inputs import schema
-from mcsim.inputs.borings import DEPTH_TOLERANCE, Boring, Log, read_log
+from mcsim.inputs.borings import DEPTH_TOLERANCE, MOST_BORINGS, Boring, Log, read_logs
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import Input, NonNegative, NonNegativeInput, Positive, Table, Usual
 from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
 from mcsim.models.caisson.ground import Layer
-from mcsim.variables.fields import LayerFields
+from mcsim.variables.fields import LayerFields, is_shallow
 from mcsim.variables.spec import Variable
 
-MOST_BORINGS = 200
 MOST_LOADS = 1_000
 _FEWEST_THIN_LAYERS = 3
 _SPANS_PER_LIMIT = {"vertical_limit": 1200, "horizontal_limit": 800}
@@ -85,7 +84,9 @@ class Spec(ModelSpec):
     vertical_limit: Positive | None = None
     horizontal_limit: Positive | None = None
     layers: list[Layer] = schema.SOME_LAYERS
-    borings: list[Boring] = Field(default=[], max_length=MOST_BORINGS)
+    borings: list[Boring] = Field(
+        default=[], max_length=MOST_BORINGS, description="The logs that inform fields of n_value."
+    )
     loads: list[Load] = Field(min_length=1, max_length=MOST_LOADS)
     load_case: str | None = None
     factors: Factors = Factors()
@@ -181,12 +182,11 @@ class Spec(ModelSpec):
         return sum(span.bottom <= self.depth + DEPTH_TOLERANCE for span in self.layer_spans())
 
     def logs(self, files: InputFiles, warnings: list[str]) -> list[Log]:
-        borings = enumerate(self.borings)
-        return [read_log(each, f"model.borings.{i}", files, warnings) for i, each in borings]
+        return read_logs(self.borings, files, warnings)
 
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
         logs, base = self.logs(files, warnings), self.base_index()
-        unused = set(range(len(logs)))
+        unused = dict.fromkeys(log.key for log in logs)
         variables: dict[str, Variable] = {}
         under_base: dict[str, Variable] = {}
         thin: list[Stratum] = []
@@ -194,10 +194,12 @@ class Spec(ModelSpec):
             places, span = stratum
             soil = self.layers[places[0]]
             parts = [log.within(*span) for log in logs] if "n_value" in soil.fields() else []
-            own = {place: part for place, part in enumerate(parts) if len(part.depths)}
-            unused -= own.keys()
+            own = [part for part in parts if len(part.depths)]
+            for part in own:
+                unused.pop(part.key, None)
             path = f"model.layers.{places[0]}"
-            fields = LayerFields(soil.fields(), soil.correlation_length, [*own.values()], path)
+            fields = LayerFields(soil.fields(), soil.correlation_length, own, path)
+            warnings += fields.warnings
             averages = fields.averages(*self.along_shaft(span))
             for layer in (self.layers[place] for place in places):
                 variables |= {str(layer.input(key)): each for key, each in averages.items()}
@@ -209,9 +211,9 @@ class Spec(ModelSpec):
                 thin.append(stratum)
         warnings += self._thin_layer_warnings(thin)
         warnings += [
-            f"model.borings.{place}: this boring changes nothing, since none of its readings is "
+            f"{key}: this boring changes nothing, since none of its readings is "
             "in a layer whose n_value is a field. Check its datum and the layers."
-            for place in sorted(unused)
+            for key in unused
         ]
         return variables | under_base
 
@@ -277,6 +279,18 @@ class Spec(ModelSpec):
                 "their lever arm, so that the line between them changes nothing."
             )
         return found
+
+    def corrections_from(self, files: InputFiles) -> dict[str, str]:
+        logs = self.logs(files, [])
+        for places, span in self.strata():
+            field = self.layers[places[0]].fields().get("n_value")
+            linear = field is not None and field.trend == "linear"
+            if linear and any(is_shallow(log.within(*span)).any() for log in logs):
+                return {
+                    "caisson-shallow-readings": "A linear trend leaves out the readings less than "
+                    "1 m deep, which made N far too high."
+                }
+        return {}
 
     def build(self, context: Context) -> Model:
         from mcsim.models.caisson.model import Caisson  # Late: it imports Numba.

@@ -1,0 +1,131 @@
+"""The sheets of an .xlsx workbook. openpyxl reads it, once it is known to be within the limits."""
+
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mcsim import limits
+from mcsim.errors import InputError
+from mcsim.inputs.cells import UNCALCULATED, StoredNumber, trim
+from mcsim.inputs.sheets import Row, Sheet
+from mcsim.inputs.xml_tree import XmlReader
+
+_LAST_ROW = 1_048_576  # Excel's own
+_MOST_PARTS = 5_000
+_FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
+# Programs that write formulas but cannot work them out store 0, and ask for this.
+_RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+
+
+def read_sheets(content: bytes, file: str) -> list["Worksheet"]:
+    """The workbook's sheets, in order but with the hidden ones last."""
+    import openpyxl  # Late: it is slow to import.
+
+    with _reading(file):
+        parts = _checked_parts(content, file)
+        # openpyxl sees nothing but what was checked.
+        archive = io.BytesIO()
+        with zipfile.ZipFile(archive, "w") as copy:
+            for name, part in parts.items():
+                copy.writestr(name, part)
+
+        def load(data_only: bool) -> list[Any]:
+            book = openpyxl.load_workbook(archive, True, data_only=data_only, keep_links=False)
+            if len(book.sheetnames) < len(
+                re.findall(rb"<sheet ", parts.get("xl/workbook.xml", b""))
+            ):
+                raise ValueError("a sheet is missing")  # openpyxl would pass on to the next.
+            return book.worksheets
+
+        values = load(data_only=True)
+        has_formulas = any(map(_FORMULA.search, parts.values()))
+        formulas = load(data_only=False) if has_formulas else [None] * len(values)
+        stale = any(map(_RECALCULATE.search, parts.values()))
+        sheets = [Worksheet(*pair, stale, file) for pair in zip(values, formulas, strict=True)]
+    if not sheets:
+        raise InputError("has no sheet of cells.", file=file)
+    return sorted(sheets, key=lambda sheet: sheet.hidden)
+
+
+@contextmanager
+def _reading(file: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Of styles and extensions, which hold no numbers.
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # zipfile and openpyxl raise errors of every kind at damage.
+        message = f"is damaged, or is no .xlsx workbook ({str(error)[:80]})."
+        raise InputError(f"{message} Save it again as .xlsx or CSV.", file=file) from None
+
+
+def _checked_parts(content: bytes, file: str) -> dict[str, bytes]:
+    """The XML files in the archive. Pictures and the like are never unpacked."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [m for m in archive.infolist() if m.filename.lower().endswith((".xml", ".rels"))]
+        if len(members) > _MOST_PARTS or sum(m.file_size for m in members) > limits.WORKBOOK_BYTES:
+            raise InputError(
+                f"unpacks to more than the limit of {limits.WORKBOOK_BYTES // 10**6} MB or "
+                f"{_MOST_PARTS:,} parts. Save the table alone, as .xlsx or CSV.",
+                file=file,
+            )
+        parts, reader = {}, XmlReader(file)
+        for member in members:
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is packed in a way that spreadsheets do not use")
+            with archive.open(member) as stream:
+                parts[member.filename] = stream.read(member.file_size + 1)
+            reader.check(parts[member.filename])
+    return parts
+
+
+class Worksheet(Sheet):
+    def __init__(self, values: Any, formulas: Any, stale: bool, file: str) -> None:
+        self.name, self.hidden = str(values.title), values.sheet_state != "visible"
+        self.place = f"{file}, sheet '{self.name}'"
+        self._values, self._formulas, self._stale = values, formulas, stale
+
+    def rows(self) -> Iterator[Row]:
+        formulas = _cells(self._formulas) if self._formulas else itertools.repeat(())
+        pairs, count = zip(_cells(self._values), formulas, strict=False), 0
+        for line in range(1, _LAST_ROW + 2):
+            with _reading(self.place):
+                pair = next(pairs, None)
+                if pair is None:
+                    return
+                count += len(pair[0])
+                if count > limits.SHEET_CELLS:
+                    break
+                texts = list(itertools.starmap(self._text, itertools.zip_longest(*pair)))
+            if any(texts):
+                yield Row(line, texts)
+        raise InputError(
+            f"spans more than the limit of {limits.SHEET_CELLS:,} cells or {_LAST_ROW:,} rows. "
+            "Copy the table to a new workbook.",
+            file=self.place,
+        )
+
+    def _text(self, cell: Any, formula: Any) -> str:
+        value = cell.value
+        if formula is not None and formula.data_type == "f":
+            is_empty_text = cell.data_type == "str"
+            if (value is None and not is_empty_text) or (self._stale and value == 0):
+                return UNCALCULATED
+        if isinstance(value, bool):
+            return str(value).upper()
+        if isinstance(value, int | float):
+            if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+                return StoredNumber(f"{100 * value:.15g}%")
+            return StoredNumber(repr(value).removesuffix(".0"))
+        return "" if value is None else trim(str(value))
+
+
+def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # Some programs state too few rows.
+    yield from sheet.iter_rows()
