@@ -132,11 +132,12 @@ class Tally:
     def restore(self, state: dict[str, Any]) -> None:
         histograms = np.zeros_like(self.sums.histograms)
         histograms.ravel()[state["bins"]] = state["histograms"]
-        if "outlier_keys" in state:
-            self._outliers = Outliers(state["outlier_keys"], state["outlier_counts"])
-        elif self._lacks_counts(state, histograms):
+        other_watches = len(state["outside"]) != len(self.sums.outside)  # In an earlier release.
+        if other_watches or ("outlier_keys" not in state and self._lacks_counts(state, histograms)):
             self._recount(int(state["trials"]))
             return
+        if "outlier_keys" in state:
+            self._outliers = Outliers(state["outlier_keys"], state["outlier_counts"])
         self.trials, self._nearest = int(state["trials"]), state["nearest"]
         self._history = state["history"].tolist()
         saved = {name: state[name] for name in kernel.Sums._fields if name in state}
