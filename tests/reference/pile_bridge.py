@@ -22,7 +22,7 @@ def section(keys):
 
 
 class Piles:
-    def __init__(self, model):
+    def __init__(self, model, mean_scour=None):
         piles, layers = model["piles"], model["layers"]
         d, length, t = piles["diameter"], piles["length"], piles["wall_thickness"]
         self.x, self.n = np.array(piles["rows"]), np.array(piles["piles_per_row"])
@@ -30,20 +30,25 @@ class Piles:
         self.ei = 2.06e8 * math.pi * (d**4 - (d - 2 * t) ** 4) / 64
         tops = np.cumsum([0] + [layer["thickness"] for layer in layers])
         blows = np.array([layer["n_value"] for layer in layers])
+        self.batter = np.radians(piles.get("batter", 0.0)) * np.ones(len(self.x))
+        self.scour = scour = model.get("scour", 0.0)
+        self.to_capacity = model.get("springs", {}).get("axial_limit") == "capacity"
 
-        def within(z):
-            return np.array([max(min(z, bottom) - top, 0) for top, bottom in pairwise(tops)])
+        def within(bed, z):
+            end = min(bed + z, length)
+            return np.array([max(min(end, b) - max(bed, a), 0) for a, b in pairwise(tops)])
 
-        def kh0(z):
-            mean_n = within(z) @ blows / z
+        def kh0(bed, z):
+            mean_n = np.average(blows, weights=within(bed, z))
             return (0.91 if self.fixed else 1) * 0.2 * 28 * mean_n * (100 * d) ** -0.75 * 1000 * G
 
-        def beta0(z):
-            return (kh0(z) * d / (4 * self.ei)) ** 0.25
+        def beta0(bed, z):
+            return (kh0(bed, z) * d / (4 * self.ei)) ** 0.25
 
-        z = optimize.brentq(lambda z: z * beta0(z) - 1, 1e-6, length, xtol=1e-14)
-        self.kh0, self.beta0 = kh0(z), beta0(z)
-        lengths = within(length)
+        usual = scour if mean_scour is None else mean_scour
+        z = optimize.brentq(lambda z: z * beta0(usual, z) - 1, 1e-6, length, xtol=1e-14)
+        self.kh0, self.beta0 = kh0(scour, z), beta0(scour, z)
+        lengths = within(scour, length)
         self.kv0 = 26.5 * G * math.pi * d * (lengths @ blows)
         tip = np.flatnonzero(lengths)[-1]
         friction = [
@@ -61,22 +66,33 @@ class Piles:
         )
         self.capacity = end_bearing * math.pi * d**2 / 4 + math.pi * d * (lengths @ friction)
 
-    def forces(self, d, nv, nb):
-        """Each row's pile load, one pile's head moment, and the footing's resistance."""
+    def head_stiffness(self, beta):
+        """The inverse of the flexibility of a cantilever that stands on Chang's long pile."""
+        h = self.scour
+        at_bed = np.array([[1 / beta**3, 1 / beta**2], [1 / beta**2, 2 / beta]]) / 2
+        arm = np.array([[1, 0], [h, 1]])
+        flexibility = arm.T @ at_bed @ arm + [[h**3 / 3, h**2 / 2], [h**2 / 2, h]]
+        if self.fixed:
+            return self.ei * np.linalg.inv(flexibility)
+        return np.diag([self.ei / flexibility[0, 0], 0])
+
+    def forces(self, d, nv, nb, nr):
+        """Each row's pile load and head moment, and the footing's resistance."""
         u, w, theta = d
-        beta = nb * self.beta0 * (max(abs(u), 0.005) / 0.01) ** -0.125
-        k1, k2, k4 = self.ei * np.array(
-            [4 * beta**3, 2 * beta**2, 2 * beta] if self.fixed else [2 * beta**3, 0, 0]
-        )
-        s = w + theta * self.x
-        loads = -np.sign(s) * nv * self.kv0 * 0.015 / 0.632 * np.expm1(-abs(s) / 0.015)
-        moment, total = k4 * theta - k2 * u, self.n.sum()
-        resistance = (
-            total * (k1 * u - k2 * theta),
-            self.n @ loads,
-            total * moment + self.n @ (loads * self.x),
-        )
-        return loads, moment, np.array(resistance)
+        sin, cos, down = np.sin(self.batter), np.cos(self.batter), w + theta * self.x
+        s, t = u * sin + down * cos, u * cos - down * sin
+        slope = nv * self.kv0 / 0.632
+        ultimate = nr * self.capacity if self.to_capacity else slope * 0.015
+        loads = -np.sign(s) * ultimate * np.expm1(-abs(s) * slope / ultimate)
+        heads = {
+            each: self.head_stiffness(nb * self.beta0 * (max(abs(each), 0.005) / 0.01) ** -0.125)
+            @ (each, theta)
+            for each in set(t)
+        }
+        shears, moments = np.array([heads[each] for each in t]).T
+        vertical = loads * cos - shears * sin
+        on_footing = [loads * sin + shears * cos, vertical, moments + vertical * self.x]
+        return loads, moments, np.array(on_footing) @ self.n
 
     def extent(self, d):
         return max(max(abs(u), abs(w + theta * self.x).max()) for u, w, theta in d.reshape(-1, 3))
@@ -133,11 +149,11 @@ class Frame:
         return np.array(stresses)
 
 
-def equilibrium(piles, applied, nv, nb):
+def equilibrium(piles, applied, nv, nb, nr):
     """Follows the root from no load to the full load. None if it passes 1 m or is lost."""
 
     def residual(d, share):
-        footings = zip(d.reshape(-1, 3), nv, nb, strict=True)
+        footings = zip(d.reshape(-1, 3), nv, nb, nr, strict=True)
         resistance = np.concatenate([piles.forces(*each)[2] for each in footings])
         return resistance - applied(d) + (1 - share) * applied(0 * d)
 
@@ -157,8 +173,8 @@ def equilibrium(piles, applied, nv, nb):
     return d
 
 
-def analyse(model):
-    piles, loads = Piles(model), model["loads"]
+def analyse(model, mean_scour=None):
+    piles, loads = Piles(model, mean_scour), model["loads"]
     frame = Frame(model) if "portal" in model else None
     nv, nb, nr = (
         np.atleast_1d(model["factors"][key]) for key in ("vertical", "lateral", "capacity")
@@ -175,10 +191,10 @@ def analyse(model):
             ]
         )
 
-    d = equilibrium(piles, applied, nv, nb) if min(*nv, *nb) > 0 else None
+    d = equilibrium(piles, applied, nv, nb, nr) if min(*nv, *nb) > 0 else None
     collapsed = d is None
     d = np.zeros(3 * len(nv)) if collapsed else d
-    forces = [piles.forces(*each) for each in zip(d.reshape(-1, 3), nv, nb, strict=True)]
+    forces = [piles.forces(*each) for each in zip(d.reshape(-1, 3), nv, nb, nr, strict=True)]
     pile_loads = np.array([each[0] for each in forces])
     out = {
         "collapsed": float(collapsed),
@@ -187,7 +203,7 @@ def analyse(model):
         "rotation": math.degrees(abs(d[2::3]).max()),
         "pile_load_max": pile_loads.max(),
         "pile_load_min": pile_loads.min(),
-        "pile_head_moment": max(abs(each[1]) for each in forces),
+        "pile_head_moment": max(abs(each[1]).max() for each in forces),
         "bearing_ratio": (applied(d)[1::3].clip(0) / (nr * piles.n.sum() * piles.capacity)).max(),
         "kh0": piles.kh0,
         "kv0": piles.kv0,

@@ -8,39 +8,31 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel
-from mcsim_kernels.pile_bridge import equilibrium
-from mcsim_kernels.pile_bridge.equilibrium import COLLAPSE_DISPLACEMENT, Equations, Group
+from mcsim_kernels.pile_bridge import equilibrium, line_search, row_by_row
+from mcsim_kernels.pile_bridge.ground import (
+    Bed,
+    Ground,
+    pile_properties,
+    positive,
+    scoured_properties,
+)
+from mcsim_kernels.pile_bridge.group import (
+    COLLAPSE_DISPLACEMENT,
+    Equations,
+    Group,
+    lateral_springs,
+    mobilised,
+    softened,
+)
+from mcsim_kernels.pile_bridge.row_by_row import Rows
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, Stack, maximum, minimum, where
-from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, splat, stack, store
+from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, splat, splat_mask, stack, store
 
-GRAVITY = 9.80665
-FROM_FORMULA = 2**62  # In place of a source, for an input that the study leaves out.
 SWAY_EFFECT, FIRST_SECTION_EFFECT = 6, 7
 _LARGEST_RATIO = 1000.0
 _SHARE_AT_YIELD = 0.632
-
-
-class Ground(NamedTuple):
-    """The layers that a pile meets, with an item for each. Integers are sources: see `read`."""
-
-    n_values: Integers
-    skin_frictions: Integers
-    friction_per_n: Floats
-    friction_cap: Floats
-    shaft_areas: Floats
-    lateral_weights: Floats  # k_h0 = sum of weight N
-    axial_per_area: float  # K_v0 = this * sum of shaft area N
-    tip_per_n: Floats  # q_d / N_s for the bearing stratum of the last layer, the last two, ...
-    greatest_tip_n: float
-    tip_area: float
-    head_factor: float
-    diameter: float
-    kh0: int
-    kv0: int
-    tip_resistance: int
-    capacity: int
-    factors: Integers  # (3, footings): vertical, lateral and capacity
+_SATURATED = 1 - 1e-9
 
 
 class Frame(NamedTuple):
@@ -106,41 +98,10 @@ class Outputs(NamedTuple):
     g_L2_or_worse: int
     g_U1: int
     g_pile_bearing: int
-    gave_up: int
+    # Why it collapsed: 1 if the solver gave up, -1 if on springs that end below the capacity.
+    cause: int
+    slenderness: int  # beta0 times the length in the ground. Only with a `Bed`.
     displacements: int  # The first of 6 rows that get d, or -1 for none.
-
-
-@inline
-def _positive(table: Floats, source: int, at: int) -> Lanes:
-    return maximum(read(table, source, at), 0.0)
-
-
-@inline
-def _given(table: Floats, source: int, at: int, formula: Lanes) -> Lanes:
-    return formula if source == FROM_FORMULA else _positive(table, source, at)
-
-
-@inline
-def _pile_properties(ground: Ground, table: Floats, at: int) -> tuple[Lanes, Lanes, Lanes]:
-    """r k_h0, K_v0 and R_u of one pile."""
-    lateral, axial, friction, n = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-    for j in range(len(ground.n_values)):
-        n = _positive(table, ground.n_values[j], at)
-        lateral += ground.lateral_weights[j] * n
-        axial += ground.shaft_areas[j] * n
-        rule = minimum(ground.friction_per_n[j] * n, ground.friction_cap[j])
-        friction += ground.shaft_areas[j] * _given(table, ground.skin_frictions[j], at, rule)
-    weakest = minimum(n, ground.greatest_tip_n)
-    tip = ground.tip_per_n[0] * weakest
-    for above in range(1, len(ground.tip_per_n)):
-        weakest = minimum(weakest, _positive(table, ground.n_values[-1 - above], at))
-        tip = maximum(tip, ground.tip_per_n[above] * weakest)
-    tip = _given(table, ground.tip_resistance, at, tip)
-    return (
-        ground.head_factor * _given(table, ground.kh0, at, lateral),
-        _given(table, ground.kv0, at, ground.axial_per_area * axial),
-        _given(table, ground.capacity, at, tip * ground.tip_area + friction),
-    )
 
 
 @inline
@@ -180,27 +141,44 @@ def _ratio(demand: Lanes, capacity: Lanes) -> Lanes:
 
 @inline
 def _store_footing_responses(
-    bridge: Bridge, out: Outputs, table: Floats, at: int, eq: Equations, d: Stack, solved: Mask
-) -> None:
+    bridge: Bridge,
+    rows: Rows | None,
+    out: Outputs,
+    table: Floats,
+    at: int,
+    eq: Equations,
+    d: Stack,
+    solved: Mask,
+) -> Mask:
+    """Returns the lanes with a bearing ratio under 1 and springs that end below the capacity."""
     ground, group, frame, _ = bridge
     capacity = load(table, out.pile_capacity, at)
     settlement, lateral, rotation = splat(0.0), splat(0.0), splat(0.0)
     moment, bearing, pile_bearing = splat(0.0), splat(0.0), splat(0.0)
     greatest, least = splat(-math.inf), splat(math.inf)
+    ends_early = splat_mask(False)
     for f in range(frame.footings):
         u, w, theta = d[3 * f], d[3 * f + 1], d[3 * f + 2]
         settlement, lateral = maximum(settlement, abs(w)), maximum(lateral, abs(u))
         rotation = maximum(rotation, abs(theta))
-        _, k2, k4 = equilibrium.lateral_springs(group, equilibrium.softened(group, eq.beta[f], u))
-        moment = maximum(moment, abs(k4 * theta - k2 * u))
-        first = eq.ultimate[f] * equilibrium.mobilised(group, w + theta * group.positions[0])
-        last = eq.ultimate[f] * equilibrium.mobilised(group, w + theta * group.positions[-1])
+        if rows is None:
+            _, k2, k4 = lateral_springs(group, softened(group, eq.beta[f], u))
+            moment = maximum(moment, abs(k4 * theta - k2 * u))
+            first = eq.ultimate[f] * mobilised(group, w + theta * group.positions[0])
+            last = eq.ultimate[f] * mobilised(group, w + theta * group.positions[-1])
+        else:
+            moment = maximum(moment, row_by_row.head_moment(group, rows, eq, f, d))
+            first, last = row_by_row.extreme_loads(rows, eq, f, d)
         heaviest = maximum(first, last)
         greatest, least = maximum(greatest, heaviest), minimum(least, minimum(first, last))
-        resistance = _positive(table, ground.factors[2, f], at) * capacity
+        resistance = positive(table, ground.factors[2, f], at) * capacity
         vertical = eq.load[3 * f + 1] - _row_times(frame.stiffness, 3 * f + 1, d)
         bearing = maximum(bearing, _ratio(vertical, group.total * resistance))
         pile_bearing = maximum(pile_bearing, _ratio(heaviest, resistance))
+        ends_early |= eq.ultimate[f] < resistance
+    if rows is not None:  # A spring that ends at the capacity must not miss it by rounding.
+        bearing = where(bearing > _SATURATED, maximum(bearing, 1.0), bearing)
+        pile_bearing = where(pile_bearing > _SATURATED, maximum(pile_bearing, 1.0), pile_bearing)
     store(table, out.settlement, at, where(solved, settlement, COLLAPSE_DISPLACEMENT))
     store(table, out.lateral_displacement, at, where(solved, lateral, COLLAPSE_DISPLACEMENT))
     store(table, out.rotation, at, rotation * (180.0 / math.pi))
@@ -210,6 +188,7 @@ def _store_footing_responses(
     store(table, out.bearing_ratio, at, bearing)
     store(table, out.collapsed, at, where(solved, 0.0, 1.0))
     store(table, out.g_pile_bearing, at, 1.0 - where(solved, pile_bearing, _LARGEST_RATIO))
+    return ends_early & (bearing < 1.0)
 
 
 @inline
@@ -260,40 +239,66 @@ def _store_damage(
 
 
 @kernel
-def analyse(bridge: Bridge, out: Outputs, terms: Floats, table: Floats, count: int) -> None:
+def analyse(
+    bridge: Bridge,
+    rows: Rows | None,
+    bed: Bed | None,
+    out: Outputs,
+    terms: Floats,
+    table: Floats,
+    count: int,
+) -> None:
     """Solve R(d) = Q - K d in `count` trials, and write every response and limit state.
 
     beta = N_b (r k_h0 D / 4 EI)^(1/4) at 1 cm, and P_u = N_v K_v0 d_y / 0.632; docs/models has
-    the rest. `terms` is scratch space, (load terms, WIDTH).
+    the rest. `terms` is scratch space, (load terms, WIDTH). `rows` and `bed` are both None unless
+    the study has batter, scour or springs that end at the capacity.
     """
     ground, group, frame, _ = bridge
     loads, d, beta, ultimate = stack(6), stack(6), stack(2), stack(2)
-    eq = Equations(frame.stiffness, loads, beta, ultimate)
+    eq = Equations(frame.stiffness, loads, beta, ultimate, stack(2), stack(2))
     for at in range(0, count, WIDTH):
-        kh0, kv0, capacity = _pile_properties(ground, table, at)
+        if bed is None:
+            kh0, kv0, capacity = pile_properties(ground, table, at)
+        else:
+            scour = eq.free_length[0] = eq.free_length[1] = positive(table, bed.scour, at)
+            kh0, kv0, capacity = scoured_properties(ground, bed, scour, table, at)
         store(table, out.kh0, at, kh0)
         store(table, out.kv0, at, kv0)
         store(table, out.pile_capacity, at, capacity)
         beta0 = lanes.sqrt(lanes.sqrt(kh0 * (ground.diameter / (4.0 * group.bending_stiffness))))
         supported = beta0 > 0.0
+        if bed is not None:
+            store(table, out.slenderness, at, beta0 * (bed.depths[-1] - eq.free_length[0]))
         for f in range(frame.footings):
             ultimate[f] = read(table, ground.factors[0, f], at) * kv0
             ultimate[f] *= group.yield_settlement / _SHARE_AT_YIELD
             beta[f] = read(table, ground.factors[1, f], at) * beta0
             supported &= (ultimate[f] > 0.0) & (beta[f] > 0.0)
+            if rows is not None:
+                eq.inverse_yield[f] = splat(1.0 / group.yield_settlement)
+                if rows.end_at_capacity:
+                    resistance = positive(table, ground.factors[2, f], at) * capacity
+                    eq.inverse_yield[f] *= ultimate[f] / resistance  # The first slope is kept.
+                    ultimate[f] = resistance
+                    supported &= resistance > 0.0
         for term in range(len(frame.load_sources)):
             first, second = frame.load_sources[term, 0], frame.load_sources[term, 1]
             store(terms, term, 0, read(table, first, at) * read(table, second, at))
         for i in range(6):
             loads[i] = _load_effect(frame, terms, i)
         if frame.footings == 2:
-            solved, gave_up = equilibrium.solve(group, 6, eq, supported, d)
+            solved, gave_up = equilibrium.solve(group, rows, 6, eq, supported, d)
         else:
-            solved, gave_up = equilibrium.solve(group, 3, eq, supported, d)
+            solved, gave_up = equilibrium.solve(group, rows, 3, eq, supported, d)
+        if rows is not None and lanes.any_lane(gave_up):
+            found, gave_up = line_search.solve(group, rows, 3 * frame.footings, eq, gave_up, d)
+            solved |= found
         for i in range(6):
             d[i] = where(solved, d[i], 0.0)
             if out.displacements >= 0:
                 store(table, out.displacements + i, at, d[i])
-        store(table, out.gave_up, at, where(gave_up, 1.0, 0.0))
-        _store_footing_responses(bridge, out, table, at, eq, d, solved)
+        early = _store_footing_responses(bridge, rows, out, table, at, eq, d, solved)
+        early &= supported & ~solved
+        store(table, out.cause, at, where(gave_up, 1.0, where(early, -1.0, 0.0)))
         _store_damage(bridge, out, table, at, terms, d, solved)

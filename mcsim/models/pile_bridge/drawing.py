@@ -14,6 +14,7 @@ from mcsim.variables.layout import Layout, Value
 # Two shades of each, so that like layers that touch can be told apart.
 _SOIL_COLOURS = {"sand": ("#f5e9c4", "#efdfac"), "clay": ("#e9dfd3", "#ddd0c0")}
 _AT_REST, _DISPLACED, _FORCE = "#8d98a3", "#b5301f", "#1f5fa8"
+_WATER, _BED = "#dcebf5", "#7a6a55"
 _ALONG = np.linspace(0, 1, 40)
 _MOST_NAMED_GIRDERS = 3
 
@@ -27,10 +28,14 @@ def draw_bridge(
     left, right = _footing(spec) + np.array([0.0, portal.span if portal else 0.0])
     height = portal.height if portal else max(spec.loads.height, 0.0)
     size = max(piles.length + height, right - left)
+    tips = piles.positions + piles.length * np.sin(np.radians(piles.angles))
+    # The picture is wide enough for the piles' tips too.
+    first, last = min(left, tips.min()), max(right, tips.max() + (portal.span if portal else 0.0))
     bottom, top = -piles.length - 0.1 * size, height + 0.2 * size
-    half = max(0.75 * (top - bottom), (right - left) / 2 + 0.42 * size)
-    edges = (left + right) / 2 - half, (left + right) / 2 + half
-    _draw_ground(axes, spec, edges, bottom, value)
+    half = max(0.75 * (top - bottom), (last - first) / 2 + 0.42 * size)
+    edges = (first + last) / 2 - half, (first + last) / 2 + half
+    scour = max(value(spec.scour), 0.0)
+    _draw_ground(axes, spec, edges, bottom, scour, value)
 
     corners = np.zeros(6)
     if portal:
@@ -44,13 +49,13 @@ def draw_bridge(
     else:
         _draw_loads(axes, spec, 0.12 * size, value)
 
-    _draw_structure(axes, spec, np.zeros(6), np.zeros(6), 2.0, _AT_REST, "at rest")
+    _draw_structure(axes, spec, scour, np.zeros(6), np.zeros(6), 2.0, _AT_REST, "at rest")
     if not collapsed and np.isfinite(np.r_[d, corners]).all():
         turning = abs(np.r_[d[2::3], corners[2::3]]).max() * (right - left) / 4
         largest = max(abs(np.r_[d[:2], d[3:5], corners[:2], corners[3:5]]).max(), turning, 1e-9)
         scale = float(f"{0.04 * size / largest:.0e}")
         label = f"displaced × {scale:,.10g} (sketched between joints)"
-        _draw_structure(axes, spec, scale * d, scale * corners, 1.0, _DISPLACED, label)
+        _draw_structure(axes, spec, scour, scale * d, scale * corners, 1.0, _DISPLACED, label)
 
     settlement, lateral = (
         1000 * trial[layout.response(name)] for name in ("settlement", "lateral_displacement")
@@ -72,17 +77,23 @@ def _footing(spec: Spec) -> Floats:
 
 
 def _draw_ground(
-    axes: Axes, spec: Spec, edges: tuple[float, float], bottom: float, value: Value
+    axes: Axes, spec: Spec, edges: tuple[float, float], bottom: float, scour: float, value: Value
 ) -> None:
-    top = 0.0
+    depth, bed = 0.0, max(-scour, bottom)
     for index, layer in enumerate(spec.layers):
-        base = max(top - layer.thickness, bottom)
-        axes.fill_between(edges, top, base, fc=_SOIL_COLOURS[layer.soil][index % 2], lw=0)
+        top, base = min(-depth, bed), max(-depth - layer.thickness, bottom)
+        depth += layer.thickness
+        if top > base:
+            axes.fill_between(edges, top, base, fc=_SOIL_COLOURS[layer.soil][index % 2], lw=0)
         if top - base > 0.035 * -bottom:  # A thinner layer has no room for its label.
             label = f"{layer.soil}, N = {value(layer.n_value):.3g}  "
             axes.text(edges[1], (top + base) / 2, label, ha="right", va="center", size="small")
-        top = base
-    axes.axhline(0, color="#7a6a55", lw=0.8)
+    axes.axhline(bed, color=_BED, lw=0.8)
+    if scour:
+        axes.fill_between(edges, 0, bed, fc=_WATER, lw=0)
+        axes.axhline(0, color=_BED, lw=0.6, ls=":")
+        label = f"  scoured bed, {scour:.3g} m down"
+        axes.text(edges[0], bed, label, va="bottom", size="small")
 
 
 def _draw_girders(
@@ -136,7 +147,14 @@ def _cubic(start: float, start_slope: float, end: float, end_slope: float) -> Fl
 
 
 def _draw_structure(
-    axes: Axes, spec: Spec, d: Floats, corners: Floats, weight: float, colour: str, label: str
+    axes: Axes,
+    spec: Spec,
+    scour: float,
+    d: Floats,
+    corners: Floats,
+    weight: float,
+    colour: str,
+    label: str,
 ) -> None:
     """Draw the piles and portal. Each joint moves right, moves down and turns clockwise."""
 
@@ -144,15 +162,17 @@ def _draw_structure(
         axes.plot(x, y, color=colour, lw=weight * width, label=label, solid_capstyle="round")
 
     portal, footing, depth = spec.portal, _footing(spec), spec.piles.length * _ALONG
-    # The shape of a long pile in Chang's solution, with beta L taken as 10.
-    sine = np.sin(10 * _ALONG) if spec.piles.head == "fixed" else 0.0
-    bend = np.exp(-10 * _ALONG) * (np.cos(10 * _ALONG) + sine)
+    # The shape of a long pile in Chang's solution, with beta L taken as 10 if there is no scour.
+    phase = depth / (0.1 * spec.piles.length + 0.6 * scour)
+    bend = np.exp(-phase) * (np.cos(phase) + (np.sin(phase) if spec.piles.head == "fixed" else 0))
     centres = [0.0, portal.span] if portal else [0.0]
     for centre, (u, w, theta), top in zip(
         centres, d.reshape(2, 3), corners.reshape(2, 3), strict=False
     ):
-        for x in spec.piles.positions:
-            member(centre + x + u * bend, -depth - w - theta * x, 1.1)
+        for x, angle in zip(spec.piles.positions, np.radians(spec.piles.angles), strict=True):
+            sine, cosine, down = np.sin(angle), np.cos(angle), w + theta * x
+            along, across = depth + u * sine + down * cosine, (u * cosine - down * sine) * bend
+            member(centre + x + along * sine + across * cosine, across * sine - along * cosine, 1.1)
         member(centre + footing + u, -w - theta * footing, 2.6, "" if centre else label)
         if portal:
             sideways = _cubic(u, theta * portal.height, top[0], top[2] * portal.height)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.models.pile_bridge.spec import MemberSection, Portal, Spec
+from mcsim.models.pile_bridge.portal import MemberSection, Portal
+from mcsim.models.pile_bridge.spec import Spec
 
 OWN_WEIGHT, WIND, FOOTING_WEIGHT, FIRST_GIRDER = range(4)
 

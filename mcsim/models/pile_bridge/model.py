@@ -1,29 +1,28 @@
 """Prepares a pile bridge's constants, and calls its kernel."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.models.base import Context, Model, Watch
 from mcsim.models.pile_bridge import frame as frames
-from mcsim.models.pile_bridge.spec import GREATEST_TIP_BLOWS, Costs, Spec
+from mcsim.models.pile_bridge.ground import LONG_PILE, Site
+from mcsim.models.pile_bridge.spec import Costs, Spec
 from mcsim.variables.layout import Layout
 from mcsim_kernels.pile_bridge import trial as kernel
-from mcsim_kernels.pile_bridge.equilibrium import Group
-from mcsim_kernels.pile_bridge.trial import FROM_FORMULA, GRAVITY
+from mcsim_kernels.pile_bridge.group import Group
+from mcsim_kernels.pile_bridge.row_by_row import Rows
 from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.simd.lanes import WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Skin friction in tf/m2: for each blow of N, and at most.
-_FRICTION = {"sand": (0.2, 10.0), "clay": (1.0, 15.0)}
-_LONG_PILE = 3.0  # beta L
 
 
 class PileBridge(Model):
@@ -34,29 +33,50 @@ class PileBridge(Model):
         self._spec = spec
         self._layout = layout = context.layout
         self._kernel = Pinned(kernel.analyse)
-        self._footings = 2 if spec.portal else 1
-        self._group = _group(spec)
-        ground = self._prepare_ground(context)
-        self._bridge = kernel.Bridge(ground, self._group, _frame(spec, layout), _criteria(spec))
-        self._outputs = _outputs(spec, layout)
-        self.watches = [
-            Watch(
-                "collapsed",
-                self._outputs.collapsed,
-                "the foundation collapsed (no stiffness, or no equilibrium within 1 m). "
-                "That counts as L3, with displacements of 1 m",
-            ),
-            Watch(
-                "unconverged", self._outputs.gave_up, "the solver gave up, which counts as collapse"
-            ),
-        ]
+        site = Site(spec, context)
+        self._bridge = kernel.Bridge(
+            site.ground(), _group(spec), _frame(spec, layout), _criteria(spec)
+        )
+        # Without them, the kernel is compiled in a shorter and quicker form.
+        by_rows = bool(spec.scour or any(spec.piles.angles) or spec.ends_at_capacity)
+        self._rows = _rows(spec) if by_rows else None
+        self._bed = site.bed() if by_rows else None
+        self._outputs = _outputs(spec, layout, site.may_become_short())
+        self.warnings += [*site.warnings(), *_solid_pile_warnings(spec)]
+        self.watches = list(self._watches(site))
+
+    def _watches(self, site: Site) -> Iterator[Watch]:
+        spec, out = self._spec, self._outputs
+        yield Watch(
+            "collapsed",
+            out.collapsed,
+            "the foundation collapsed (no stiffness, or no equilibrium within 1 m). "
+            "That counts as L3, with displacements of 1 m",
+        )
+        yield Watch("unconverged", out.cause, "the solver gave up, which counts as collapse")
+        if not spec.ends_at_capacity:
+            reason = (
+                "the piles collapsed with a bearing_ratio under 1, on axial springs that end below "
+                'their capacity. Set model.springs.axial_limit = "capacity" to end them there'
+            )
+            yield Watch("collapsed_below_capacity", out.cause, reason, low=0.0, high=math.inf)
+        if isinstance(spec.scour, str):
+            reason = "the scour reached the pile tips, which counts as collapse"
+            above_tips = math.nextafter(spec.piles.length, 0)
+            yield Watch("scoured_to_tips", self._layout.source(spec.scour), reason, high=above_tips)
+        if site.may_become_short():
+            reason = (
+                f"beta L in the ground was under {LONG_PILE:g}. Chang's long-pile solution "
+                "overstates the stiffness of so short a pile"
+            )
+            yield Watch("short_piles", out.slenderness, reason, low=LONG_PILE, high=math.inf)
 
     def evaluate(self, table: Floats, count: int) -> None:
         self._analyse(self._outputs, table, count)
 
     def _analyse(self, outputs: kernel.Outputs, table: Floats, count: int) -> None:
         terms = np.empty((len(self._bridge.frame.load_sources), WIDTH))
-        self._kernel(self._bridge, outputs, terms, table, count)
+        self._kernel(self._bridge, self._rows, self._bed, outputs, terms, table, count)
 
     def expected_responses(self, pf: Mapping[str, float]) -> dict[str, float]:
         costs = self._spec.costs
@@ -71,7 +91,7 @@ class PileBridge(Model):
         from mcsim.models.pile_bridge.drawing import draw_bridge
 
         # A run has no use for the footings' signed displacements, so only now are they asked for.
-        first = self._outputs.gave_up + 1
+        first = self._layout.trial_rows
         table = np.insert(table, [first] * 6, 0.0, axis=0)
         self._analyse(self._outputs._replace(displacements=first), table, 1)
         collapsed = bool(table[self._outputs.collapsed, 0])
@@ -80,84 +100,59 @@ class PileBridge(Model):
         )
         return True
 
-    def _prepare_ground(self, context: Context) -> kernel.Ground:
-        spec, layout = self._spec, context.layout
-        piles, springs, diameter = spec.piles, spec.springs, spec.piles.diameter
-
-        def mean(value: float | str) -> float:
-            return max(context.joint.marginals[value].mean, 0) if isinstance(value, str) else value
-
-        def optional(value: float | str | None) -> int:
-            return FROM_FORMULA if value is None else layout.source(value)
-
-        layers = spec.layers[: len(spec.layer_tops())]
-        tops = np.cumsum([0.0, *(layer.thickness for layer in layers)])
-
-        def lengths_above(depth: float) -> Floats:
-            return np.diff(np.minimum(tops, depth))
-
-        head_factor = springs.head_factor or (0.91 if piles.head == "fixed" else 1.0)
-        per_n = springs.alpha_h * 28 * (100 * diameter) ** -0.75 * 1000 * GRAVITY
-        mean_n = np.array([mean(layer.n_value) for layer in layers])
-
-        def beta(depth: float) -> float:
-            kh0 = per_n * (lengths_above(depth) @ mean_n) / depth
-            kh0 = kh0 if springs.kh0 is None else mean(springs.kh0)
-            return (head_factor * kh0 * diameter / (4 * self._group.bending_stiffness)) ** 0.25
-
-        shallow, depth = 0.0, piles.length
-        for _ in range(60):  # z beta(z) rises with z, so bisection finds where it is 1.
-            middle = (shallow + depth) / 2
-            shallow, depth = (middle, depth) if middle * beta(middle) < 1 else (shallow, middle)
-        if beta(depth) * piles.length < _LONG_PILE:
-            self.warnings.append(
-                f"model.piles.length: beta L is {beta(depth) * piles.length:.3g}, under "
-                f"{_LONG_PILE:g}. The piles are too short for Chang's long-pile solution, "
-                "which overstates their stiffness."
-            )
-        lengths = lengths_above(piles.length)
-        rules = GRAVITY * np.array([_FRICTION[layer.soil] for layer in layers])
-        factors = [f if isinstance(f, list) else [f] * self._footings for _, f in spec.factors]
-        return kernel.Ground(
-            n_values=layout.sources(layer.n_value for layer in layers),
-            skin_frictions=np.array([optional(layer.skin_friction) for layer in layers], np.int64),
-            friction_per_n=rules[:, 0].copy(),
-            friction_cap=rules[:, 1].copy(),
-            shaft_areas=math.pi * diameter * lengths,
-            lateral_weights=per_n * lengths_above(depth) / depth,
-            axial_per_area=springs.alpha_v * GRAVITY,
-            tip_per_n=GRAVITY * np.array(spec.tip_factors()),
-            greatest_tip_n=GREATEST_TIP_BLOWS,
-            tip_area=math.pi * diameter**2 / 4,
-            head_factor=head_factor,
-            diameter=diameter,
-            kh0=optional(springs.kh0),
-            kv0=optional(springs.kv0),
-            tip_resistance=optional(piles.tip_resistance),
-            capacity=optional(piles.capacity),
-            factors=np.array([layout.sources(each) for each in factors]),
-        )
-
 
 def _group(spec: Spec) -> Group:
     piles = spec.piles
     positions, counts = np.array(sorted(zip(piles.positions, piles.counts, strict=True)), float).T
     gaps = np.diff(positions)
     even = len(gaps) > 1 and np.ptp(gaps) <= 1e-12 * gaps[0]
-    bore = piles.diameter - 2 * piles.wall
-    inertia = (
-        math.pi * piles.wall * (piles.diameter - piles.wall) * (piles.diameter**2 + bore**2) / 16
-    )
     return Group(
         positions=positions.copy(),
         weights=counts[:, None] * np.vander(positions, 3, increasing=True),
         spacing=float(gaps[0]) if even else math.nan,
         total=float(counts.sum()),
-        bending_stiffness=piles.youngs_modulus * inertia,
+        bending_stiffness=piles.bending_stiffness,
         fixed_head=float(piles.head == "fixed"),
         yield_settlement=spec.springs.yield_settlement,
         min_displacement=spec.springs.min_displacement,
     )
+
+
+def _rows(spec: Spec) -> Rows:
+    piles = spec.piles
+    axial: Counter[tuple[float, ...]] = Counter()
+    lateral: Counter[tuple[float, ...]] = Counter()
+    for x, angle, count in sorted(zip(piles.positions, piles.angles, piles.counts, strict=True)):
+        sine, cosine = math.sin(math.radians(angle)), math.cos(math.radians(angle))
+        axial[sine, cosine, x * cosine] += count
+        lateral[cosine, -sine, -x * sine] += count
+    return Rows(
+        _spring_table(axial), _spring_table(lateral), bool(spec.scour), spec.ends_at_capacity
+    )
+
+
+def _spring_table(counts: Mapping[tuple[float, ...], int]) -> tuple[Floats, NDArray[np.float32]]:
+    """From the number of piles that share each vector. `row_by_row` names the columns."""
+    vectors, n = np.array(list(counts)), np.array(list(counts.values()), float)[:, None]
+    i, j = np.triu_indices(3)
+    table = np.hstack([vectors, n, n * vectors, n * vectors[:, i] * vectors[:, j]])
+    table = np.ascontiguousarray(np.vstack([table, table.sum(axis=0)]))
+    return table, table.astype(np.float32)
+
+
+def _solid_pile_warnings(spec: Spec) -> Iterator[str]:
+    """A solid pile is nearly always concrete, and the defaults are for driven steel."""
+    if spec.piles.is_solid and "youngs_modulus" not in spec.piles.model_fields_set:
+        yield (
+            "model.piles.youngs_modulus: is left out, so these solid piles are taken as steel, "
+            "some 8 times as stiff as concrete, and pf may be far too low. Give it (about 2.5e7 "
+            "kPa for concrete), or give wall_thickness for a pipe."
+        )
+    if spec.piles.is_solid and spec.uses_capacity_rule():
+        yield (
+            "model.piles: the capacity rule is for driven steel piles, and may overstate a bored "
+            "pile's. Each layer's skin_friction and piles.tip_resistance replace the rule."
+        )
 
 
 def _frame(spec: Spec, layout: Layout) -> kernel.Frame:
@@ -217,9 +212,11 @@ def _criteria(spec: Spec) -> kernel.Criteria:
     )
 
 
-def _outputs(spec: Spec, layout: Layout) -> kernel.Outputs:
+def _outputs(spec: Spec, layout: Layout, slenderness: bool) -> kernel.Outputs:
     rows = {name: layout.response(name) for name in spec.response_names()}
     rows |= {f"g_{name}": layout.limit_state(name) for name in spec.limit_state_names()}
     unread = layout.hidden_row()
-    rows |= {"gave_up": layout.hidden_row(), "displacements": -1}
+    rows |= {"cause": layout.hidden_row(), "displacements": -1}
+    if slenderness:
+        rows["slenderness"] = layout.hidden_row()
     return kernel.Outputs(*(rows.get(name, unread) for name in kernel.Outputs._fields))

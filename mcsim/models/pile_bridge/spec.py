@@ -1,122 +1,19 @@
 """The keys of `kind = "pile_bridge"`."""
 
 import itertools
-from typing import Annotated, Any, ClassVar, Literal
-
-from pydantic import Field, PlainValidator
+from typing import Annotated, ClassVar
 
 from mcsim.errors import InputError
 from mcsim.inputs import schema
-from mcsim.inputs.schema import Input, NonNegative, NonNegativeInput, Positive, Table, Usual
+from mcsim.inputs.schema import About, Input, NonNegative, NonNegativeInput, Table, Usual
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
+from mcsim.models.description import Description
+from mcsim.models.pile_bridge.description import describe
+from mcsim.models.pile_bridge.foundation import Displacement, Factors, Layer, Piles, Springs
+from mcsim.models.pile_bridge.portal import Portal
 
-STEEL_MODULUS = 2.06e8
-_MOST_ROWS = _MOST_GIRDERS = 200
 GREATEST_TIP_BLOWS = 40.0
-_GREATEST_TIP_FACTOR = 30.0
-_Limit = Annotated[float, Field(ge=1e-9, lt=1)]
-_STIFFNESS = Usual(1e6, 1e9, "kPa")
-_THICKNESS = Usual(0.002, 1.0, "metres")
-
-
-def _one_or_list(check: Any, longest: int) -> PlainValidator:
-    def validator(value: Any) -> Any:
-        if not isinstance(value, list):
-            return check(value)
-        if not 1 <= len(value) <= longest:
-            raise InputError(f"must be one value, or a list of at most {longest}.")
-        return [check(item) for item in value]
-
-    return PlainValidator(validator)
-
-
-def _check_rows(value: Any) -> int | list[float]:
-    if not isinstance(value, list):
-        return schema.check_count(value, 1, _MOST_ROWS)
-    if not 1 <= len(value) <= _MOST_ROWS:
-        raise InputError(f"must list from 1 to {_MOST_ROWS} positions.")
-    return [schema.check_number(x, -1e4, 1e4) for x in value]
-
-
-_Factor = Annotated[Any, _one_or_list(lambda value: schema.check_input(value, low=0.0), 2)]
-
-
-class Layer(Table):
-    thickness: Positive
-    soil: Literal["sand", "clay"]
-    n_value: NonNegativeInput
-    skin_friction: NonNegativeInput | None = None
-
-    usual: ClassVar = {"thickness": Usual(0.05, 200, "metres"), "n_value": Usual(0.1, 300, "blows")}
-
-
-class Piles(Table):
-    diameter: Positive
-    length: Positive
-    wall_thickness: Positive | None = None
-    youngs_modulus: Positive = STEEL_MODULUS
-    rows: Annotated[int | list[float], PlainValidator(_check_rows)]
-    spacing: Positive | None = None
-    spacing_ratio: Positive | None = None
-    piles_per_row: Annotated[int | list[int], _one_or_list(schema.check_count, _MOST_ROWS)] = 1
-    head: Literal["fixed", "pinned"] = "fixed"
-    tip_resistance: NonNegativeInput | None = None
-    capacity: NonNegativeInput | None = None
-
-    usual: ClassVar = {
-        "diameter": Usual(0.05, 6, "metres"),
-        "length": Usual(1, 150, "metres"),
-        "wall_thickness": Usual(0.002, 3, "metres"),
-        "youngs_modulus": _STIFFNESS,
-        "spacing": Usual(0.1, 50, "metres"),
-    }
-
-    def _check(self) -> None:
-        if self.wall_thickness and self.wall_thickness > self.diameter / 2:
-            message = (
-                f"must be at most half the diameter, {self.diameter / 2:g} m. Is it in metres?"
-            )
-            raise InputError(message, "wall_thickness")
-        spacings = [key for key in ("spacing", "spacing_ratio") if getattr(self, key)]
-        if isinstance(self.rows, list) and spacings:
-            raise InputError("has no use when rows lists positions. Remove it.", spacings[0])
-        if isinstance(self.rows, int) and self.rows > 1 and len(spacings) != 1:
-            raise InputError("give exactly one of spacing and spacing_ratio.", "spacing")
-        if isinstance(self.piles_per_row, list) and len(self.piles_per_row) != len(self.positions):
-            message = f"must be one number, or one for each of the {len(self.positions)} rows."
-            raise InputError(message, "piles_per_row")
-
-    @property
-    def positions(self) -> list[float]:
-        if isinstance(self.rows, list):
-            return self.rows
-        spacing = self.spacing or self.diameter * (self.spacing_ratio or 0.0)
-        return [spacing * (row - (self.rows - 1) / 2) for row in range(self.rows)]
-
-    @property
-    def counts(self) -> list[int]:
-        given = self.piles_per_row
-        return given if isinstance(given, list) else [given] * len(self.positions)
-
-    @property
-    def wall(self) -> float:
-        return self.wall_thickness or self.diameter / 2
-
-
-class Springs(Table):
-    alpha_h: Positive = 0.2
-    alpha_v: Positive = 26.5
-    kh0: NonNegativeInput | None = None
-    kv0: NonNegativeInput | None = None
-    head_factor: Positive | None = None
-    yield_settlement: _Limit = 0.015
-    min_displacement: _Limit = 0.005
-
-
-class Factors(Table):
-    vertical: _Factor = 1.0
-    lateral: _Factor = 1.0
-    capacity: _Factor = 1.0
+TIP_FACTOR_PER_DIAMETER, _GREATEST_TIP_FACTOR = 6, 30.0
 
 
 class Loads(Table):
@@ -127,90 +24,34 @@ class Loads(Table):
     dead_factor: Input = 1.0
     live_factor: Input = 1.0
 
-
-class MemberSection(Table):
-    width: Positive | None = None
-    depth: Positive | None = None
-    flange_thickness: Positive | None = None
-    web_thickness: Positive | None = None
-    area: Positive | None = None
-    inertia: Positive | None = None
-    section_modulus: Positive | None = None
-
-    usual: ClassVar = {
-        "width": Usual(0.05, 20, "metres"),
-        "depth": Usual(0.05, 20, "metres"),
-        "flange_thickness": _THICKNESS,
-        "web_thickness": _THICKNESS,
+    about: ClassVar = {
+        "vertical": About("kN", "Downward load on a lone footing."),
+        "horizontal": About(
+            "kN", "Load to the right, on a lone footing or a portal's top left corner."
+        ),
+        "moment": About("kN m", "Clockwise moment on a lone footing."),
+        "height": About("m", "Height of a lone footing's horizontal load above the pile heads."),
+        "dead_factor": About("", "Factor on the girders' dead loads."),
+        "live_factor": About("", "Factor on the girders' live loads."),
     }
-
-    def _check(self) -> None:
-        box = {"width", "depth", "flange_thickness", "web_thickness"}
-        if self.model_fields_set not in (box, {"area", "inertia", "section_modulus"}):
-            raise InputError(
-                "give width, depth, flange_thickness and web_thickness; "
-                "or else area, inertia and section_modulus."
-            )
-        for wall, side in (("flange_thickness", "depth"), ("web_thickness", "width")):
-            if self.width and 2 * getattr(self, wall) > getattr(self, side):
-                raise InputError(f"must be at most half the {side}. Is it in metres?", wall)
-
-    @property
-    def properties(self) -> tuple[float, float, float]:
-        """A, I and Z."""
-        if self.area and self.inertia and self.section_modulus:
-            return self.area, self.inertia, self.section_modulus
-        assert self.width and self.depth and self.flange_thickness and self.web_thickness
-        flanges = 2 * self.width * self.flange_thickness
-        hollow = self.depth - 2 * self.flange_thickness
-        webs = 2 * self.web_thickness * hollow
-        # The outer box less the inner one, factorised so that thin plates do not cancel.
-        inertia = (
-            flanges * (self.depth**2 + self.depth * hollow + hollow**2) + webs * hollow**2
-        ) / 12
-        return flanges + webs, inertia, 2 * inertia / self.depth
-
-
-class Girder(Table):
-    x: NonNegative
-    dead: Input = 0.0
-    live: Input = 0.0
-
-
-class Portal(Table):
-    height: Positive
-    span: Positive
-    strength: NonNegativeInput
-    section: MemberSection
-    column_section: MemberSection | None = None
-    girders: list[Girder] = Field(default=[], max_length=_MOST_GIRDERS)
-    youngs_modulus: Positive = STEEL_MODULUS
-    unit_weight: NonNegative = 77.0
-    footing_weight: Input = 0.0
-
-    usual: ClassVar = {
-        "height": Usual(1, 150, "metres"),
-        "span": Usual(1, 200, "metres"),
-        "strength": Usual(5e3, 3e6, "kPa"),
-        "youngs_modulus": _STIFFNESS,
-        "unit_weight": Usual(10, 120, "kN/m3"),
-    }
-
-    def _check(self) -> None:
-        for index, girder in enumerate(self.girders):
-            if girder.x > self.span:
-                raise InputError(
-                    f"must be from 0 to the span, {self.span:g}.", f"girders.{index}.x"
-                )
 
 
 class Limits(Table):
-    settlement: _Limit = 0.05
-    lateral: _Limit = 0.08
-    differential_settlement: _Limit = 0.01
-    sway: _Limit = 0.02
-    service_settlement: _Limit = 0.025
-    service_lateral: _Limit = 0.015
+    settlement: Displacement = 0.05
+    lateral: Displacement = 0.08
+    differential_settlement: Displacement = 0.01
+    sway: Displacement = 0.02
+    service_settlement: Displacement = 0.025
+    service_lateral: Displacement = 0.015
+
+    about: ClassVar = {
+        "settlement": About("m", "Settlement at which a foundation has failed (L3)."),
+        "lateral": About("m", "Lateral displacement at which a foundation has failed (L3)."),
+        "differential_settlement": About("m", "Harmful difference of two settlements (L2)."),
+        "sway": About("m", "Harmful sway of the portal's beam (L2)."),
+        "service_settlement": About("m", "Harmful settlement of a lone footing (L2)."),
+        "service_lateral": About("m", "Harmful lateral displacement of a lone footing (L2)."),
+    }
 
 
 class Costs(Table):
@@ -221,6 +62,16 @@ class Costs(Table):
     loss_L2: NonNegative = 0.0
     loss_L3: NonNegative = 0.0
     loss_U1: NonNegative = 0.0
+
+    about: ClassVar = {
+        "fixed": About("money", "Cost that no dimension changes."),
+        "portal_material": About("money/m³", "Price of the portal's members."),
+        "pile_material": About("money/m³", "Price of the piles' material."),
+        "pile_driving": About("money/m²", "Price of driving, per metre of length and of diameter."),
+        "loss_L2": About("money", "Loss from harmful movement."),
+        "loss_L3": About("money", "Loss from failure of the foundation."),
+        "loss_U1": About("money", "Loss from damage to the portal."),
+    }
 
 
 _MOVEMENTS = ("settlement", "lateral_displacement", "rotation")
@@ -238,6 +89,7 @@ _LONE_GROUP_KEYS = {
 
 class Spec(ModelSpec):
     layers: Annotated[list[Layer], schema.SOME_LAYERS]
+    scour: NonNegativeInput = 0.0
     piles: Piles
     springs: Springs = Springs()
     factors: Factors = Factors()
@@ -245,6 +97,19 @@ class Spec(ModelSpec):
     portal: Portal | None = None
     limits: Limits = Limits()
     costs: Costs | None = None
+
+    about: ClassVar = {
+        "layers": About("", "The ground, from the pile heads down to the tips or beyond."),
+        "scour": About("m", "Depth of the bed below the pile heads."),
+        "piles": About("", "The piles under each footing."),
+        "springs": About("", "How the piles' springs follow from N."),
+        "factors": About("", "Model errors: one for a whole footing, or [left, right]."),
+        "loads": About("", "The loads."),
+        "portal": About("", "A portal pier on two footings. Without it there is one footing."),
+        "limits": About("", "The displacements at which each level of damage begins."),
+        "costs": About("", "Prices and losses, in any one currency."),
+    }
+    usual: ClassVar = {"scour": Usual(0.0, 40, "metres")}
 
     def _check(self) -> None:
         depth = sum(layer.thickness for layer in self.layers)
@@ -268,6 +133,24 @@ class Spec(ModelSpec):
                 "pinned piles at one x cannot stop the footing turning. Add a row or fix them."
             )
             raise InputError(message, "piles.rows")
+
+    @property
+    def head_factor(self) -> float:
+        return self.springs.head_factor or (0.91 if self.piles.head == "fixed" else 1.0)
+
+    @property
+    def ends_at_capacity(self) -> bool:
+        return self.springs.axial_limit == "capacity"
+
+    def uses_capacity_rule(self) -> bool:
+        """Whether any of the capacity comes from N, by the rule for driven piles."""
+        layers = self.layers[: len(self.layer_tops())]
+        given = [self.piles.tip_resistance, *(layer.skin_friction for layer in layers)]
+        return self.piles.capacity is None and None in given
+
+    def describe(self) -> Description:
+        other_mode = _LONE_GROUP_KEYS if self.portal else _PORTAL_KEYS
+        return describe(self, [f"{name}.{k}" for name, keys in other_mode.items() for k in keys])
 
     def response_names(self) -> list[str]:
         piles = ["bearing_ratio", "kh0", "kv0", "pile_capacity"]
@@ -328,7 +211,8 @@ class Spec(ModelSpec):
         tops, factors = self.layer_tops(), []
         bottom = min(tops[-1] + self.layers[len(tops) - 1].thickness, self.piles.length)
         for top in reversed(tops):
-            factors.append(min(6 * (bottom - top) / self.piles.diameter, _GREATEST_TIP_FACTOR))
+            factor = TIP_FACTOR_PER_DIAMETER * (bottom - top) / self.piles.diameter
+            factors.append(min(factor, _GREATEST_TIP_FACTOR))
             if factors[-1] == _GREATEST_TIP_FACTOR:
                 break
         return factors
