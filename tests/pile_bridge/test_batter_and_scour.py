@@ -166,16 +166,17 @@ def test_the_systems_fail_when_their_branches_do():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["form", "importance", "subset"])
-def test_rare_deep_scour_is_found(method):
+@pytest.mark.parametrize(
+    ("method", "trials", "rel"),
+    [("form", None, 0.01), ("importance", 20_000, 0.1), ("subset", 100_000, 0.3)],
+)
+def test_rare_deep_scour_is_found(method, trials, rel):
     study = group({"h": variable("gamma", 1.0, cov=0.5)}, scour="h", loads__horizontal=400.0)
     critical = optimize.brentq(lambda h: results(study, h=h)["g_lateral"], 0, 20)
     exact = stats.gamma.sf(critical, 4, scale=0.25)
     assert exact < 1e-3
-    found = mcsim.run(
-        study, method=method, trials=None if method == "form" else 20_000
-    ).limit_states["L3"]
-    assert found.pf == pytest.approx(exact, rel=0.3)
+    found = mcsim.run(study, method=method, trials=trials).limit_states["L3"]
+    assert found.pf == pytest.approx(exact, rel=rel)
 
 
 def test_a_checkpoint_from_before_a_warning_existed_resumes(monkeypatch):
