@@ -78,6 +78,9 @@ class Model(ABC):
     releases_gil = True
     # The limit state whose nearest trials `audit` wants, if the model checks itself.
     audited: str | None = None
+    # Whether first-order methods must measure the noise in its outputs; and the user's own step.
+    may_be_noisy = False
+    difference_step: float | None = None
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -88,6 +91,11 @@ class Model(ABC):
         self.combined: tuple[str, ...] = ()
         # For a very quick model with no audit: how `mcsim_kernels.pipeline` calls its kernel.
         self.pipeline_call: tuple[Any, ...] | None = None
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the few thousand trials of even a rough sample would take over an hour."""
+        return self.seconds_per_trial >= 1.0
 
     @abstractmethod
     def evaluate(self, table: Floats, count: int) -> None:

@@ -9,9 +9,9 @@ from mcsim.arrays import Floats
 from mcsim.methods.first_order.descent import Point
 from mcsim.methods.margin import Margin
 
-_STEP = 0.005
 _KINK = 0.05  # An excess of curvature, times beta, that spoils SORM.
 _CORNER = 0.05  # Radians. A lesser kink costs FORM no more than ordinary curvature does.
+_MOST_BLUR = 0.3  # Of beta times the sum of the curvatures. More would put SORM's pf out by 15%.
 
 
 class Surface:
@@ -25,13 +25,16 @@ class Surface:
             self._margin.axes
         ].T
         self._tangents = linalg.null_space(normal[None, :])
+        self._step = point.resolution.bending_step(point.slope)
+        self._blur = 2.5 * point.blur / self._step**2  # The noise in a second difference.
 
     @functools.cached_property
     def _centre(self) -> float:
         return self._sign * self._margin.searchable(self._u[:, None])[0]
 
-    def _bending(self, directions: Floats, step: float = _STEP) -> Floats:
+    def _bending(self, directions: Floats, steps: int = 1) -> Floats:
         """Second differences along (size, n) directions, over the slope."""
+        step = steps * self._step
         ends = self._u[:, None] + step * np.hstack([directions, -directions])
         with np.errstate(all="ignore"):
             values = self._sign * self._margin.searchable(ends).reshape(2, -1)
@@ -46,14 +49,24 @@ class Surface:
         """Across a kink of angle a, a second difference is a / step, so this is a / (4 step)."""
         if not self._tangents.size:
             return 0.0
+        if self._margin.problem.model.is_slow:  # A kink shows along nearly any one tangent.
+            mix = np.sqrt(np.arange(1, self._tangents.shape[1] + 1))[:, None]
+            tangents = self._tangents @ mix / np.linalg.norm(mix)
+            near = self._bending(tangents)
+        else:
+            tangents, near = self._tangents, self._diagonal
         with np.errstate(all="ignore"):
-            return float(
-                (abs(self._diagonal) - 1.5 * abs(self._bending(self._tangents, 2 * _STEP))).max()
-            )
+            excess = (abs(near) - 1.5 * abs(self._bending(tangents, 2))).max()
+        return float(excess) - 4 * self._blur
+
+    @property
+    def is_too_noisy(self) -> bool:
+        """Whether noise hides the curvatures."""
+        return self._blur * self._point.distance * self._tangents.shape[1] ** 0.5 > _MOST_BLUR
 
     @property
     def has_corner(self) -> bool:
-        return self._point.corner or 4 * _STEP * self._excess > _CORNER
+        return self._point.corner or 4 * self._step * self._excess > _CORNER
 
     def curvatures(self) -> list[float] | None:
         """The principal curvatures, positive away from the origin. None at a kink."""

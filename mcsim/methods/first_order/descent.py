@@ -11,16 +11,16 @@ import numpy as np
 from numpy.linalg import norm
 
 from mcsim.arrays import Booleans, Floats, Integers
+from mcsim.methods.first_order.noise import FINE_STEP
+from mcsim.methods.first_order.resolution import EXACT, Resolution
 
 # G of (size, n) points. It is positive at the origin.
 Function = Callable[[Floats], Floats]
 
 FARTHEST = 38.0  # Phi(-38) is the least probability that a double can hold.
-_DIFFERENCE = 1e-4
 _SAME_POINT = 0.05  # Of the distance from the origin.
-_OFF_SURFACE, _OFF_NORMAL = 1e-7, 1e-4  # Converged, relative to the distance from the origin.
 _NEARLY_ON_SURFACE, _NEARLY_NORMAL = 1e-4, 0.02  # Accepted from a g that is slightly rough.
-_MOST_STEPS, _MOST_HALVINGS, _MOST_CUTS = 80, 14, 25
+_MOST_HALVINGS, _MOST_COARSE_HALVINGS, _MOST_CUTS = 14, 6, 25
 
 
 class Point(NamedTuple):
@@ -29,6 +29,7 @@ class Point(NamedTuple):
     slope: float
     corner: bool = False
     owner: Any = None  # The mode of a system on whose surface it was found, and `slope` measured.
+    resolution: Resolution = EXACT  # With which it was found.
 
     @property
     def distance(self) -> float:
@@ -37,7 +38,13 @@ class Point(NamedTuple):
     @property
     def reach(self) -> float:
         """Another point within this distance counts as the same."""
-        return _SAME_POINT * max(self.distance, 1.0)
+        turn = float(self.resolution.turn(np.array(self.slope), len(self.u)))
+        return (_SAME_POINT + 2 * turn) * max(self.distance, 1.0)
+
+    @property
+    def blur(self) -> float:
+        """The standard deviation by which noise moves the surface here."""
+        return self.resolution.noise / self.slope
 
 
 class _Iterates(NamedTuple):
@@ -53,14 +60,26 @@ class _Iterates(NamedTuple):
     def take(self, kept: Booleans) -> "_Iterates":
         return self if kept.all() else _Iterates._make(each[kept] for each in self)
 
-    def point(self, row: int) -> Point:
-        return Point(self.u[row], self.normal[row], float(self.slope[row]))
+    def point(self, row: int, resolution: Resolution) -> Point:
+        return Point(self.u[row], self.normal[row], float(self.slope[row]), resolution=resolution)
 
-    def settled(self, off_surface: float, off_normal: float) -> Booleans:
+    def next_steps(self) -> tuple[Floats, Floats]:
+        """The full quasi-Newton steps, and their Lagrange multipliers."""
+        towards = _times(self.inverse_hessian, self.u)
+        along = _times(self.inverse_hessian, self.normal)
+        multiplier = self.value / self.slope - np.vecdot(self.normal, towards)
+        multiplier /= np.vecdot(self.normal, along)
+        return -towards - multiplier[:, None] * along, multiplier
+
+    def settled(self, resolution: Resolution) -> Booleans:
+        off_surface, off_normal, noise = resolution.off_surface, resolution.off_normal, 0.0
+        turn: float | Floats = 0.0
+        if resolution.noise:
+            noise, turn = 2 * resolution.noise, resolution.turn(self.slope, self.u.shape[1])
         scale, along = np.maximum(_length(self.u), 1.0), np.vecdot(self.u, self.normal)
         sideways = _length(self.u - along[:, None] * self.normal)
-        on_surface = abs(self.value) / self.slope <= off_surface * scale
-        return on_surface & (sideways <= off_normal * scale) & (along <= off_normal)
+        on_surface = (abs(self.value) - noise) / self.slope <= off_surface * scale
+        return on_surface & (sideways <= (off_normal + turn) * scale) & (along <= off_normal + turn)
 
 
 def _length(rows: Floats) -> Floats:
@@ -71,41 +90,53 @@ def _times(matrices: Floats, rows: Floats) -> Floats:
     return np.vecdot(matrices, rows[:, None, :])
 
 
-def gradient(function: Function, u: Floats) -> Floats:
+def gradient(function: Function, u: Floats, step: float = FINE_STEP) -> Floats:
     """The slopes at a point, or at each row of points, by central differences.
 
     They are one-sided next to an undefined value. A function with several rows of values has a
     row of slopes for each.
     """
     size = u.shape[-1]
-    steps = _DIFFERENCE * np.eye(size)
+    steps = step * np.eye(size)
     values = function((u[..., None, :] + np.concatenate([steps, -steps])).reshape(-1, size).T)
     values = values.reshape(*values.shape[:-1], *u.shape[:-1], 2 * size)
     ahead, behind = values[..., :size], values[..., size:]
-    slopes = (ahead - behind) / (2 * _DIFFERENCE)
+    slopes = (ahead - behind) / (2 * step)
     if not np.isfinite(slopes).all():
         here = function(u.reshape(-1, size).T).reshape(*values.shape[:-1], 1)
-        one_sided = np.where(np.isfinite(ahead), ahead - here, here - behind) / _DIFFERENCE
+        one_sided = np.where(np.isfinite(ahead), ahead - here, here - behind) / step
         slopes = np.where(np.isfinite(slopes), slopes, one_sided)
     return slopes
 
 
-def _tangent_planes(function: Function, u: Floats) -> tuple[Floats, Floats]:
+def _forward_gradient(function: Function, u: Floats, value: Floats, step: float) -> Floats:
+    size = u.shape[1]
+    ahead = function((u[:, None, :] + step * np.eye(size)).reshape(-1, size).T)
+    slopes = (ahead.reshape(-1, size) - value[:, None]) / step
+    return slopes if np.isfinite(slopes).all() else gradient(function, u, step)
+
+
+def _tangent_planes(
+    function: Function, u: Floats, value: Floats, resolution: Resolution
+) -> tuple[Floats, Floats]:
     """The unit normal and the slope at each row of points; NaN where G is flat or undefined."""
-    slopes = gradient(function, u)
+    if resolution.forward:
+        slopes = _forward_gradient(function, u, value, resolution.step)
+    else:
+        slopes = gradient(function, u, resolution.step)
     largest = abs(slopes).max(axis=1)
     slope = largest * _length(slopes / largest[:, None])
     return slopes / slope[:, None], slope
 
 
-def descend(function: Function, start: Floats) -> Point | None:
+def descend(function: Function, start: Floats, resolution: Resolution = EXACT) -> Point | None:
     """The design point to which one start leads, or None."""
-    return descend_together(function, start[:, None])[0]
+    return descend_together(function, start[:, None], (), resolution)[0]
 
 
 @np.errstate(all="ignore")
 def descend_together(
-    function: Function, starts: Floats, known: Sequence[Point] = ()
+    function: Function, starts: Floats, known: Sequence[Point] = (), resolution: Resolution = EXACT
 ) -> list[Point | None]:
     """Sequential quadratic programming on min |u|^2 / 2 with G = 0, from (size, n) starts.
 
@@ -116,51 +147,58 @@ def descend_together(
     size, count = starts.shape
     found: list[Point | None] = [None] * count
     u, identities = starts.T.copy(), np.tile(np.eye(size), (count, 1, 1))
-    now = _Iterates(
-        np.arange(count), u, function(starts), *_tangent_planes(function, u), identities
-    )
+    value = function(starts)
+    planes = _tangent_planes(function, u, value, resolution)
+    now = _Iterates(np.arange(count), u, value, *planes, identities)
     stalled = []
-    for _ in range(_MOST_STEPS):
+    for _ in range(resolution.most_steps):
         now = now.take(np.isfinite(now.value + now.slope) & (_length(now.u) <= FARTHEST + 2))
         for point in known:
             now = now.take(_length(now.u - point.u) >= point.reach)
-        settled = now.settled(_OFF_SURFACE, _OFF_NORMAL)
+        settled = now.settled(resolution)
         for row in settled.nonzero()[0].tolist():
-            found[now.start[row]] = now.point(row)
+            point = now.point(row, resolution)
+            if not resolution.is_exact:  # The last step needs no gradient.
+                point = point._replace(u=now.u[row] + now.next_steps()[0][row])
+            if resolution.is_exact or is_crossing(function, point):
+                found[now.start[row]] = point
         now = now.take(~settled)
         if not now.start.size:
             break
-        towards, along = _times(now.inverse_hessian, now.u), _times(now.inverse_hessian, now.normal)
-        multiplier = now.value / now.slope - np.vecdot(now.normal, towards)
-        multiplier /= np.vecdot(now.normal, along)
-        step = -towards - multiplier[:, None] * along
-        u, value, moved = _line_search(function, now, step, multiplier)
+        step, multiplier = now.next_steps()
+        u, value, moved = _line_search(function, now, step, multiplier, resolution)
         if not moved.all():
             stalled.append(now.take(~moved))
         now = now.take(moved)
         if now.start.size:
-            now = _advance(function, now, u[moved], value[moved], multiplier[moved])
+            now = _advance(function, now, u[moved], value[moved], multiplier[moved], resolution)
     for each in (*stalled, now):
-        _accept_stalled(function, each, found)
+        _accept_stalled(function, each, found, resolution)
     return found
 
 
-def _accept_stalled(function: Function, last: _Iterates, found: list[Point | None]) -> None:
+def _accept_stalled(
+    function: Function, last: _Iterates, found: list[Point | None], resolution: Resolution
+) -> None:
     """Record those that stopped on a slightly rough surface, or that lead to a corner."""
     if not last.start.size:
         return
-    nearly = last.settled(_NEARLY_ON_SURFACE, _NEARLY_NORMAL)
+    off_surface = _NEARLY_ON_SURFACE if resolution.is_exact else _NEARLY_NORMAL
+    off_normal = max(_NEARLY_NORMAL, 10 * resolution.off_normal)
+    nearly = last.settled(resolution._replace(off_surface=off_surface, off_normal=off_normal))
     for row in np.flatnonzero(abs(last.value) <= 0.5 * last.slope).tolist():
-        point = last.point(row)
+        point = last.point(row, resolution)
+        if not resolution.is_exact:
+            point = point._replace(u=point.u - last.value[row] / point.slope * point.normal)
         if not nearly[row]:
             found[last.start[row]] = _corner(function, point)
         # Astride a jump the slope looks so steep that any value seems near the surface.
-        elif smooth_crossing(function, point.u) is not None:
+        elif is_crossing(function, point):
             found[last.start[row]] = point
 
 
 def _line_search(
-    function: Function, now: _Iterates, step: Floats, multiplier: Floats
+    function: Function, now: _Iterates, step: Floats, multiplier: Floats, resolution: Resolution
 ) -> tuple[Floats, Floats, Booleans]:
     """The first of ever shorter steps that lowers |u|^2 / 2 + c |G|. NaN never does.
 
@@ -171,14 +209,15 @@ def _line_search(
     penalty = (2 * np.maximum(abs(multiplier), distance) + 0.1) / now.slope
     share = np.minimum(1.0, np.maximum(3.0, distance) / np.maximum(length, 1e-300))
     u, value, pending = now.u.copy(), now.value.copy(), np.ones(len(step), dtype=bool)
+    slack = 3 * resolution.noise * penalty  # A loss that noise can explain.
 
     def attempt(rows: Booleans, points: Floats) -> None:
         u[rows] = points[rows]
         value[rows] = function(points[rows].T)
         gain = (np.vecdot(u, u) - squares) / 2 + penalty * (abs(value) - abs(now.value))
-        pending[gain < 0] = False
+        pending[gain < slack] = False
 
-    for _ in range(_MOST_HALVINGS):
+    for _ in range(_MOST_HALVINGS if resolution.is_exact else _MOST_COARSE_HALVINGS):
         attempt(pending, now.u + share[:, None] * step)
         if not pending.any():
             break
@@ -193,16 +232,23 @@ def _line_search(
 
 
 def _advance(
-    function: Function, old: _Iterates, u: Floats, value: Floats, multiplier: Floats
+    function: Function,
+    old: _Iterates,
+    u: Floats,
+    value: Floats,
+    multiplier: Floats,
+    resolution: Resolution,
 ) -> _Iterates:
     """The next iterates. BFGS updates those near the surface, damped to stay positive definite."""
-    normal, slope = _tangent_planes(function, u)
+    normal, slope = _tangent_planes(function, u, value, resolution)
     step = u - old.u
     turn = normal * np.minimum(slope / old.slope, 1e3)[:, None] - old.normal
     change = step + np.minimum(abs(multiplier), 2 * FARTHEST)[:, None] * turn
     predicted = _times(old.inverse_hessian, change)
     curvature, expected = np.vecdot(step, change), np.vecdot(change, predicted)
     usable = (abs(value) < 0.5 * slope) & (expected > 1e-24) & (expected < 1e24) & (curvature > 0)
+    if resolution.noise:  # Over a short step, the gradient turns by noise alone.
+        usable &= _length(step) > abs(multiplier) * resolution.turn(slope, u.shape[1])
     share = np.where(curvature < 0.2 * expected, 0.8 * expected / (expected - curvature), 1.0)
     step = predicted + share[:, None] * (step - predicted)
     curvature = np.maximum(curvature, 0.2 * expected)
@@ -216,15 +262,18 @@ def _corner(function: Function, point: Point) -> Point | None:
     """Where two branches of a maximum meet: the nearest point behind several tangent planes."""
     from scipy.optimize import nnls
 
-    u = point.u
+    u, resolution = point.u, point.resolution
+    spread = 30 * resolution.step if resolution.step < 0.01 else 2 * resolution.step
+    tolerance = 10 * _NEARLY_ON_SURFACE + (0 if resolution.is_exact else 0.1 * spread)
     planes: list[Floats] = []
     jitter = np.random.default_rng(0)
-    for _ in range(_MOST_CUTS):
+    for _ in range(min(_MOST_CUTS, resolution.most_steps // 2)):
         # Differences taken astride the kink would give a plane that belongs to neither branch.
         offset = jitter.standard_normal(len(u))
-        probes = u + 30 * _DIFFERENCE * np.array([offset, -offset])
-        normals, slopes = _tangent_planes(function, probes)
-        reaches = function(probes.T) / slopes - np.vecdot(normals, probes)
+        probes = u + spread * np.array([offset, -offset])
+        values = function(probes.T)
+        normals, slopes = _tangent_planes(function, probes, values, resolution)
+        reaches = values / slopes - np.vecdot(normals, probes)
         planes += list(np.column_stack([-normals, reaches])[np.isfinite(slopes)])
         columns = np.array(planes[-2 * min(len(u) + 1, 6) :]).T
         if not (columns.size and np.isfinite(columns).all()):
@@ -235,11 +284,23 @@ def _corner(function: Function, point: Point) -> Point | None:
         if residual[-1] > -1 / (1 + FARTHEST**2):
             return None
         last, u = u, -residual[:-1] / residual[-1]
-        if norm(u - last) < 10 * _NEARLY_ON_SURFACE * norm(u):
-            crossing = smooth_crossing(function, u)
-            if crossing is not None:
-                return Point(crossing, -u / norm(u), point.slope, corner=True)
+        if norm(u - last) < tolerance * norm(u):
+            corner = point._replace(u=u, normal=-u / norm(u), corner=True)
+            if not resolution.is_exact:
+                if is_crossing(function, corner):
+                    return corner
+            elif (crossing := smooth_crossing(function, u)) is not None:
+                return corner._replace(u=crossing)
     return None
+
+
+def is_crossing(function: Function, point: Point) -> bool:
+    """Whether G passes through 0 at the point, as closely as its resolution can tell."""
+    if point.resolution.is_exact:
+        return smooth_crossing(function, point.u) is not None
+    reach = 0.01 * max(point.distance, 1.0) + 6 * point.blur
+    inside, outside = function(point.u[:, None] + reach * np.outer(point.normal, [1, -1]))
+    return bool(inside > 0 >= outside)
 
 
 def smooth_crossing(function: Function, u: Floats) -> Floats | None:

@@ -10,6 +10,7 @@ from numpy.linalg import norm
 from mcsim.arrays import Booleans, Floats
 from mcsim.methods.first_order.descent import FARTHEST, Point, descend_together, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
+from mcsim.methods.first_order.resolution import EXACT, Resolution
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Mode
 from mcsim.variables.streams import Streams
@@ -17,6 +18,7 @@ from mcsim.variables.streams import Streams
 _SPREADS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)
 _SHARE_BEYOND = 0.03  # The cloud stops widening once so much of it is across the surface.
 _BISECTIONS = 7
+_FRUGAL_STARTS = (0.0, 2.0, -2.0)  # Along one line through the origin.
 _MOST_CROSSINGS = 256
 _SLOW_TRIAL = 1e-4  # Seconds.
 _EVALUATIONS_FOR_AN_AXIS = 100  # In a long descent.
@@ -34,6 +36,7 @@ class Search:
     crossings: Floats | None = None  # (size, n): points just across the surface, nearest first.
     cut_short: bool = False  # By the budget, or by more design points than it will follow.
     spread: float = 1.0  # The standard deviation of the widest cloud.
+    resolution: Resolution = EXACT
 
     @property
     def sign(self) -> float:
@@ -43,7 +46,7 @@ class Search:
         """Whether the point is new. Of two that are all but the same, the nearer is kept."""
         for index, known in enumerate(self.points):
             if norm(point.u - known.u) < point.reach:
-                if point.distance < known.distance * (1 - 1e-5):
+                if point.distance < known.distance * (1 - 1e-5) - 3 * point.blur:
                     self.points[index] = point
                 return False
         self.points.append(point)
@@ -82,6 +85,15 @@ def search(
     return found.relevant()
 
 
+def search_frugally(margin: Margin, found: Search) -> Search:
+    """For a slow model: one descent, from the origin or else from the first start that serves."""
+    with np.errstate(all="ignore"):
+        found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
+        if margin.size and not np.isnan(found.origin_value):
+            _Searcher(margin, found, precise=True).descend_once()
+    return found
+
+
 class _Searcher:
     def __init__(self, margin: Margin, found: Search, precise: bool) -> None:
         self._margin, self._found, self._precise = margin, found, precise
@@ -105,9 +117,10 @@ class _Searcher:
         return self._streams.normals(self._drawn - count, count)
 
     def _descend(self, starts: Floats, known: Sequence[Point] = ()) -> list[Point | None]:
+        resolution = self._found.resolution
         if self._constraints:
-            return [descend_to_intersection(self._constraints, start) for start in starts.T]
-        return descend_together(self._function, starts, known)
+            return [descend_to_intersection(self._constraints, u, resolution) for u in starts.T]
+        return descend_together(self._function, starts, known, resolution)
 
     def _block_size(self) -> int:
         """How many descents to run at once. Some prove needless, which a slow model must avoid."""
@@ -117,12 +130,27 @@ class _Searcher:
         affordable = margin.left / (_EVALUATIONS_FOR_AN_AXIS * (margin.size + 1))
         return int(max(min(affordable, _BLOCK_VALUES / margin.size**2), 1))
 
+    def _take_origin(self) -> None:
+        """For a surface that passes through the origin."""
+        origin, resolution = np.zeros(self._margin.size), self._found.resolution
+        slopes = gradient(self._function, origin, resolution.step)
+        if 0 < (slope := float(norm(slopes))) < np.inf:
+            self._found.points.append(Point(origin, slopes / slope, slope, resolution=resolution))
+
+    def descend_once(self) -> None:
+        if self._found.origin_value == 0:
+            self._take_origin()
+            return
+        aside = self._normals(1)
+        for distance in _FRUGAL_STARTS:
+            if point := self._descend(distance * aside / norm(aside))[0]:
+                self._found.add(point)
+                return
+
     def run(self, given: Floats | None) -> None:
         origin = np.zeros(self._margin.size)
         if self._found.origin_value == 0:
-            slopes = gradient(self._function, origin)
-            if 0 < norm(slopes) < np.inf:
-                self._found.points.append(Point(origin, slopes / norm(slopes), float(norm(slopes))))
+            self._take_origin()
             return
         if not self._found.points:
             self._accept(self._descend(origin[:, None])[0])
@@ -173,7 +201,8 @@ class _Searcher:
     def _unexplained(self, points: Floats) -> Floats:
         """Those that lie behind no design point's tangent plane."""
         for known in self._found.points:
-            points = points[:, known.u @ points < known.distance * (known.distance * 0.97 - 0.02)]
+            depth = known.distance * 0.97 - 0.02 - 3 * known.blur
+            points = points[:, known.u @ points < known.distance * depth]
         return points
 
     def _cloud(self, spread: float) -> Floats:
@@ -220,6 +249,8 @@ class _Searcher:
             return False
         if self._margin.size == 1:
             return True
+        if not point.resolution.is_exact:
+            return self._is_stable(point)
         # Symmetry can hold a descent on a saddle. From a nudge it slides off.
         nudge = self._normals(1)[:, 0]
         (other,) = self._descend((point.u + 0.2 * nudge / norm(nudge))[:, None])
@@ -227,3 +258,12 @@ class _Searcher:
             self._found.points.pop()
             return self._found.add(other)
         return bool(other and norm(other.u - point.u) < 0.02)
+
+    def _is_stable(self, point: Point) -> bool:
+        """As the end of `_accept`, with a nudge that coarse steps can see."""
+        nudge = self._normals(1)[:, 0]
+        (other,) = self._descend((point.u + 3 * point.reach * nudge / norm(nudge))[:, None])
+        if other and other.distance < point.distance * (1 - 1e-3) - 3 * point.blur:
+            self._found.points.pop()
+            return self._found.add(other)
+        return bool(other and norm(other.u - point.u) < point.reach)

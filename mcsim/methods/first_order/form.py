@@ -15,6 +15,7 @@ from mcsim.arrays import Floats
 from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import Point
 from mcsim.methods.first_order.design_points import Search
+from mcsim.methods.first_order.noise import NOTICEABLE_IN_BETA, noise_note, noise_warning
 from mcsim.methods.first_order.system_points import search_system
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
@@ -52,10 +53,17 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
     )
     surface = Surface(margin, found.sign, points[0])
     details = {"converged": True, "kink": surface.has_corner, "other_design_points": others}
+    notes = []
     if others:
-        details["note"] = "further design points at beta " + ", ".join(
-            f"{o['beta']:.3f}" for o in others
+        notes.append(
+            "further design points at beta " + ", ".join(f"{o['beta']:.3f}" for o in others)
         )
+    if points[0].blur:
+        step = points[0].resolution.step
+        details["noise"] = {"beta_std": points[0].blur, "step": step}
+        notes.append(noise_note(step))
+    if notes:
+        details["note"] = "; ".join(notes)
     estimate = Estimate(**nearest, details=details)
     warnings = [f"{name}: {text}" for text in _warnings(margin, found, surface, trials[:, 0])]
     if second_order:
@@ -91,6 +99,8 @@ def _why_none(margin: Margin, found: Search) -> str:
         return "g depends on no random variable"
     if found.origin_value == 0:
         return "g is 0 at the variables' medians, but has no slope there. Use --method auto"
+    if margin.problem.model.is_slow:
+        return "the model is slow, so it made only a few descents, and none reached a design point"
     if found.crossings is None:
         state = "safe" if found.sign > 0 else "failed"
         return f"it found no point with g = 0, and every point that it tried was {state}"
@@ -111,6 +121,14 @@ def _warnings(margin: Margin, found: Search, surface: Surface, trial: Floats) ->
             f"there are at least {rivals} design points that matter, and pf counts only the "
             f"nearest. {CHECK_IT}"
         )
+    if margin.problem.model.is_slow:
+        each = " of each branch" if nearest.owner else ""
+        warnings.append(
+            f"the model is slow, so FORM looked for one design point{each} only. Another may be "
+            f"nearer, or add to pf. {CHECK_IT}"
+        )
+    if nearest.blur > NOTICEABLE_IN_BETA:
+        warnings.append(noise_warning(nearest.blur))
     if surface.has_corner:
         warnings.append(
             "the design point is a corner, where several branches meet. No tangent plane fits "
@@ -124,7 +142,7 @@ def _warnings(margin: Margin, found: Search, surface: Surface, trial: Floats) ->
         )
     if found.crossings is not None:
         distance = np.linalg.norm(found.crossings[:, 0])
-        if distance < 0.98 * nearest.distance - 0.01:
+        if distance < 0.98 * nearest.distance - 0.01 - 4 * nearest.blur:
             warnings.append(
                 f"g also changes sign (or is undefined) only {distance:.2f} standard deviations "
                 "from the medians, where the search cannot converge. Do not trust this beta."
@@ -144,9 +162,11 @@ def _idle(margin: Margin, found: Search) -> list[str]:
 def _breitung(surface: Surface, found: Search, first: Estimate) -> Estimate:
     """P = Phi(-b) / prod sqrt(1 + b kappa), for the side of the surface away from the origin."""
     point = found.points[0]
-    curvatures = surface.curvatures()
+    curvatures = None if surface.is_too_noisy else surface.curvatures()
     details = first.details | {"formula": "Breitung", "curvatures": curvatures}
-    if curvatures is None:
+    if surface.is_too_noisy:
+        reason = "the noise in g hides its curvature"
+    elif curvatures is None:
         reason = "the limit surface has a kink at the design point"
         details["kink"] = True
     elif (factors := 1 + point.distance * np.array(curvatures)).min(initial=1.0) < 1e-3:

@@ -9,32 +9,29 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from mcsim.methods.first_order.differences import Differences
+from mcsim.methods.first_order.noise import NOTICEABLE_IN_BETA, noise_note, noise_warning
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.separately import add_expected_responses, combine
 from mcsim.results import Estimate, ResponseSummary
-
-_STEP = 1e-4  # Of a standard deviation.
 
 
 def fosm(job: Job) -> Outcome:
     """Each output's mean is its value at the means; its variance is that of its tangent plane."""
     job.sink.start(0, 0)
     problem, joint, size = job.problem, job.problem.joint, len(job.problem.axes)
-    steps = np.zeros((len(problem.variables), size))
-    for name, axis in joint.axis.items():
-        steps[problem.variables.index(name), axis] = _STEP * joint.marginals[name].std
-    x = problem.means()[:, None] + np.hstack([np.zeros((len(steps), 1)), steps, -steps])
-    trials = problem.at_physical(x)
+    differences = Differences(job)
+    slopes, steps = differences.slopes()
+    trials = differences.centre
     correlation = np.eye(size)
     for (a, b), r in joint.stated.items():
         correlation[joint.axis[a], joint.axis[b]] = correlation[joint.axis[b], joint.axis[a]] = r
     with np.errstate(all="ignore"):
-        slopes = (trials[:, 1 : size + 1] - trials[:, size + 1 :]) / (2 * _STEP)
         stds = np.sqrt(np.maximum((slopes @ correlation * slopes).sum(axis=1), 0.0)).tolist()
     means = trials[:, 0].tolist()
 
-    outcome = Outcome(x.shape[1], {}, notable=trials[:, :1])
+    outcome = Outcome(differences.evaluations, {}, notable=trials[:, :1])
     for row, name in enumerate(problem.responses, problem.layout.first_response):
         known = math.isfinite(means[row] + stds[row])
         outcome.responses[name] = (
@@ -42,6 +39,13 @@ def fosm(job: Job) -> Outcome:
         )
     for row, name in enumerate(problem.limit_states, problem.layout.first_limit_state):
         outcome.limit_states[name] = each = _from_moments(means[row], stds[row])
+        if each.beta is not None and (noise := differences.noise[row]):
+            # The noise is in the mean, and in the slope of the plane.
+            blur = noise / stds[row] * math.hypot(1, each.beta / (steps[row] * math.sqrt(2)))
+            each.details["noise"] = {"beta_std": blur, "step": steps[row]}
+            each.details["note"] = noise_note(steps[row])
+            if blur > NOTICEABLE_IN_BETA:
+                outcome.warnings.append(f"{name}: {noise_warning(blur)}")
         if each.beta is None and name not in problem.model.combined:
             outcome.warnings.append(f"{name}: {each.details['note']}")
         elif problem.systems.of(name).is_split and name not in problem.model.combined:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.methods.first_order.descent import Point, smooth_crossing
-from mcsim.methods.first_order.design_points import Search, search
+from mcsim.methods.first_order.descent import is_crossing
+from mcsim.methods.first_order.design_points import Search
+from mcsim.methods.first_order.fitted_search import fitted_search
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Mode, Modes
 
@@ -14,22 +15,22 @@ _JUST_INSIDE = 0.998
 
 
 def search_system(margin: Margin) -> Search:
-    """As `search`, but mode by mode where the limit state has branches."""
+    """As `fitted_search`, but mode by mode where the limit state has branches."""
     if not (margin.size and margin.problem.systems.of(margin.name).is_split):
-        return search(margin)
+        return fitted_search(margin)
     with np.errstate(all="ignore"):
         found = Search(float(margin.searchable(np.zeros((margin.size, 1)))[0]))
         modes = Modes(margin, found.sign)
         if not (abs(found.origin_value) > 0 and modes.cut_sets):
-            return search(margin)
+            return fitted_search(margin)
         parts = [Mode(modes, f"mode {k}", each, math.inf) for k, each in enumerate(modes.cut_sets)]
-        searches = [search(mode) for mode in parts]
+        searches = [fitted_search(mode) for mode in parts]
         for mode, own in zip(parts, searches, strict=True):
             if own.sign > 0:
                 _add_mode(found, margin, mode, own)
     unexplained = modes.may_leave_out_failures or any(own.sign < 0 for own in searches)
-    if unexplained or not found.points:
-        return search(margin, known=found)
+    if not found.points or (unexplained and not margin.problem.model.is_slow):
+        return fitted_search(margin, known=found)
     return found.relevant()
 
 
@@ -48,7 +49,7 @@ def _add_mode(found: Search, whole: Margin, mode: Mode, own: Search) -> None:
         found.add_crossings(crossings[:, ~(function(crossings) > 0) | (found.sign < 0)])
     for point in own.points:
         u, normal = lifted(np.column_stack([point.u, point.normal])).T
-        if smooth_crossing(function, u) is not None:
-            found.add(Point(u, normal, point.slope, point.corner, mode))
+        if is_crossing(function, placed := point._replace(u=u, normal=normal, owner=mode)):
+            found.add(placed)
         elif function(_JUST_INSIDE * u[:, None])[0] > 0 >= function(u[:, None] / _JUST_INSIDE)[0]:
             found.add_crossings(u[:, None])  # A jump.

@@ -9,7 +9,8 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import MisfitError, TrialError
-from mcsim.models.base import Context, Model
+from mcsim.models.base import Context
+from mcsim.models.outside import OutsideModel
 from mcsim.models.python.checks import Witness, check_independence, signature, this_process
 from mcsim.models.python.function import Function
 from mcsim.models.python.loading import Sources
@@ -27,12 +28,10 @@ _SLOW_SCORES, _SLOW_ALONE = np.array([0.25, -1.5, 1.5]), 2
 _LARGE_BLOCK, _CHECK_SPACING = 256, 16
 
 
-class PythonModel(Model):
+class PythonModel(OutsideModel):
     def __init__(self, spec: Spec, context: Context) -> None:
-        super().__init__()
+        super().__init__(spec, _VECTORIZED_SECONDS if spec.vectorized else _ONE_AT_A_TIME_SECONDS)
         self.releases_gil = spec.threads
-        usual = _VECTORIZED_SECONDS if spec.vectorized else _ONE_AT_A_TIME_SECONDS
-        self.seconds_per_trial = spec.seconds_per_trial or usual
         layout, variables, files = context.layout, list(context.joint.marginals), context.files
         responses, states = spec.returns.responses, spec.returns.limit_states
         sources = None

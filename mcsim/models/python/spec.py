@@ -1,22 +1,23 @@
 """The keys of `kind = "python"`. Checking them runs none of the user's code."""
 
-from typing import Annotated, Any
+from typing import Any, ClassVar
 
-from pydantic import Field
-
-from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import File, FileName, Input, NonNegative, Table
-from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.inputs.schema import About, File, FileName, Input, Table
+from mcsim.models.base import Context, Model
+from mcsim.models.outside import Names, OutsideSpec
 from mcsim.variables.spec import Variable
-
-_Names = Annotated[list[str], Field(max_length=limits.EXPRESSIONS)]
 
 
 class Returns(Table):
-    responses: _Names = []
-    limit_states: _Names = []
+    responses: Names = []
+    limit_states: Names = []
+
+    about: ClassVar = {
+        "responses": About("", "The names of the responses that the function returns."),
+        "limit_states": About("", "The names of its limit states. Failure is g <= 0."),
+    }
 
     def _check(self) -> None:
         names = [*self.responses, *self.limit_states]
@@ -24,18 +25,25 @@ class Returns(Table):
             raise InputError("must list at least one name, and none twice.")
 
 
-class Spec(ModelSpec):
-    hides_branches = True
-
+class Spec(OutsideSpec):
     function: Any
     file: File | None = None
     arguments: list[Input] | None = None
     returns: Returns = Returns(limit_states=["g"])
     vectorized: bool = True
     threads: bool = False
-    seconds_per_trial: NonNegative | None = None
     # Files by the place that they take beside `file`, such as "parts/helper".
     siblings: dict[str, File] = {}
+
+    about: ClassVar = {
+        "function": About("", "The name of the function in the file.", written=str),
+        "file": About("", "The Python file, relative to the study."),
+        "arguments": About("", "Variables and numbers to pass by position."),
+        "returns": About("", "The names of what the function returns."),
+        "vectorized": About("", "Whether each argument is an array with a value for each trial."),
+        "threads": About("", "Whether the function is thread-safe and releases the GIL."),
+        "siblings": About("", "Further modules of your own, by their paths for import."),
+    }
 
     def _check(self) -> None:
         for place in self.siblings:
