@@ -158,3 +158,8 @@ def test_frugal_form_starts_again_where_the_medians_have_no_slope():
     assert found.beta == pytest.approx(6**0.5, abs=1e-3)
     failed = solve(study_of(lambda u, v: 1 + u**2 + v**2, seconds_per_trial=60))
     assert failed.beta is None and "only a few descents" in failed.details["note"]
+
+
+def test_frugal_form_slides_off_a_saddle():
+    found = solve(study_of(lambda u, v: 5 - 0.15 * u**2 - v, seconds_per_trial=60))
+    assert found.beta == pytest.approx(math.sqrt(100 / 3 - 100 / 9), abs=1e-3)

@@ -45,14 +45,24 @@ class Surface:
         return self._bending(self._tangents)
 
     @functools.cached_property
+    def _one_tangent(self) -> Floats:
+        mix = np.sqrt(np.arange(1, self._tangents.shape[1] + 1))[:, None]
+        return self._tangents @ mix / np.linalg.norm(mix)
+
+    def way_nearer(self) -> Floats | None:
+        """The one tangent that a slow model can afford, if it shows the point to be a saddle."""
+        if not self._tangents.size:
+            return None
+        curvature = self._bending(self._one_tangent)[0] + 2 * self._blur
+        return self._one_tangent[:, 0] if self._point.distance * curvature < -1 else None
+
+    @functools.cached_property
     def _excess(self) -> float:
         """Across a kink of angle a, a second difference is a / step, so this is a / (4 step)."""
         if not self._tangents.size:
             return 0.0
         if self._margin.problem.model.is_slow:  # A kink shows along nearly any one tangent.
-            mix = np.sqrt(np.arange(1, self._tangents.shape[1] + 1))[:, None]
-            tangents = self._tangents @ mix / np.linalg.norm(mix)
-            near = self._bending(tangents)
+            tangents, near = self._one_tangent, self._bending(self._one_tangent)
         else:
             tangents, near = self._tangents, self._diagonal
         with np.errstate(all="ignore"):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from mcsim.arrays import Booleans, Floats
+from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import FARTHEST, Point, descend_together, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
 from mcsim.methods.first_order.resolution import EXACT, Resolution
@@ -144,8 +145,15 @@ class _Searcher:
         aside = self._normals(1)
         for distance in _FRUGAL_STARTS:
             if point := self._descend(distance * aside / norm(aside))[0]:
-                self._found.add(point)
+                self._found.add(self._off_saddle(point))
                 return
+
+    def _off_saddle(self, point: Point) -> Point:
+        surface = Surface(self._margin, self._found.sign, point)
+        if point.corner or (way := surface.way_nearer()) is None:
+            return point
+        (other,) = self._descend((point.u + 0.3 * point.distance * way)[:, None])
+        return other if other and other.distance < point.distance else point
 
     def run(self, given: Floats | None) -> None:
         origin = np.zeros(self._margin.size)
