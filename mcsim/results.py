@@ -55,6 +55,13 @@ class TextTable(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+class Bullets(NamedTuple):
+    """A list of sentences under a heading, for the terminal or a report."""
+
+    title: str
+    items: list[str]
+
+
 class Serialisable:
     """A dataclass whose fields are the keys of its JSON."""
 
@@ -229,8 +236,10 @@ def result_from_dict(data: Mapping[str, Any]) -> Result:
     return from_dict(Result, data, **outputs_from_dict(data))
 
 
-def without_empty_columns(table: TextTable) -> TextTable:
-    kept = [k for k in range(len(table.columns)) if k < 2 or any(r[k] != "-" for r in table.rows)]
+def without_empty_columns(table: TextTable, lead: int = 2) -> TextTable:
+    """The first `lead` columns always stay."""
+    places = range(len(table.columns))
+    kept = [k for k in places if k < lead or any(row[k] != "-" for row in table.rows)]
     rows = [[row[k] for k in kept] for row in table.rows]
     return table._replace(columns=[table.columns[k] for k in kept], rows=rows)
 

@@ -1,5 +1,6 @@
 """Tables, messages and the progress bar. Users' text is never read as markup."""
 
+import os
 import re
 import time
 from collections.abc import Iterator
@@ -7,14 +8,16 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from rich import box, progress
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
+from mcsim.lines import Column, fitted, wrapped
 from mcsim.monitor import Monitor
-from mcsim.results import TextTable
+from mcsim.results import Bullets, TextTable
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
+_NO_EDGE = 10_000
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -23,27 +26,61 @@ def plain(text: str, style: str = "") -> Text:
 
 
 def print_message(text: str, label: str = "", style: str = "") -> None:
-    """One line on standard error."""
-    line = Text.assemble((label, style), plain(text))
-    Console(stderr=True).print(line, soft_wrap=True)
+    """One message on standard error. It is one line, unless a terminal is too narrow for it."""
+    console = Console(stderr=True)
+    whole = plain(label + text).plain
+    lines = whole.split("\n")
+    if console.is_terminal:
+        lines = [part for line in lines for part in wrapped(line, console.width, indent="  ")]
+    message = Text("\n".join(lines))
+    message.stylize(style, 0, len(label))
+    console.print(message, soft_wrap=True)
+
+
+def _output() -> tuple[Console, int]:
+    """Standard output and its width. A file or a pipe has no edge, unless COLUMNS gives one."""
+    console = Console()
+    width = console.width if console.is_terminal or "COLUMNS" in os.environ else _NO_EDGE
+    console.width = _NO_EDGE  # The lines are broken here, and Rich must not break them again.
+    return console, width
+
+
+def print_paragraph(text: str, style: str = "", indent: str = "") -> None:
+    console, width = _output()
+    lines = wrapped(plain(text).plain, width, indent)
+    console.print(Text("\n".join(lines), style), soft_wrap=True)
+
+
+def print_bullets(bullets: Bullets) -> None:
+    print_paragraph(bullets.title, "bold")
+    for item in bullets.items:
+        print_paragraph(f"- {item}", indent="  ")
+    print_paragraph("")
 
 
 def print_tables(tables: list[TextTable]) -> None:
-    console = Console()
-    if not console.is_terminal:
-        console.width = 500  # A file or a pipe has no edge to wrap at.
+    console, width = _output()
     for each in tables:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for k, column in enumerate(each.columns):
-            numeric = any(re.match(r"-?\d", row[k]) for row in each.rows)
-            table.add_column(plain(column), justify="right" if numeric else "left", overflow="fold")
-        for row in each.rows:
-            table.add_row(*map(plain, row))
-        console.print(plain(each.title, "bold"), soft_wrap=True)
-        console.print(table)
+        columns = [plain(column).plain for column in each.columns]
+        rows = [[plain(cell).plain for cell in row] for row in each.rows]
+        print_paragraph(each.title, "bold")
+        for k, part in enumerate(fitted(columns, rows, width)):
+            if k:
+                console.print()
+            console.print(_rich_table(part))
         for note in each.notes:
-            console.print(plain(note), soft_wrap=True)
+            print_paragraph(note, indent="  ")
         console.print()
+
+
+def _rich_table(columns: list[Column]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in columns:
+        justify: JustifyMethod = "right" if column.is_numeric else "left"
+        table.add_column(Text(column.heading), justify=justify, overflow="fold")
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
+    return table
 
 
 class _Bar(Monitor):

@@ -11,7 +11,7 @@ import typer
 
 import mcsim
 from mcsim import memory
-from mcsim.cli import designs, examples, reports, runs
+from mcsim.cli import designs, examples, explain, reports, runs
 from mcsim.cli.streams import reserved_output
 from mcsim.terminal import print_message
 
@@ -67,6 +67,7 @@ for _command in (
     runs.crosscheck,
     *designs.COMMANDS,
     *reports.COMMANDS,
+    explain.explain,
     examples.examples,
 ):
     app.command()(_with_exit_status(_command))

@@ -13,12 +13,14 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 import mcsim
+from mcsim.api.studies import checked
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.ranges import plain_value
 from mcsim.inputs.toml_text import parse_value
 from mcsim.results import Displayable
 from mcsim.store.manifest import MANIFEST
-from mcsim.terminal import print_message, print_tables
+from mcsim.study.glossary import Glossary
+from mcsim.terminal import print_message, print_paragraph, print_tables
 
 
 def _number(text: str) -> Any:
@@ -121,16 +123,15 @@ def present(
     analysis: Callable[[], Displayable], as_json: bool, study: mcsim.Study | None = None
 ) -> None:
     """Run an analysis and print its result, even one that Ctrl-C cut short."""
-    early = study.warnings if study else []
-    _warn(early)
+    _warn(study.warnings if study else [])
     try:
         # Standard output is the result's alone, whatever a user's own model prints.
         with redirect_stdout(sys.stderr):
             result = analysis()
     except mcsim.Interrupted as stop:
-        _print(stop.result, as_json, early)
+        _print(stop.result, as_json, study)
         raise
-    _print(result, as_json, early)
+    _print(result, as_json, study)
 
 
 class Shared(NamedTuple):
@@ -200,17 +201,25 @@ def _warn(warnings: list[str]) -> None:
         print_message(warning, "Warning: ", "bold yellow")
 
 
-def _print(result: Displayable, as_json: bool, already_shown: list[str]) -> None:
+def _print(result: Displayable, as_json: bool, study: mcsim.Study | None) -> None:
+    already_shown = study.warnings if study else []
     try:
         with standard_output():
             if as_json:
                 print(json.dumps(result.to_dict(), allow_nan=False))
             else:
-                print_tables(result._tables())
+                _print_with_units(result, study)
     finally:
         _warn([warning for warning in result.warnings if warning not in already_shown])
         if folder := getattr(result, "folder", None):
             print_message(f"Stored in {folder}")
+
+
+def _print_with_units(result: Displayable, study: mcsim.Study | None) -> None:
+    glossary = Glossary(checked(study) if study else None)
+    print_tables([glossary.with_units(table) for table in result._tables()])
+    if glossary.model.limit_states:
+        print_paragraph("`mcsim explain STUDY` defines the limit states and the responses.")
 
 
 @contextmanager

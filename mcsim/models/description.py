@@ -22,6 +22,7 @@ class Description(NamedTuple):
     limit_states: Mapping[str, Definition] = {}  # One for each of `limit_state_names`.
     assumptions: Sequence[str] = ()
     not_checked: Sequence[str] = ()  # Ways of failing that no limit state covers.
+    variables: Mapping[str, About] = {}  # One for each of `derived_variables`.
     # These two take dotted paths under [model], such as "piles.wall_thickness" or "layers.0.cover".
     worked_out: Mapping[str, Any] = {}  # The values in force of keys that were left out as None.
     unused: Sequence[str] = ()  # Keys or tables whose defaults play no part in this study.
@@ -35,3 +36,10 @@ def show_length(metres: float) -> str:
 def show_input(value: float | str, unit: str = "") -> str:
     """A number with its unit, or the name of the variable that stands for it."""
     return str(value) if isinstance(value, str) else f"{value:,.6g} {unit}".rstrip()
+
+
+def show_term(value: float | str) -> str:
+    """An input as a term of a formula."""
+    if isinstance(value, str):
+        return str(value) if value.isidentifier() else f"({value})"
+    return f"{value:.12g}"

@@ -7,7 +7,6 @@ from mcsim.monitor import Monitor
 from mcsim.reports.bench import bench_report
 from mcsim.reports.calibrations import calibration_report
 from mcsim.reports.document import Document, ReportSection
-from mcsim.reports.inputs import inputs_section, record_section
 from mcsim.reports.lettering import letter
 from mcsim.reports.optima import optimum_report
 from mcsim.reports.runs import crosscheck_report, run_report
@@ -15,7 +14,14 @@ from mcsim.reports.sensitivities import sensitivity_report
 from mcsim.reports.source import ReportSource
 from mcsim.reports.stored_results import guarded_result
 from mcsim.reports.structure import structure_plot
+from mcsim.reports.study_sections import (
+    assumptions_section,
+    definitions_section,
+    inputs_section,
+    record_section,
+)
 from mcsim.reports.sweeps import sweep_report
+from mcsim.results import TextTable
 from mcsim.store.reading import StoredFolder
 
 # For each command: what its report is called, and the function that writes it.
@@ -43,8 +49,8 @@ def compose(stored: StoredFolder, monitor: Monitor, limit_states: Sequence[str])
         document = Document(
             answer, sections=[ReportSection("The structure", structure_plot(source))]
         )
-    sections = [*document.sections, inputs_section(source), record_section(source)]
-    document.sections = [section for section in sections if section.blocks]
+    document.sections, document.evidence = _all_sections(source, document), []
+    document.remarks = source.remarks
     warnings = [*_unfinished(stored), *document.warnings, *source.warnings]
     document.warnings = list(dict.fromkeys(warnings))
     document.subject, document.title = subject, source.manifest.get("title") or subject
@@ -53,6 +59,25 @@ def compose(stored: StoredFolder, monitor: Monitor, limit_states: Sequence[str])
     for plot in document.plots():
         letter(plot.figure, document.stand_ins)
     return document
+
+
+def _all_sections(source: ReportSource, document: Document) -> list[ReportSection]:
+    for section in (*document.sections, *document.evidence):
+        section.blocks = [
+            source.glossary.with_units(block) if isinstance(block, TextTable) else block
+            for block in section.blocks
+        ]
+    results = [section for section in document.sections if section.blocks]
+    sections = [
+        *results[:1],
+        definitions_section(source),
+        *results[1:],
+        assumptions_section(source),
+        inputs_section(source),
+        *document.evidence,
+        record_section(source),
+    ]
+    return [section for section in sections if section.blocks]
 
 
 def _unfinished(stored: StoredFolder) -> list[str]:

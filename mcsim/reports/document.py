@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from mcsim.results import TextTable
+from mcsim.results import Bullets, TextTable
+from mcsim.study.report_table import ReportSettings
 
 
 class Plot(NamedTuple):
@@ -17,7 +18,7 @@ class Plot(NamedTuple):
         return self._replace(caption=self.caption + remark)
 
 
-Block = str | TextTable | Plot
+Block = str | TextTable | Bullets | Plot
 
 
 class ReportSection:
@@ -32,11 +33,18 @@ class ReportSection:
 
 @dataclass
 class Document:
-    """`answer` is a sentence or two. It comes first, then the warnings, then the sections."""
+    """`answer` is a sentence or two. It comes first, then the warnings, then the sections.
+
+    `compose` puts the limit states' definitions after the first section, and the study's
+    assumptions and inputs between the other sections and the `evidence`.
+    """
 
     answer: str
     warnings: list[str] = field(default_factory=list)
     sections: list[ReportSection] = field(default_factory=list)
+    evidence: list[ReportSection] = field(default_factory=list)
+    meaning: str = ""  # What the names in the answer mean.
+    remarks: ReportSettings = field(default_factory=ReportSettings)
     subject: str = ""  # The kind of analysis, such as "Reliability analysis".
     title: str = ""
     byline: str = ""

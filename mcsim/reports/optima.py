@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from mcsim.commands.optimize.optimum import Optimum
 from mcsim.reports import canvas
+from mcsim.reports.answers import governing
 from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.designs import (
     Designs,
@@ -17,12 +18,12 @@ from mcsim.reports.plots.designs import (
     mark_best,
     numbers,
 )
-from mcsim.reports.runs import governing
 from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
 from mcsim.reports.sweeps import abridged
 from mcsim.reports.wording import counted, design_in_words, key_label, selection, shortened
 from mcsim.results import estimates_table, responses_table, show
+from mcsim.study.glossary import Glossary, with_unit
 
 _MOST_PANELS = 9
 
@@ -37,21 +38,24 @@ def optimum_report(source: ReportSource, result: Optimum) -> Document:
     if result.design:
         design = (leader["case"] if leader else {}) | result.design
         drawing = structure_plot(source, design=design, which="The best design")
-    plots = [_cases_plot(result)] if result.cases else _search_plots(source, result)
+    plots = (
+        [_cases_plot(result, source.glossary)] if result.cases else _search_plots(source, result)
+    )
     lead = len(tables) - 2 if leader else 1
     sections = [
         ReportSection("The best design", *abridged(tables[:lead]), *plots),
         ReportSection("The structure", drawing),
         ReportSection("Its reliability and responses", *tables[lead:]),
     ]
-    return Document(_answer(result, leader), result.warnings, sections)
+    opening = _answer(result, leader, source.glossary)
+    return Document(opening, result.warnings, sections)
 
 
 def _is_leader(case: dict[str, Any], result: Optimum) -> bool:
     return (case["design"], case["objective"]) == (result.design, result.objective)
 
 
-def _answer(result: Optimum, leader: dict[str, Any] | None) -> str:
+def _answer(result: Optimum, leader: dict[str, Any] | None, glossary: Glossary) -> str:
     if not result.design:
         solved = sum(bool(case["design"]) for case in result.cases)
         if solved:
@@ -62,20 +66,28 @@ def _answer(result: Optimum, leader: dict[str, Any] | None) -> str:
     condition = " that meets the targets" if result.target_beta else ""
     least = f"least mean {result.minimize}{condition}"
     lead = f"Of {len(result.cases)} cases, {leader['name']} governs. Its" if leader else "The"
-    return (
-        f"{lead} {least} is {show(result.objective, 5)}, at {design_in_words(result.design)}. "
-        + governing(result.limit_states)
-    )
+    value = f"{show(result.objective, 5)} {_shown_unit(result, glossary)}".strip()
+    design = design_in_words(result.design, glossary)
+    return f"{lead} {least} is {value}, at {design}. {governing(result.limit_states)}"
 
 
-def _objective(result: Optimum, tried: list[dict[str, Any]]) -> Quantity:
+def _shown_unit(result: Optimum, glossary: Glossary) -> str:
+    """A cost is in whatever currency the study used."""
+    unit = glossary.response_unit(result.minimize)
+    return "" if unit == "money" else unit
+
+
+def _objective(result: Optimum, tried: list[dict[str, Any]], glossary: Glossary) -> Quantity:
     values = numbers([each["objective"] for each in tried])
-    return Quantity(result.minimize, f"mean {result.minimize}", values)
+    return Quantity(
+        result.minimize, with_unit(f"mean {result.minimize}", _shown_unit(result, glossary)), values
+    )
 
 
 def _search_plots(source: ReportSource, result: Optimum) -> list[Plot | None]:
     tried = result.evaluations
-    designs, objective = Designs([each["design"] for each in tried]), _objective(result, tried)
+    designs = Designs([each["design"] for each in tried], glossary=source.glossary)
+    objective = _objective(result, tried, source.glossary)
     if not np.isfinite(objective.values).any():
         return []
     what = f"The mean of {result.minimize}"
@@ -112,7 +124,7 @@ def _objective_plot(
                 label = f"within {100 * result.within:g}% of the best"
                 axes.axvspan(min(span), max(span), fc="#dce8f5", zorder=0, label=label)
         cut = _frame_the_valley(axes, y, result.search_objective)
-        axes.set(xlabel=key_label(key), ylabel=shortened(objective.label, 34))
+        axes.set(xlabel=designs.axis_label(key), ylabel=shortened(objective.label, 34))
     canvas.legend_below(figure)
     caption = f"The mean of {result.minimize} in the designs tried, on the search's random numbers."
     return Plot("objective", figure, caption + (" The highest are off the scale." if cut else ""))
@@ -148,7 +160,7 @@ def _betas_plot(source: ReportSource, result: Optimum, designs: Designs) -> Plot
         axes.axhline(target, color=canvas.INK, ls="--", lw=0.9, label="target")
     if result.design:
         axes.axvline(result.design[key], color=canvas.GREY, lw=1, label="best design")
-    axes.set(xlabel=key_label(key), ylabel="β")
+    axes.set(xlabel=designs.axis_label(key), ylabel="β")
     canvas.legend_below(figure)
     caption = "Reliability indices of the designs tried. There is none where no trial failed."
     return Plot("betas", figure, caption + source.scope(order))
@@ -158,14 +170,14 @@ def _least(values: np.ndarray) -> float:
     return float(np.nan_to_num(values, nan=np.inf).min())
 
 
-def _cases_plot(result: Optimum) -> Plot | None:
+def _cases_plot(result: Optimum, glossary: Glossary) -> Plot | None:
     """A panel for each row of the table of cases, with a curve for each of its cases."""
     key = result.keys[0]
     groups: dict[str, list[tuple[dict[str, Any], np.ndarray, Quantity]]] = {}
     for case in result.cases:
         tried = [each for each in result.evaluations if each["case"] == case["name"]]
         x = numbers([each["design"].get(key) for each in tried])
-        objective = _objective(result, tried)
+        objective = _objective(result, tried, glossary)
         if np.isfinite(x + objective.values).any():
             groups.setdefault(case["group"], []).append((case, x, objective))
     shown = list(groups)[:_MOST_PANELS]
@@ -185,7 +197,7 @@ def _cases_plot(result: Optimum) -> Plot | None:
         every = np.concatenate([objective.values for *_, objective in groups[group]])
         _frame_the_valley(axes, every, max(filter(None, bests), default=None))
         canvas.name_panel(axes, group)
-        axes.set(xlabel=key_label(key), ylabel=shortened(f"mean {result.minimize}", 30))
+        axes.set(xlabel=key_label(key, glossary.unit(key)), ylabel=shortened(objective.label, 30))
     canvas.legend_below(figure, 5)
     caption = f"The mean of {result.minimize} in each case, near its least"
     caption += ", at the best values tried of the other keys." if len(result.keys) > 1 else "."

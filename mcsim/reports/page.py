@@ -10,14 +10,16 @@ import jinja2
 from mcsim.errors import InputError
 from mcsim.reports.canvas import rendered, write_file
 from mcsim.reports.document import Document, Plot
-from mcsim.reports.wording import printable
-from mcsim.results import TextTable
+from mcsim.reports.wording import printable, shortened
+from mcsim.results import Bullets, TextTable
 
 _NUMBER = r"[-+]?\d[\d,.]*(e[-+]?\d+)?%?"
 _NUMERIC = re.compile(rf"-|{_NUMBER}( (to|±) {_NUMBER})?")
 # A coordinate, in points, needs two decimals. A scale factor is in brackets, and is left alone.
 _EXCESS_DIGITS = re.compile(rb'(?<=[ "])(\d\d+\.\d\d)\d+(?=[ "])')
-_LONGEST_UNBROKEN_TABLE = 22  # Rows.
+_LONGEST_UNBROKEN_TABLE = 6  # Rows.
+_LONGEST_WORD = 32
+_VERDICTS = ("meets", "misses", "undecided")
 
 
 def as_html(document: Document) -> bytes:
@@ -32,12 +34,15 @@ def as_html(document: Document) -> bytes:
     environment.tests |= {
         "plot": lambda block: isinstance(block, Plot),
         "table": lambda block: isinstance(block, TextTable),
+        "bullets": lambda block: isinstance(block, Bullets),
         "short": lambda table: len(table.rows) <= _LONGEST_UNBROKEN_TABLE,
     }
     environment.filters |= {
         "image_address": _image_address,
         "alignments": _alignments,
+        "manner": _manner,
         "merged": _merged,
+        "footer": _footer,
         # A heading such as model.piles.diameter may break after a dot or an underscore.
         "pieces": lambda heading: re.split(r"(?<=\w\w[._])(?=\D{3})", printable(heading)),
     }
@@ -51,11 +56,28 @@ def _image_address(plot: Plot) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
+def _footer(document: Document) -> str:
+    """Names the report on each printed page. Every character is escaped for a CSS string."""
+    text = shortened(" · ".join(filter(None, [document.remarks.project, document.title])), 110)
+    return "".join(f"\\{ord(letter):06x}" for letter in printable(text))
+
+
 def _alignments(table: TextTable) -> list[str]:
     def numeric(cells: Any) -> bool:
         return all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
 
     return ["number" if numeric(cells) else "text" for cells in zip(*table.rows, strict=True)]
+
+
+def _manner(cell: str) -> str:
+    """How a cell may be broken across lines. A word is, only if it could fill a third of a page."""
+    if cell in _VERDICTS:
+        return f"word {cell}"
+    if max(map(len, re.split(r"[\s._]", cell))) > _LONGEST_WORD:
+        return "long"
+    if " " in cell:
+        return "words" if len(cell) > 16 else "word"
+    return "path" if len(cell) > _LONGEST_WORD else "word"
 
 
 def _merged(notes: tuple[str, ...]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim import results
 from mcsim.commands.crosscheck.verdicts import Crosscheck
+from mcsim.reports.answers import answer, asked_first, likeliest_first, meanings
 from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.convergence import convergence_plot
 from mcsim.reports.plots.distributions import margins_plot, response_plots
@@ -20,7 +21,7 @@ from mcsim.reports.plots.probabilities import probabilities_plot
 from mcsim.reports.samples import Samples
 from mcsim.reports.source import MOST_DETAILED, ReportSource
 from mcsim.reports.structure import structure_plot
-from mcsim.reports.wording import counted, estimate_in_words, listed, method_title, probability
+from mcsim.reports.wording import counted, listed, method_title
 from mcsim.results import Estimate, ResponseSummary, Result, TextTable
 
 _VERDICTS = {
@@ -30,13 +31,15 @@ _VERDICTS = {
     "inconclusive": "The simulation cannot judge FORM for {}.",
     "agrees": "FORM agrees with the simulation for {}.",
 }
+_SYMBOLS = "pf is the probability of failure, and beta the reliability index: pf = Φ(−beta)."
+_COV = " The interval and cov show the sampling error of pf, not that of the model or its inputs."
 
 
 def run_report(source: ReportSource, result: Result) -> Document:
     estimates, method = result.limit_states, method_title(result.method)
     effort = counted(result.trials, "evaluation")
     title = f"By {method}: {effort} of the model in {result.seconds:.3g} s, seed {result.seed}"
-    overview = None
+    order, overview = asked_first(estimates, source.asked), None
     if len(estimates) > 1 or any("checks" in each.details for each in estimates.values()):
         caption = "Failure probabilities, the likeliest first"
         caption += ", with 95% intervals." if any(e.ci95 for e in estimates.values()) else "."
@@ -44,16 +47,31 @@ def run_report(source: ReportSource, result: Result) -> Document:
         overview = probabilities_plot("probabilities", series, likeliest_first(estimates), caption)
     audit = [[check, results.show(value)] for check, value in (result.audit or {}).items()]
     adjusted = [[name, results.show(count)] for name, count in result.adjusted.items() if count]
+    structure, *evidence = _details(
+        source, result.method, result.trials, estimates, estimates, result.responses
+    )
     sections = [
-        ReportSection("Failure probabilities", results.estimates_table(title, estimates), overview),
-        *_details(source, result.method, result.trials, estimates, estimates, result.responses),
+        ReportSection("Failure probabilities", *_tables(source, title, estimates), overview),
+        structure,
+    ]
+    evidence += [
         ReportSection(
             "The model's checks of itself",
             TextTable("Audit", ["check", "value"], audit),
             TextTable("Trials that were adjusted or flagged", ["cause", "trials"], adjusted),
         ),
     ]
-    return Document(governing(estimates), result.warnings, sections)
+    opening = answer(estimates, source.own_limit_states)
+    meaning = meanings(order[:1], source.glossary)
+    return Document(opening, result.warnings, sections, evidence, meaning)
+
+
+def _tables(source: ReportSource, title: str, estimates: dict[str, Estimate]) -> list[TextTable]:
+    """The verdicts and the estimates, with the limit states that the user named at the top."""
+    ordered = {n: estimates[n] for n in (*source.asked, *estimates) if n in estimates}
+    table = results.estimates_table(title, ordered)
+    symbols = _SYMBOLS + (_COV if "cov" in table.columns else "")
+    return [results.targets_table(ordered), table._replace(notes=(*table.notes, symbols))]
 
 
 def crosscheck_report(source: ReportSource, result: Crosscheck) -> Document:
@@ -75,16 +93,21 @@ def crosscheck_report(source: ReportSource, result: Crosscheck) -> Document:
         for verdict, sentence in _VERDICTS.items()
         if (names := [name for name in order if verdicts[name].verdict == verdict])
     ]
-    table = results.estimates_table(
-        f"By {method_title(result.method)}, seed {result.seed}", simulated
+    title = f"By {method_title(result.method)}, seed {result.seed}"
+    targets, table = _tables(source, title, simulated)
+    structure, *evidence = _details(
+        source, result.method, result.trials, simulated, form, _responses(source)
     )
+    compared = result._tables()[0]
     sections = [
-        ReportSection("FORM against simulation", *result._tables(), comparison),
-        ReportSection("Failure probabilities", table),
-        *_details(source, result.method, result.trials, simulated, form, _responses(source)),
+        ReportSection("FORM against simulation", targets, compared, comparison, table),
+        structure,
     ]
-    answer = " ".join([*result._findings_on_given(), *findings, governing(simulated)])
-    return Document(answer, result.warnings, sections)
+    on_pf, on_form = [answer(simulated, source.own_limit_states)], result._findings_on_given()
+    on_form += findings
+    opening = " ".join(on_pf + on_form if targets.rows else on_form + on_pf)
+    meaning = meanings(asked_first(simulated, source.asked)[:1], source.glossary)
+    return Document(opening, result.warnings, sections, evidence, meaning)
 
 
 def _responses(source: ReportSource) -> dict[str, ResponseSummary]:
@@ -98,29 +121,6 @@ def _responses(source: ReportSource) -> dict[str, ResponseSummary]:
         for k, name in enumerate(table.get("response", ()))
         if not np.isnan(table["mean"][k])
     }
-
-
-def likeliest_first(estimates: dict[str, Estimate]) -> list[str]:
-    return sorted(estimates, key=lambda name: -(estimates[name].pf or 0.0))
-
-
-def governing(estimates: dict[str, Estimate]) -> str:
-    """The answer in a sentence: the likeliest failure, and what is not known."""
-    unknown = [name for name, each in estimates.items() if each.pf is None]
-    known = [name for name in likeliest_first(estimates) if name not in unknown]
-    gap = f" There is no estimate for {listed(unknown)}." if unknown else ""
-    if not known:
-        return gap.strip()
-    first = estimates[known[0]]
-    if not first.pf and first.ci95:
-        bound = max((estimates[name].ci95 or (0, 0))[1] for name in known)
-        return (
-            f"No failure was found. The 95% interval of pf reaches up to {probability(bound)}.{gap}"
-        )
-    lead = f"Limit state {known[0]} has"
-    if len(known) > 1:
-        lead = f"Of {len(known)} limit states, {known[0]} is the likeliest to fail, with"
-    return f"{lead} {estimate_in_words(first)}.{gap}"
 
 
 def _by_method(estimates: dict[str, Estimate], method: str) -> dict[str, dict[str, Estimate]]:
@@ -140,8 +140,11 @@ def _details(
     form: dict[str, Estimate],
     responses: dict[str, ResponseSummary],
 ) -> list[ReportSection]:
-    """The evidence behind the estimates. `form` holds the design points, if there are any."""
-    leading = {name: estimates[name] for name in source.detailed(likeliest_first(estimates))}
+    """The structure, then the evidence behind the estimates. `form` holds any design points."""
+    order, glossary = asked_first(estimates, source.asked), source.glossary
+    if not source.chosen:  # A limit state that never failed has little to show.
+        order.sort(key=lambda name: not estimates[name].pf)
+    leading = {name: estimates[name] for name in source.detailed(order)}
     samples = Samples(source, method, estimates)
     failing = {name: sample for name in leading if (sample := samples.failures(name))}
     failures = {name: Failures(sample, source.marginals) for name, sample in failing.items()}
@@ -165,14 +168,14 @@ def _details(
         ),
         ReportSection(
             "Where failure happens",
-            of_leading(scatter_plot(failures, samples, form)),
-            of_leading(margins_plot(leading, samples, failing)),
+            of_leading(scatter_plot(failures, samples, form, glossary)),
+            of_leading(margins_plot(leading, samples, failing, glossary)),
             _design_points(source, form),
         ),
         ReportSection(
             "Responses",
             results.responses_table(responses),
-            *response_plots(source.table("histograms")),
+            *response_plots(source.table("histograms"), glossary),
         ),
     ]
 

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,21 @@ from mcsim.monitor import Monitor
 from mcsim.store import outdated
 from mcsim.store.manifest import STUDY, read_manifest
 from mcsim.store.reading import StoredFolder, read_any_study
+from mcsim.study.glossary import Glossary
+from mcsim.study.report_table import ReportSettings
 from mcsim.study.study import CheckedStudy
 from mcsim.variables.marginal import Marginal, marginal_of
 from mcsim.variables.spec import Variable
 
 Columns = dict[str, NDArray[Any]]
 MOST_DETAILED = 6
+
+
+class _StoredFunction(str):
+    """Stands for a function that was given from Python, of which only the name is stored."""
+
+    def __call__(self) -> NoReturn:
+        raise McsimError("a stored study's function cannot be called.")
 
 
 class ReportSource:
@@ -36,19 +45,33 @@ class ReportSource:
         if self.manifest["fingerprints"]:
             self._load_study()
         self.marginals = self.study.joint.marginals if self.study else self._declared_marginals()
+        self.glossary = Glossary(self.study)
+        self.remarks = (self.study and self.study.document.report) or ReportSettings()
+        self.own_limit_states: list[str] = list(self.study.spec.limit_states) if self.study else []
+
+    @property
+    def asked(self) -> list[str]:
+        """The limit states that the user named: in a target, or by defining them."""
+        target = self.study.analysis.target_beta if self.study else None
+        return [*(target if isinstance(target, dict) else ()), *self.own_limit_states]
 
     def _load_study(self) -> None:
         with suppress(OSError, ValueError):
             self.data = tomllib.loads((self.stored.folder / STUDY).read_text(encoding="utf-8"))
         try:
-            self.study = read_any_study(self.stored.folder / STUDY, {})
+            self.study = read_any_study(self.stored.folder / STUDY, self._function_stand_in())
         except McsimError as error:
-            # A function given from Python is stored by name only, and has no drawing to lose.
-            if self.model_kind != "python":
-                self.warnings.append(f"The stored study does not load, so is not drawn: {error}")
+            self.warnings.append(
+                f"The stored study does not load, so is neither drawn nor described: {error}"
+            )
             self.warnings += outdated.branch_warnings(self.manifest, False, self.model_kind)
         else:
             self.warnings += self._outdated(self.study)
+
+    def _function_stand_in(self) -> dict[str, Any]:
+        name = self.data["model"].get("function") if self.model_kind == "python" else None
+        is_callable = isinstance(name, str) and name.startswith("<callable")
+        return {"model.function": _StoredFunction(name)} if is_callable else {}
 
     def _outdated(self, study: CheckedStudy) -> list[str]:
         corrections, _, branched = outdated.survey(study, variants(self.manifest["kind"], study))
@@ -83,9 +106,19 @@ class ReportSource:
     def scope(self, states: list[str], which: str = "likeliest") -> str:
         """A caption's admission that `detailed` left some out."""
         shown = len(self.chosen) or MOST_DETAILED
-        which = "chosen" if self.chosen else which
-        text = f" Of {len(states)} limit states, at most the {shown} {which} are drawn."
+        text = f" Of {len(states)} limit states, at most the {shown} "
+        if self.chosen:
+            text += "chosen are drawn."
+        elif which == "likeliest" and self._has_favourites(states):
+            text += "that matter most are drawn: first those with a target and those you added."
+        else:
+            text += f"{which} are drawn."
         return text if shown < len(states) else ""
+
+    def _has_favourites(self, states: list[str]) -> bool:
+        has_target = self.study and self.study.analysis.target_beta is not None
+        ranks_them = self.stored.kind in ("run", "crosscheck", "sweep")
+        return ranks_them and bool(has_target or 0 < len(self.asked) < len(states))
 
     def table(self, name: str) -> Columns:
         """The columns of NAME.parquet; none if the folder has no such table."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mcsim.results import Estimate, show
+from mcsim.study.glossary import Glossary, with_unit
 from mcsim.study.methods import METHODS
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -37,12 +38,20 @@ def estimate_in_words(estimate: Estimate) -> str:
     return text + ("" if estimate.beta is None else ", " + equation("β", f"{estimate.beta:.2f}"))
 
 
-def key_label(path: str) -> str:
-    return shortened(_without_table(path), 32)
+def axis_label(name: str, unit: str = "", width: int = 26) -> str:
+    return with_unit(shortened(name, width), unit and shortened(unit, 12))
 
 
-def design_in_words(design: Mapping[str, Any]) -> str:
-    return ", ".join(equation(_without_table(key), show(each, 5)) for key, each in design.items())
+def key_label(path: str, unit: str = "") -> str:
+    return axis_label(_without_table(path), unit, 32)
+
+
+def design_in_words(design: Mapping[str, Any], glossary: Glossary | None = None) -> str:
+    def value(key: str) -> str:
+        unit = glossary.unit(key) if glossary and not isinstance(design[key], str) else ""
+        return f"{show(design[key], 5)}\N{NO-BREAK SPACE}{unit}" if unit else show(design[key], 5)
+
+    return ", ".join(equation(_without_table(key), value(key)) for key in design)
 
 
 def _without_table(path: str) -> str:

@@ -50,7 +50,7 @@ def test_each_method_has_its_answer_first_and_its_figures(method, expected):
     assert page.figures == expected
     answer = f"pf = {probability(result.limit_states['g'].pf)}"
     assert page.text.index(answer) < page.text.index("Failure probabilities")
-    assert f"numba{mcsim.open_result('r').versions['numba']}" in page.text
+    assert f"numba {mcsim.open_result('r').versions['numba']}" in page.text
     assert all(address.startswith("data:") for address in page.addresses)
 
 

@@ -135,7 +135,8 @@ class Optimum(DesignStudy):
 
     def _case_table(self) -> TextTable:
         near = f"within {100 * self.within:g}%"
-        columns = ["case", *(c for key in self.keys for c in (key, near)), self.minimize, "error"]
+        columns = ["case", *(c for key in self.keys for c in (key, near))]
+        columns += [f"mean {self.minimize}", "error"]
         rows = [
             [
                 case["name"],

@@ -45,7 +45,7 @@ class Sweep(DesignStudy):
             for measure, shown in _MEASURES.items()
         }
         means = {
-            name: [
+            f"mean {name}": [
                 show(getattr(each.responses.get(name), "mean", None), 5) for each in self.designs
             ]
             for name in _names(each.responses for each in self.designs)
@@ -86,12 +86,14 @@ class Sweep(DesignStudy):
         if any(each.name for each in self.designs):
             lead = {"name": [show(each.name) for each in self.designs]} | lead
         names = [name for name, cells in columns.items() if set(cells) != {"-"}]
-        tables = []
+        tables, subject = [], title.partition(":")[0]
         for first in range(0, len(names), _COLUMNS_TO_A_TABLE):
             part = names[first : first + _COLUMNS_TO_A_TABLE]
             cells = zip(*lead.values(), *(columns[name] for name in part), strict=True)
             rows = [list(row) for row in cells if not (only_filled and row[-1] == "-")]
             tables.append(
-                first_rows(TextTable("(continued)" if first else title, [*lead, *part], rows))
+                first_rows(
+                    TextTable(f"{subject}, continued" if first else title, [*lead, *part], rows)
+                )
             )
         return tables

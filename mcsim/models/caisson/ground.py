@@ -6,7 +6,7 @@ from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError
 from mcsim.inputs import schema
-from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual
+from mcsim.inputs.schema import About, NonNegative, NonNegativeInput, Positive, Table, Usual
 from mcsim.variables.fields import RandomField
 
 STEEPEST_FRICTION = 60.0
@@ -45,6 +45,21 @@ class Layer(Table):
     bearing_factors: Annotated[list[NonNegative], Field(min_length=3, max_length=3)] | None = None
     excavation_cost: NonNegative = 0.0
 
+    about: ClassVar = {
+        "name": About("", "The layer's name."),
+        "thickness": About("m", "Thickness. Without it, the last layer is endless."),
+        "unit_weight": About("kN/m³", "Unit weight; the effective one under water."),
+        "cohesion": About("kPa", "Cohesion."),
+        "friction_angle": About("degrees", "Angle of internal friction."),
+        "modulus": About("kPa", "Deformation modulus."),
+        "n_value": About("blows", "SPT blow count N."),
+        "soil": About("", "The kind of soil, which decides how strength follows from N."),
+        "cohesion_per_n": About("kPa", "A clay's cohesion for each blow of N."),
+        "modulus_per_n": About("kPa", "Deformation modulus for each blow of N."),
+        "correlation_length": About("m", "Vertical correlation length of the layer's fields."),
+        "bearing_factors": About("", "Nc, Ngamma and Nq for a base in this layer."),
+        "excavation_cost": About("money/m³", "Cost of digging through the layer."),
+    }
     usual: ClassVar = {
         "thickness": Usual(0.05, 200.0, "m"),
         "unit_weight": Usual(3.0, 30.0, "kN/m³"),

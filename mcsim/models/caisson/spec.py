@@ -11,9 +11,11 @@ from mcsim.errors import InputError
 from mcsim.inputs import schema
 from mcsim.inputs.borings import DEPTH_TOLERANCE, MOST_BORINGS, Boring, Log, read_logs
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import Input, NonNegative, NonNegativeInput, Positive, Table, Usual
+from mcsim.inputs.schema import About, Input, NonNegative, NonNegativeInput, Positive, Table, Usual
 from mcsim.models.base import Collapse, Context, LoadCases, Model, ModelSpec
+from mcsim.models.caisson.description import describe
 from mcsim.models.caisson.ground import Layer
+from mcsim.models.description import Description
 from mcsim.variables.fields import LayerFields, is_shallow
 from mcsim.variables.spec import Variable
 
@@ -31,6 +33,13 @@ class Load(Table):
     horizontal_ratio: Input = 0.0
     horizontal_capacity: NonNegativeInput | None = None
 
+    about: ClassVar = {
+        "name": About("", "The load case's name."),
+        "direction": About("", "The direction of the vertical force."),
+        "vertical": About("kN", "Vertical force on the leg, positive in that direction."),
+        "horizontal_ratio": About("", "Horizontal force over vertical force."),
+        "horizontal_capacity": About("kN", "Horizontal capacity, for code_horizontal_fs alone."),
+    }
     usual: ClassVar = {
         "vertical": Usual(20.0, 2e5, "kN"),
         "horizontal_ratio": Usual(0.0, 1.0, "fractions of the vertical force"),
@@ -45,6 +54,13 @@ class Factors(Table):
     spring_compression: NonNegativeInput = 0.164
     spring_horizontal: NonNegativeInput = 1.0
 
+    about: ClassVar = {
+        "uplift": About("", "True over calculated capacity in uplift."),
+        "compression": About("", "True over calculated capacity in compression."),
+        "spring_uplift": About("", "Factor on the vertical spring in uplift."),
+        "spring_compression": About("", "Factor on the vertical spring in compression."),
+        "spring_horizontal": About("", "Factor on the horizontal spring."),
+    }
     usual: ClassVar = {
         **dict.fromkeys(("uplift", "compression"), Usual(0.1, 5.0, _FRACTIONS)),
         **dict.fromkeys(("spring_uplift", "spring_compression", "spring_horizontal"), _SPRINGS),
@@ -56,6 +72,13 @@ class Cost(Table):
     per_volume: NonNegative = 0.0
     damage_ratio: NonNegative = 0.6
     collapse_ratio: NonNegative = 2.5
+
+    about: ClassVar = {
+        "fixed": About("money", "Cost of the leg and the bell."),
+        "per_volume": About("money/m³", "Cost of the shaft, without digging."),
+        "damage_ratio": About("", "Loss from damage, over the construction cost."),
+        "collapse_ratio": About("", "Loss from collapse, over the construction cost."),
+    }
 
 
 class Span(NamedTuple):
@@ -92,6 +115,26 @@ class Spec(ModelSpec):
     factors: Factors = Factors()
     cost: Cost = Cost()
 
+    about: ClassVar = {
+        "diameter": About("m", "Diameter of the shaft."),
+        "depth": About("m", "Depth of the base below the design ground."),
+        "leg_spacing": About("m", "Distance from one leg of the tower to the next."),
+        "bell_diameter": About("m", "Diameter of the base. By default, the shaft's."),
+        "slope": About("degrees", "Slope of the hillside."),
+        "projection": About("m", "Length of shaft above the design ground, which adds weight."),
+        "surcharge": About("kPa", "Pressure of the soil above the design ground."),
+        "concrete_unit_weight": About("kN/m³", "Unit weight of the concrete."),
+        "earth_pressure": About("", "Coefficient of earth pressure on the shaft."),
+        "shape_factors": About("", "Shape factors of the base, for cohesion and for weight."),
+        "vertical_limit": About("m", "Allowable vertical movement; leg_spacing / 1200 by default."),
+        "horizontal_limit": About("m", "Allowable lateral movement; leg_spacing / 800 by default."),
+        "layers": About("", "The ground's layers, from the top down."),
+        "borings": About("", "Boring logs, which inform the random fields of n_value."),
+        "loads": About("", "The load cases, of which one is analysed at a time."),
+        "load_case": About("", "The load case that is analysed. By default, the first."),
+        "factors": About("", "Model factors on the capacity and the springs."),
+        "cost": About("", "The costs of building and of failure."),
+    }
     usual: ClassVar = {
         **dict.fromkeys(("diameter", "bell_diameter"), Usual(0.3, 20.0, "m")),
         **dict.fromkeys(_SPANS_PER_LIMIT, Usual(0.001, 0.3, "m")),
@@ -249,6 +292,9 @@ class Spec(ModelSpec):
         base = self.layers[self.base_index()]
         made |= {str(base.input(key, at_base=True)) for key in base.fields()}
         return super().variables_read(variables) | made
+
+    def describe(self) -> Description:
+        return describe(self)
 
     def response_names(self) -> list[str]:
         return [

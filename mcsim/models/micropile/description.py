@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from mcsim.inputs.schema import About
-from mcsim.models.description import Definition, Description, show_input, show_length
+from mcsim.models.description import Definition, Description, show_input, show_length, show_term
 
 if TYPE_CHECKING:
     from mcsim.models.micropile.spec import Spec
@@ -56,6 +56,6 @@ def _stress(spec: "Spec") -> Definition:
         )
     return Definition(
         f"the stress in a pipe reaches the allowable stress, {show_input(allowed, 'kPa')}",
-        f"{allowed} - max_stress" if isinstance(allowed, str) else f"{allowed:g} - max_stress",
+        f"{show_term(allowed)} - max_stress",
         "kPa",
     )

@@ -64,6 +64,8 @@ def _history(name: str, final: Estimate, counts: Columns, samples: Samples) -> _
     method = final.details.get("method", samples.method)
     if method == "subset" or (method == "importance" and not samples.weighted):
         return None
+    if final.pf in (0, 1):  # The line would be flat, or off the logarithmic scale.
+        return None
     if rows := rows_where(counts, "limit_state", name):
         trials, failures = rows["trials"], rows["failures"]
         if len(trials) > 8:

@@ -11,6 +11,7 @@ from mcsim.arrays import Floats
 from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.wording import design_in_words, key_label, selection, shortened
+from mcsim.study.glossary import Glossary
 
 _MOST_LINES, _MOST_MAPS, _MOST_ROWS, _MOST_MARKED = 6, 6, 40, 30
 _LARGEST_DRAWN = 1e150
@@ -39,7 +40,13 @@ def numbers(values: Sequence[Any]) -> Floats:
 class Designs:
     """The designs of a study. `axes` are its numeric keys, the one with most values first."""
 
-    def __init__(self, designs: list[dict[str, Any]], names: Sequence[str | None] = ()) -> None:
+    def __init__(
+        self,
+        designs: list[dict[str, Any]],
+        names: Sequence[str | None] = (),
+        glossary: Glossary | None = None,
+    ) -> None:
+        self._glossary = glossary or Glossary(None)
         self.designs, self._names = designs, list(names) or [None] * len(designs)
         keys = dict.fromkeys(key for design in designs for key in design)
         counts = {key: len({repr(design.get(key)) for design in designs}) for key in keys}
@@ -54,7 +61,10 @@ class Designs:
         if name:  # It stands for the keys that are the same wherever it appears.
             alike = [d for d, other in zip(self.designs, self._names, strict=True) if other == name]
             rest = {k: v for k, v in rest.items() if any(d.get(k) != v for d in alike)}
-        return ", ".join(filter(None, [name, design_in_words(rest)]))
+        return ", ".join(filter(None, [name, design_in_words(rest, self._glossary)]))
+
+    def axis_label(self, key: str) -> str:
+        return key_label(key, self._glossary.unit(key))
 
     def groups(self, along: Sequence[str]) -> list[list[int]]:
         """The indices of designs that differ only in the given keys, ordered by the first."""
@@ -92,7 +102,7 @@ def curves_plot(name: str, designs: Designs, quantities: list[Quantity], what: s
             draw_line(axes, designs.values[key], quantity, line, style, label)
         value_axis(axes, "y", quantity)
         canvas.name_panel(axes, quantity.name)
-        axes.set_xlabel(key_label(key))
+        axes.set_xlabel(designs.axis_label(key))
     canvas.legend_below(figure, 3)
     others = selection(len(chosen), len(lines), "combinations of the other keys")
     return Plot(name, figure, f"{what} against {key}.{_marks(quantities)}{others}")
@@ -178,7 +188,7 @@ def contours_plot(
         if best:
             mark_best(axes, *(best[key] for key in pair))
         canvas.name_panel(axes, quantity.name)
-        axes.set(xlabel=key_label(pair[0]), ylabel=key_label(pair[1]))
+        axes.set(xlabel=designs.axis_label(pair[0]), ylabel=designs.axis_label(pair[1]))
         axes.grid(False)
     canvas.legend_below(figure)
     held = f", at {designs.label(plane[0], pair)}" if len(slices) > 1 else ""

@@ -9,15 +9,17 @@ from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.samples import Sample, Samples
 from mcsim.reports.source import Columns, rows_where
-from mcsim.reports.wording import selection, shortened
+from mcsim.reports.wording import axis_label, selection
 from mcsim.results import Estimate
+from mcsim.study.glossary import Glossary
 
-_MOST_RESPONSES, _RESPONSES_PER_FIGURE = 12, 3
+_MOST_RESPONSES, _RESPONSES_PER_FIGURE = 12, 2
+_FEW_VALUES = 6
 _BARS, _CURVE_POINTS = 60, 250
 _LARGEST_DRAWN = 1e150  # Matplotlib's own arithmetic overflows near the largest float.
 
 
-def response_plots(histograms: Columns) -> list[Plot]:
+def response_plots(histograms: Columns, glossary: Glossary) -> list[Plot]:
     """A histogram and both tails of each response that varies, a few to a figure."""
     names = dict.fromkeys(histograms.get("response", ()))
     bins = {name: rows_where(histograms, "response", name) for name in names}
@@ -26,18 +28,19 @@ def response_plots(histograms: Columns) -> list[Plot]:
     plots: list[Plot] = []
     for first in range(0, len(shown), _RESPONSES_PER_FIGURE):
         some = shown[first : first + _RESPONSES_PER_FIGURE]
-        figure, panels = canvas.panels(2 * len(some), 1.3 if len(some) > 2 else 1.8, columns=2)
+        figure, panels = canvas.panels(2 * len(some), 1.25, columns=2)
         for name, left, right in zip(some, panels[::2], panels[1::2], strict=True):
             _histogram(left, bins[name])
             _tails(right, bins[name])
             for axes in (left, right):
-                axes.set_xlabel(shortened(name, 40))
+                axes.set_xlabel(axis_label(name, glossary.response_unit(name), 40))
         canvas.legend_below(figure)
-        caption = (
-            "Responses over all trials. Left: the histogram, without the far tails. Right: the "
-            "probability of a value below or above a given one."
-        )
+        caption = "Further responses, drawn in the same way."
         if not first:
+            caption = (
+                "Responses over all trials. Left: the histogram, without the far tails. Right: the "
+                "probability of a value below or above a given one."
+            )
             caption += selection(len(shown), len(varying), "responses that vary")
         plots.append(Plot(f"responses-{len(plots) + 1}", figure, caption))
     return plots
@@ -46,7 +49,9 @@ def response_plots(histograms: Columns) -> list[Plot]:
 def _varies(bins: Columns) -> bool:
     low, high = bins["lower"][0], bins["upper"][-1]
     size = max(abs(low), abs(high))
-    return bool(size < _LARGEST_DRAWN and high - low > 1e-9 * size)
+    # A flag, or a cost that is one of a few sums, has no shape: its mean says it all.
+    has_shape = np.count_nonzero(bins["count"]) > _FEW_VALUES
+    return bool(has_shape and size < _LARGEST_DRAWN and high - low > 1e-9 * size)
 
 
 def _histogram(axes: Axes, bins: Columns) -> None:
@@ -91,7 +96,7 @@ def _thinned(rising: Floats) -> np.ndarray:
 
 
 def margins_plot(
-    estimates: dict[str, Estimate], samples: Samples, failing: dict[str, Sample]
+    estimates: dict[str, Estimate], samples: Samples, failing: dict[str, Sample], glossary: Glossary
 ) -> Plot | None:
     """P(g <= value), which meets pf at 0."""
     found = {
@@ -110,7 +115,9 @@ def margins_plot(
             axes.plot(0, pf, "o", color=canvas.INK, ms=3.5, label="estimated pf")
         canvas.logarithmic(axes, "y", [shares[0], pf / 3, 1.0])
         canvas.name_panel(axes, name)
-        axes.set(xlabel="g", ylabel="probability of g or less")
+        axes.set(
+            xlabel=axis_label("g", glossary.margin_unit(name)), ylabel="probability of g or less"
+        )
     canvas.legend_below(figure)
     origin = "the stored trials and their weights" if samples.weighted else "the stored trials"
     origin = "the normal distribution that FOSM assumes" if samples.method == "fosm" else origin
@@ -139,7 +146,7 @@ def _margin_curve(
     drawn &= np.arange(len(g)) <= np.searchsorted(shares, 0.8 + 0.2 * pf)
     if pf < 0.5 and drawn.any() and g[drawn][-1] > 0:
         drawn &= g > -3 * g[drawn][-1]  # A collapse may have a huge negative margin.
-    if drawn.sum() < 2:
+    if drawn.sum() < 2 or np.ptp(g[drawn]) <= 1e-9 * abs(g[drawn]).max():
         return None
     kept = _thinned(shares[drawn])
     return g[drawn][kept], shares[drawn][kept]

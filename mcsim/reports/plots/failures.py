@@ -9,8 +9,9 @@ from mcsim.arrays import Floats
 from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.samples import Sample, Samples
-from mcsim.reports.wording import selection, shortened
+from mcsim.reports.wording import axis_label, selection
 from mcsim.results import Estimate
+from mcsim.study.glossary import Glossary
 from mcsim.variables.marginal import Marginal
 
 MOST_VARIABLES = 10
@@ -52,12 +53,12 @@ def _normal_scores(marginal: Marginal, values: Floats) -> Floats:
 
 
 def scatter_plot(
-    failures: dict[str, Failures], samples: Samples, form: dict[str, Estimate]
+    failures: dict[str, Failures], samples: Samples, form: dict[str, Estimate], glossary: Glossary
 ) -> Plot | None:
     failures = {name: each for name, each in failures.items() if each.ranked}
     if not failures:
         return None
-    figure, panels = canvas.panels(len(failures), 3.2 if len(failures) == 1 else 0.0)
+    figure, panels = canvas.panels(len(failures), 2.6 if len(failures) == 1 else 0.0)
     for axes, (name, each) in zip(panels, failures.items(), strict=True):
         pair = each.ranked[:2]
         if trials := samples.trials(name, pair, _SAFE_DRAWN):
@@ -67,7 +68,9 @@ def scatter_plot(
             x, y = [*(point[variable] for variable in pair), 0.0][:2]
             axes.plot(x, y, "*", ms=12, mfc="#ffd84d", mec=canvas.INK, label="design point")
         canvas.name_panel(axes, name)
-        axes.set(xlabel=shortened(pair[0]), ylabel=shortened([*pair, "g"][1]))
+        labels = [axis_label(variable, glossary.unit(variable)) for variable in pair]
+        labels.append(axis_label("g", glossary.margin_unit(name)))
+        axes.set(xlabel=labels[0], ylabel=labels[1])
     canvas.legend_below(figure)
     caption = (
         "Failing trials among safe ones, in the two variables that set them apart most. The "
@@ -103,7 +106,7 @@ def influence_plot(failures: dict[str, Failures]) -> Plot | None:
         return None
     total = max(len(each.ranked) for each in failures.values())
     rows = min(total, MOST_VARIABLES)
-    figure, panels = canvas.panels(len(failures), 0.65 + 0.13 * rows, min(len(failures), 2))
+    figure, panels = canvas.panels(len(failures), 0.65 + 0.12 * rows)
     for axes, (name, each) in zip(panels, failures.items(), strict=True):
         shown = each.ranked[:rows]
         low, middle, high = np.transpose([each.quantiles(v, [0.05, 0.5, 0.95]) for v in shown])
@@ -129,7 +132,7 @@ def alpha_plot(form: dict[str, Estimate]) -> Plot | None:
         return None
     total = max(sum(value != 0 for value in alpha.values()) for alpha in alphas.values())
     rows = min(total, MOST_VARIABLES)
-    figure, panels = canvas.panels(len(alphas), 0.65 + 0.14 * rows, min(len(alphas), 2))
+    figure, panels = canvas.panels(len(alphas), 0.65 + 0.13 * rows)
     for axes, (name, alpha) in zip(panels, alphas.items(), strict=True):
         shown = sorted(alpha.items(), key=lambda item: -abs(item[1]))[:rows]
         values = [value for _, value in shown]
@@ -140,7 +143,7 @@ def alpha_plot(form: dict[str, Estimate]) -> Plot | None:
         axes.axvline(0, color=canvas.INK, lw=0.6)
         canvas.name_rows(axes, [variable for variable, _ in shown], 20)
         canvas.name_panel(axes, name)
-        axes.set(xlim=(-1.3, 1.3), xticks=[-1, -0.5, 0, 0.5, 1], xlabel="α")
+        axes.set(xlim=(-1.5, 1.5), xticks=[-1, 0, 1], xlabel="α")
     caption = (
         "FORM's sensitivity factors. A resistance has a positive α and a load a negative one; "
         "their squares add up to 1."

@@ -1,0 +1,94 @@
+"""The sentences with which a report on estimates opens."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from mcsim.reports.wording import equation, estimate_in_words, listed, probability
+from mcsim.results import Estimate
+from mcsim.study.glossary import Glossary
+
+_WORST_FIRST = ("misses", "undecided", "meets")
+
+
+def likeliest_first(estimates: Mapping[str, Estimate]) -> list[str]:
+    return sorted(estimates, key=lambda name: -(estimates[name].pf or 0.0))
+
+
+def asked_first(estimates: Mapping[str, Estimate], asked: Sequence[str]) -> list[str]:
+    """The worst verdicts first, then the other limit states that were asked for, then the rest."""
+
+    def rank(name: str) -> int:
+        if target := estimates[name].target:
+            return _WORST_FIRST.index(target["verdict"])
+        return len(_WORST_FIRST) + (name not in asked)
+
+    return sorted(likeliest_first(estimates), key=rank)
+
+
+def answer(estimates: Mapping[str, Estimate], own: Sequence[str]) -> str:
+    """The target's verdict; or else the user's `own` limit states, before the model's."""
+    if judged := {name: each for name, each in estimates.items() if each.target}:
+        others = {name: each for name, each in estimates.items() if name not in judged}
+        return f"{_on_target(judged)} {governing(others, 'other limit state')}".strip()
+    asked = {name: each for name, each in estimates.items() if name in own}
+    rest = {name: each for name, each in estimates.items() if name not in own}
+    if not (asked and rest):
+        return governing(estimates)
+    return f"{governing(asked, 'added limit state')} {governing(rest, 'built-in limit state')}"
+
+
+def meanings(names: Iterable[str], glossary: Glossary) -> str:
+    """When each of these limit states fails."""
+    known = glossary.limit_states
+    return " ".join(
+        f"{name} fails when {known[name].fails_when}." for name in names if name in known
+    )
+
+
+def governing(estimates: Mapping[str, Estimate], kind: str = "limit state") -> str:
+    """The likeliest failure, and what is not known."""
+    unknown = [name for name, each in estimates.items() if each.pf is None]
+    known = [name for name in likeliest_first(estimates) if name not in unknown]
+    gap = f" There is no estimate for {listed(unknown)}." if unknown else ""
+    if not known:
+        return gap.strip()
+    first = estimates[known[0]]
+    if not first.pf and first.ci95:
+        bound = probability(max((estimates[name].ci95 or (0, 0))[1] for name in known))
+        where = "" if kind == "limit state" else f" in {listed(known, 3)}"
+        return f"No failure was found{where}. The 95% interval of pf reaches up to {bound}.{gap}"
+    lead = f"Limit state {known[0]} has"
+    if len(known) > 1:
+        lead = f"Of {len(known)} {kind}s, {known[0]} is the likeliest to fail, with"
+    return f"{lead} {estimate_in_words(first)}.{gap}"
+
+
+def target_in_words(estimates: Iterable[Estimate]) -> str:
+    betas = {each.target["beta"] for each in estimates if each.target}
+    return f"target of {equation('β', f'{betas.pop():g}')}" if len(betas) == 1 else "target"
+
+
+def _on_target(judged: Mapping[str, Estimate]) -> str:
+    order = asked_first(judged, ())
+    by_verdict: dict[str, list[str]] = {verdict: [] for verdict in _WORST_FIRST}
+    for name in order:
+        if given := judged[name].target:
+            by_verdict[given["verdict"]].append(name)
+    missed, open_, met = by_verdict.values()
+    target = target_in_words(judged.values())
+    if missed:
+        text = f"The {target} is missed by {listed(missed)}."
+        text += f" It is undecided for {listed(open_)}." if open_ else ""
+    elif open_:
+        text = f"The {target} is not shown to be met: it is undecided for {listed(open_)}."
+    else:
+        text = f"The {target} is met by {listed(met) if len(met) < 4 else f'all {len(met)}'}"
+        text += "." if len(met) < 4 else " limit states that have one."
+    if met and (missed or open_):
+        text += f" It is met by {listed(met)}."
+    first = judged[order[0]]
+    if first.pf is None:
+        return f"{text} There is no estimate for {order[0]}."
+    text += f" {order[0]} has {estimate_in_words(first)}"
+    if target == "target" and first.target:
+        text += f", against a target of {first.target['beta']:g}"
+    return text + ("." if first.ci95 else ", by an approximation that has no interval.")
