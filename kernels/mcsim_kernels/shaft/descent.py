@@ -16,7 +16,7 @@ from mcsim_kernels.shaft.beam import (
     solve_at_floor,
 )
 from mcsim_kernels.shaft.mesh import SPARE, Mesh, Y, get, put
-from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, any_lane, clip, where
+from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, any_lane, clip, maximum, where
 from mcsim_kernels.simd.narrow_lanes import splat
 
 # The present iterate, the nodal forces that bend the bare wall into it, and the same for the full
@@ -27,6 +27,9 @@ _TOLERANCE = 1e-11  # The force left unbalanced, as a share of 1 kN/m plus all t
 _ROUNDING = 1e-14  # A strut that only just touches may flicker by this share of its terms.
 # The share of each spring that ties a step to its start, so that no step is a mechanism.
 _FIRST_TIE, _LEAST_TIE = 1e-6, 1e-16
+# A wall that nothing loads or holds comes to rest wherever its struts just let go. A weak tie lets
+# rounding errors move it on and off them for ever, so the last steps have a firm one.
+_LAST_STEPS, _LAST_TIE, _LAST_TOLERANCE = 100, 1e-2, 1e-7
 
 
 @subroutine
@@ -74,7 +77,10 @@ def descend(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, todo: Mask) 
         put(work, _ANSWER, node, get(work, Y, node))
         put(work, _ITERATE, node, 0.0)
         put(work, _BENDING, node, 0.0)
-    for _ in range(_STEPS):
+    tolerance = _TOLERANCE
+    for step in range(_STEPS + _LAST_STEPS):
+        if step >= _STEPS:
+            tolerance, tie = _LAST_TOLERANCE, maximum(_LAST_TIE, tie)
         for node in range(nodes):
             put(work, Y, node, get(work, _ITERATE, node))
         condense_upper(mesh, stage, work, struts, -1, 0)
@@ -83,7 +89,7 @@ def descend(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, todo: Mask) 
         displace_lower(mesh, stage, work, y, slope, todo, nodes - 1)
         displace_upper(mesh, stage, work, struts, y, slope, -1)
 
-        unbalanced, allowed = splat(0.0), splat(_TOLERANCE)
+        unbalanced, allowed = splat(0.0), splat(tolerance)
         for node in range(nodes):
             y = get(work, Y, node)
             assumed = _line(mesh, stage, work, struts, node, get(work, _ITERATE, node), tie)
@@ -91,7 +97,7 @@ def descend(mesh: Mesh, stage: Stage, work: Floats, struts: Floats, todo: Mask) 
             bending = assumed.load - assumed.tangent * y
             put(work, _STEP_BENDING, node, bending)
             unbalanced += abs((load - assumed.load) - (tangent - assumed.tangent) * y)
-            allowed += _TOLERANCE * abs(bending) + _ROUNDING * (abs(load) + abs(assumed.load))
+            allowed += tolerance * abs(bending) + _ROUNDING * (abs(load) + abs(assumed.load))
         solved = todo & ~singular & (unbalanced <= allowed)
         todo &= ~solved
         moving = todo & ~singular
