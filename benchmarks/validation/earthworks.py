@@ -4,7 +4,6 @@ import math
 import statistics
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import mcsim
 from benchmarks.validation import published
@@ -99,7 +98,9 @@ def embankments() -> list[str]:
 # of N to its target for wall bending. N's own COV is assumed.
 _PRESSURE_COV = 0.52
 _N = {"dist": "normal", "mean": 0.87, "cov": 0.15}
-_STRENGTHS = ("fc", "fy_bar", "fy_steel", "shear_error")
+_NOT_IN_S = ("fc", "fy_bar", "fy_steel", "shear_error", "N")
+# The paper's own COVs of resistance. It gives 0.07 to 0.08 for all steel, buckling included.
+_RESISTANCE_COVS, _STEEL_COV = {"wall_bending": 0.05, "wall_shear": 0.12}, 0.075
 _SHAFT_TRIALS = 20_000
 
 
@@ -109,24 +110,16 @@ def _members(name: str) -> Iterator[tuple[str, mcsim.Estimate, mcsim.Estimate]]:
     study = mcsim.load_study(name, values)
     means = {key: each["mean"] for key, each in study.to_dict()["variables"].items()} | {"N": 1.0}
 
-    def linearised(strengths: bool) -> dict[str, Any]:
-        """g = 1 - S/R to first order, with only the strengths, or only the rest, left random."""
-        held = {
-            f"variables.{key}": {"dist": "constant", "value": mean}
-            for key, mean in means.items()
-            if key == "N" or (key in _STRENGTHS) != strengths
-        }
-        states = mcsim.run(study.with_values(held), method="fosm").limit_states
-        return {key: each.details for key, each in states.items()}
-
-    resistances, effects = linearised(True), linearised(False)
+    held = {f"variables.{key}": {"dist": "constant", "value": means[key]} for key in _NOT_IN_S}
+    # g = 1 - S/R to first order, with R at its mean.
+    effects = mcsim.run(study.with_values(held), method="fosm").limit_states
     simulated = mcsim.run(study, method="monte-carlo", trials=_SHAFT_TRIALS).limit_states
-    for member, resistance in resistances.items():
-        mode, usage = member.rpartition("_")[0], 1 - resistance["mean"]
+    for member, effect in effects.items():
+        mode, usage = member.rpartition("_")[0], 1 - effect.details["mean"]
         if mode in published.SHAFT_TABLE and usage > 0:
             variables = {
-                "R": {"dist": "normal", "mean": 1.0, "std": resistance["std"] / usage},
-                "S": {"dist": "normal", "mean": usage, "std": effects[member]["std"]},
+                "R": {"dist": "normal", "mean": 1.0, "cov": _RESISTANCE_COVS.get(mode, _STEEL_COV)},
+                "S": {"dist": "normal", "mean": usage, "std": effect.details["std"]},
                 "N": _N,
             }
             model = {"kind": "expression", "limit_states": {"Z": "R - N * S"}}
@@ -158,15 +151,18 @@ def shafts() -> list[str]:
         "Shimokawa, Niwa and Yamamoto's paper on the reliability of temporary shafts (our copy "
         f"has no title). Its Table 2 is {MISSED}, and can only be compared: the ground and members "
         "of `shaft-01` to `shaft-10` are assumed. The script indexes each member in the paper's "
-        "way: R and S to first order by `fosm`, then FORM on R - N S. The pressure's COV "
-        f"({_PRESSURE_COV}) and N's mean ({_N['mean']}) were fitted to the paper's wall bending. "
-        f"The simulation has {_SHAFT_TRIALS:,} trials of each shaft with the same inputs.",
+        "way: S to first order by `fosm`, R with the COV that the paper states (0.05 and 0.12 for "
+        "the wall, and 0.075 for its 0.07 to 0.08 in steel), then FORM on R - N S. The pressure's "
+        f"COV ({_PRESSURE_COV}) and N's mean ({_N['mean']}) were fitted to the paper's wall "
+        f"bending. The simulation has {_SHAFT_TRIALS:,} trials of each shaft with the same loads.",
         table(
             ["Mode", "Members", "Paper's beta", "Our beta", "Mean pf: first-order / simulated"],
             rows,
         ),
         "The simulated pf also counts a collapse of the toe as a failure of every member, which a "
-        "tangent at the means cannot see.",
+        "tangent at the means cannot see. Its resistances come from the studies' own strengths, "
+        "which scatter a strut's buckling load [less than the paper does]"
+        "(models/shaft.md#the-papers-shafts).",
         f"The paper leaves partial factors for later. From its COVs and target, `{command}` gives "
         f"{factors['phi_R']:.3f} on the capacity and {factors['gamma_N']:.3f} on the moment. The "
         f"closed form is {exact[0]:.3f} and {exact[1]:.3f}.",
