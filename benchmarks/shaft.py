@@ -52,13 +52,21 @@ def _scaling() -> str:
     return f"ns for each node and stage: {', '.join(parts)}."
 
 
+def _cost_of_base() -> str:
+    study = mcsim.load_study("shaft-soft-clay")
+    engines = (Engine(each, 300_000) for each in (study, study.with_values({"model.base": None})))
+    with_base, without = seconds_per_trial(*engines)
+    return f"The base makes a trial of shaft-soft-clay {with_base / without:.2f} times as long."
+
+
 def run() -> list[Comparison]:
     engine = Engine(shaft_6(), 300_000)
     rival = BandedShaft(engine.problem, 1500)
     _require_same_trials(rival, engine.problem)
     ours, theirs = seconds_per_trial(engine, best_batch(rival, (64, 128, 256, 512)))
     against = "SciPy's banded solver, stacked"
-    return [Comparison("shaft 6", against, ours, theirs, floor=20, aim=40, note=_scaling())]
+    note = f"{_scaling()} {_cost_of_base()}"
+    return [Comparison("shaft 6", against, ours, theirs, floor=20, aim=40, note=note)]
 
 
 if __name__ == "__main__":

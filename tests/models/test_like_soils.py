@@ -183,7 +183,7 @@ def test_behind_a_wall(seed):
     data = RANDOM["shaft"](seed)
     split = with_shaft_lines(data, np.random.default_rng(seed).uniform(0, 12, 5))
     assert_same(trials_of(split), trials_of(data))
-    assert not corrections(data) and corrections(split) == {"shaft-like-layers"}
+    assert corrections(split) - corrections(data) == {"shaft-like-layers"}
 
 
 def test_clay_that_strengthens_with_depth_goes_on_below_a_line_or_gets_a_warning():

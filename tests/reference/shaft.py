@@ -4,6 +4,7 @@ from itertools import pairwise
 from math import ceil, cos, inf, pi, radians, sin, sqrt, tan
 
 import numpy as np
+from scipy.integrate import quad
 
 CONSISTENCIES = {
     "very-soft": (0.8, 0.025, 0.6),
@@ -53,9 +54,12 @@ def analyse(model, values, element=0.25):
             states[f"{mode}_{number}"] = g
     if "allowable_displacement" in wall:
         states["displacement"] = 1 - out["max_displacement"] / wall["allowable_displacement"]
+    if "base" in model:
+        for mode, factor in base_factors(model, floors).items():
+            out[f"{mode}_factor"], states[mode] = factor, factor - 1
     states["system"] = min(states.values())
-    fallen = out["collapsed"]
-    return out | {f"g_{n}": -1 if fallen and n != "embedment" else g for n, g in states.items()}
+    lost = states.keys() - {"embedment", "heave", "boiling"} if out["collapsed"] else ()
+    return out | {f"g_{name}": -1 if name in lost else g for name, g in states.items()}
 
 
 def _with_numbers(node, values):
@@ -66,37 +70,96 @@ def _with_numbers(node, values):
     return max(values[node], 0) if isinstance(node, str) and node in values else node
 
 
-def _pressures(model, z, floor):
-    """p_b, p_0, p_p and the subgrade modulus at one depth."""
-    layers, water, toe = model["layers"], model.get("water"), model["wall"]["length"]
-    factors, q = model.get("factors", {}), model.get("surcharge", 0)
-    spans = list(zip([0, *(x["bottom"] for x in layers)], layers, strict=False))
+def _spans(model):
+    """Each layer with its top and bottom. The last is endless."""
+    lines = [0, *(x["bottom"] for x in model["layers"][:-1]), inf]
+    return list(zip(lines, lines[1:], model["layers"], strict=False))
 
-    def weight(depth):
-        return sum(x["unit_weight"] * max(min(depth, x["bottom"]) - top, 0) for top, x in spans)
 
-    def free_water(depth):
-        if not water or "inside" not in water:
-            return 0
-        return water.get("unit_weight", 9.81) * max(depth - water["inside"], 0)
+def _weight(model, depth):
+    return sum(x["unit_weight"] * max(min(depth, b) - a, 0) for a, b, x in _spans(model))
 
-    top, layer = next(span for span in spans if z < span[1]["bottom"])
+
+def _free_water(model, depth):
+    water = model.get("water", {})
+    return water.get("unit_weight", 9.81) * max(depth - water.get("inside", inf), 0)
+
+
+def _soil_at(model, z):
+    """The layer, its friction angle and its cohesion."""
+    top, _, layer = next(span for span in _spans(model) if z < span[1])
     sand, blows = layer["soil"] == "sand", layer.get("n_value", 0)
     phi = radians(min(layer.get("friction_angle", min(15 + sqrt(15 * blows), 45) * sand), 50))
     c = layer.get("cohesion", 0 if sand else 6.25 * blows)
-    c += layer.get("cohesion_gradient", 0) * (z - top)
+    return layer, phi, c + layer.get("cohesion_gradient", 0) * (z - top)
+
+
+def _levels(model, layer, floor):
+    water, toe = model["water"], model["wall"]["length"]
+    zb = min(layer.get("water_level", water["level"]), toe)
+    return zb, min(water.get("inside", max(zb, floor + water.get("drawdown", 0))), toe)
+
+
+def _pore_pressures(model, layer, z, floor):
+    """Behind the wall and in front."""
+    water, toe = model.get("water"), model["wall"]["length"]
+    if layer["soil"] != "sand" or not water:
+        return 0, 0
+    (zb, zf), gw = _levels(model, layer, floor), water.get("unit_weight", 9.81)
+    i = (zf - zb) / (2 * toe - zb - zf) if water.get("seepage") and zb < toe else 0
+    return gw * (1 - i) * max(z - zb, 0), gw * (1 + i) * max(z - zf, 0)
+
+
+def _total_in_front(model, z, floor):
+    return _weight(model, z) - _weight(model, floor) + _free_water(model, floor)
+
+
+def base_factors(model, floors):
+    """The factors against heave and boiling, with the strength integrated numerically."""
+    width, toe, spans = model["base"]["width"], model["wall"]["length"], _spans(model)
+    heave, boiling = [], []
+
+    def strength(z, floor):
+        layer, phi, c = _soil_at(model, z)
+        pore = _pore_pressures(model, layer, z, floor)[1]
+        return c + max(_total_in_front(model, z, floor) - pore, 0) * tan(phi)
+
+    for floor in floors:
+        end = floor + 0.7 * width
+        parts = [(max(a, floor), min(b, end), x) for a, b, x in spans if a < end and b > floor]
+        if sum(b - a for a, b, x in parts if x["soil"] == "clay") >= 0.35 * width - 1e-9:
+            mean = sum(quad(strength, a, b, (floor,))[0] for a, b, _ in parts) / (0.7 * width)
+            nc = 5.14 * (1 + 0.2 * width / model["base"].get("length", inf))
+            nc *= 1 + 0.2 * min(floor / width, 2.5)
+            load = model.get("surcharge", 0) + _weight(model, floor) - _free_water(model, floor)
+            heave.append((nc * mean, load))
+        if "water" not in model:
+            continue
+        gw = model["water"].get("unit_weight", 9.81)
+        buried = [x for a, b, x in spans if a < toe and b > floor + 1e-9]
+        if all(x["soil"] == "sand" for x in buried):
+            zb, zf = _levels(model, buried[-1], floor)
+            stress = max(_total_in_front(model, toe, floor) - gw * (toe - zf), 0)
+            boiling.append((2 * stress, gw * (zf - zb)))
+        for (_, d, upper), (_, _, lower) in pairwise(spans):
+            if d > floor + 1e-9 and upper["soil"] == "clay" and lower["soil"] == "sand":
+                head = d - _levels(model, lower, floor)[0]
+                boiling.append((_total_in_front(model, d, floor), gw * head))
+    found = {"heave": heave, "boiling": boiling}
+    return {k: min([100, *(r / s for r, s in pairs if s > 0)]) for k, pairs in found.items()}
+
+
+def _pressures(model, z, floor):
+    """p_b, p_0, p_p and the subgrade modulus at one depth."""
+    factors, q = model.get("factors", {}), model.get("surcharge", 0)
+    layer, phi, c = _soil_at(model, z)
+    sand, blows = layer["soil"] == "sand", layer.get("n_value", 0)
     delta = model.get("wall_friction_ratio", 1 / 3) * phi
     ka = layer.get("ka", tan(pi / 4 - phi / 2) ** 2)
     kp = layer.get("kp", (cos(phi) / (1 - sqrt(sin(phi + delta) * sin(phi) / cos(delta)))) ** 2)
     kappa, fall, least = CONSISTENCIES.get(layer.get("consistency"), (0.5, 0, 0))
-    behind = front = 0
-    if sand and water:
-        zb = min(layer.get("water_level", water["level"]), toe)
-        zf = min(water.get("inside", max(zb, floor + water.get("drawdown", 0))), toe)
-        i = (zf - zb) / (2 * toe - zb - zf) if water.get("seepage") and zb < toe else 0
-        behind = water.get("unit_weight", 9.81) * (1 - i) * max(z - zb, 0)
-        front = water.get("unit_weight", 9.81) * (1 + i) * max(z - zf, 0)
-    stress, at_floor = max(q + weight(z) - behind, 0), q + weight(floor)
+    behind, front = _pore_pressures(model, layer, z, floor)
+    stress, at_floor = max(q + _weight(model, z) - behind, 0), q + _weight(model, floor)
     if sand:
         earth = max(ka * stress - 2 * c * sqrt(ka), 0)
     elif "ka" in layer:
@@ -106,11 +169,16 @@ def _pressures(model, z, floor):
         earth += kappa * max(stress - at_floor, 0)
     else:
         earth = max(ka * stress - 2 * c * sqrt(ka), 0.3 * stress)
-    rest = passive = free_water(z)
+    rest = passive = _free_water(model, z)
     modulus = 0
     if z > floor:
-        stress = max(weight(z) - weight(floor) + free_water(floor) - front, 0)
-        rest = layer.get("k0", 1 - sin(phi) if sand else kappa) * stress + front
+        stress = max(_total_in_front(model, z, floor) - front, 0)
+        rest = layer.get("k0", 1 - sin(phi) if sand else kappa) * stress
+        if "k0" not in layer and not sand and "ka" in layer:
+            rest = max(rest, ka * stress)
+        elif "k0" not in layer and "consistency" not in layer:
+            rest = max(rest, ka * stress - 2 * c * sqrt(ka))
+        rest += front
         passive = max(factors.get("passive", 1) * (kp * stress + 2 * c * sqrt(kp)) + front, rest)
         modulus = max(layer.get("subgrade_modulus", 673 * blows) * factors.get("subgrade", 1), 100)
     active = layer.get("active_factor", factors.get("active", 1))

@@ -99,3 +99,30 @@ def random_shaft(seed):
         pit = some(inside=(1, dug + 2)) or {"seepage": bool(rng.random() < 0.5)}
         model["water"] = {"level": value(0.5, 8), **pit, **some(drawdown=(0.2, 2))}
     return {"model": model, "variables": variables}
+
+
+def random_pit(seed):
+    """A random shaft with a base, ground that goes on under its toe, and some soft clay."""
+    data, rng = random_shaft(seed), np.random.default_rng([seed, 1])
+    model, variables = data["model"], data["variables"]
+
+    def scattered(low, high):
+        name = f"x{len(variables)}"
+        variables[name] = {"dist": "normal", "mean": float(rng.uniform(low, high)), "cov": 0.15}
+        return name
+
+    for _ in range(rng.integers(0, 4)):
+        layer = {"bottom": model["layers"][-1]["bottom"] + float(rng.integers(1, 6))}
+        layer |= {"soil": str(rng.choice(["sand", "clay"])), "unit_weight": scattered(15, 20)}
+        if layer["soil"] == "sand" and "water" in model and rng.random() < 0.5:
+            layer["water_level"] = scattered(0.5, 20)
+        model["layers"].append(layer | {"n_value": scattered(2, 40)})
+    for layer in model["layers"]:
+        if layer["soil"] == "clay" and rng.random() < 0.6:
+            layer["cohesion"] = scattered(20, 50)
+        if "ka" in layer and rng.random() < 0.6:
+            layer["ka"] = scattered(0.5, 0.8)
+    model["base"] = {"width": float(rng.uniform(2, 10) * rng.choice([1, 4]))}
+    if rng.random() < 0.6:
+        model["base"]["length"] = model["base"]["width"] * float(rng.uniform(1, 4))
+    return data

@@ -11,7 +11,7 @@ import mcsim
 from mcsim_kernels.shaft.stages import UNSOLVED
 from tests.helpers import by_name, problem_of, variable, wild_trials
 from tests.reference.shaft import analyse
-from tests.shaft.studies import random_shaft
+from tests.shaft.studies import random_pit, random_shaft
 
 
 def sand(bottom, unit_weight=18.0, **keys):
@@ -92,7 +92,7 @@ def test_a_collapse_fails_every_member_and_is_reported():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_shafts_match_the_reference(seed):
-    data = random_shaft(seed)
+    data = (random_pit if seed % 2 else random_shaft)(seed)
     trials = wild_trials(mcsim.Study(data), 3, seed=seed)
     for column in range(3):
         trial = {name: row[column] for name, row in trials.items()}
@@ -112,7 +112,7 @@ def test_the_mesh_is_within_a_percent_of_a_finer_one():
 @pytest.mark.slow
 def test_a_million_wild_draws_converge_whatever_their_neighbours():
     for seed in range(100, 150):
-        problem = problem_of(mcsim.Study(random_shaft(seed)))
+        problem = problem_of(mcsim.Study((random_pit if seed % 2 else random_shaft)(seed)))
         u = np.random.default_rng(seed).standard_normal((len(problem.axes), 20_000))
         u *= np.linspace(1, 10, 20_000)
         rows = problem.at_normal(u)
@@ -120,6 +120,18 @@ def test_a_million_wild_draws_converge_whatever_their_neighbours():
         assert not rows[problem.model._plan.first_flag + UNSOLVED].any()
         copy = pickle.loads(pickle.dumps(problem))
         assert np.array_equal(rows[:, ::-13], copy.at_normal(u[:, ::-13]))
+
+
+@pytest.mark.parametrize("seed", [225, 336])
+def test_a_preloaded_wall_that_nothing_loads_or_holds_is_solved(seed):
+    """With both pressure factors at 0, any position that is clear of the struts is a solution."""
+    problem = problem_of(mcsim.Study(random_shaft(seed)))
+    u = 8 * np.random.default_rng(seed).standard_normal((len(problem.axes), 4000))
+    rows = problem.at_normal(u)
+    trials = by_name(problem, rows)
+    unloaded = (trials["embedment_factor"] == 100) & (trials["max_shear"] < 1e-6)
+    assert (unloaded & (trials["max_displacement"] > 0)).sum() > 20
+    assert not rows[problem.model._plan.first_flag + UNSOLVED].any()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import mcsim
+from mcsim.api.studies import checked
+from mcsim.inputs.schema import Table, about_keys, walk
 from tests.helpers import command, problem_of
+from tests.shaft.studies import random_pit, random_shaft
 
 
 def changed(name="shaft-09", **values):
@@ -17,7 +20,8 @@ def changed(name="shaft-09", **values):
 @pytest.mark.parametrize("number", range(1, 11))
 def test_the_papers_shafts_stand_and_say_that_their_ground_is_assumed(number):
     result = mcsim.evaluate(name := f"shaft-{number:02}")
-    assert "assumed" in mcsim.examples()[name] and not result.warnings
+    assert "assumed" in mcsim.examples()[name]
+    assert ["against heave" in each for each in result.warnings] == [True]
     assert len(result.limit_states) == 9 and result.limit_states["system"] > 0
 
 
@@ -105,3 +109,32 @@ def test_the_drawing_shows_the_stages_that_stand(passive, stages):
     moments = [line.get_xdata().max() for line in figure.axes[1].lines[:-2]]
     assert len(moments) == stages and ("collapses" in figure.axes[0].get_title()) == (not stages)
     assert max(moments, default=0) == table[problem.layout.response("max_moment_inner"), 0]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_key_and_result_is_described(seed):
+    spec = checked(mcsim.Study((random_pit if seed % 2 else random_shaft)(seed))).spec
+    found, nodes = spec.describe(), dict(walk(spec, ""))
+    assert list(found.responses) == spec.response_names()
+    assert list(found.limit_states) == spec.limit_state_names()
+    assert all(nodes[path] is None for path in found.worked_out) and nodes.keys() >= {*found.unused}
+    for table in (type(node) for node in nodes.values() if isinstance(node, Table)):
+        assert about_keys(table).keys() == table.model_fields.keys()
+
+
+def test_the_description_has_the_studys_own_limits_and_gaps():
+    found = checked(changed("shaft-sheet-pile", factors__load_effect=1.2)).spec.describe()
+    states = found.limit_states
+    assert "70 mm" in states["displacement"].fails_when
+    assert "(700 kN or 1,200 kN)" in states["strut_in_plane"].fails_when
+    assert "at 4 m (1,200 kN)" in states["strut_in_plane_2"].fails_when
+    assert states["wall_bending"].formula == "1 - 1.2 * moment / moment capacity"
+    assert all(word in str(found.not_checked) for word in ("wall_shear", "no [model.base]"))
+
+
+def test_the_values_said_to_be_worked_out_are_those_in_force():
+    study = changed("shaft-06")
+    values = checked(study).spec.describe().worked_out
+    spelt_out = study.with_values({f"model.{path}": value for path, value in values.items()})
+    assert {"layers.0.friction_angle", "layers.1.subgrade_modulus"} < values.keys()
+    assert mcsim.evaluate(spelt_out).responses == pytest.approx(mcsim.evaluate(study).responses)

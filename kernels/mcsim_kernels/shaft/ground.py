@@ -1,17 +1,14 @@
 """Earth and water pressures on both faces of the wall, in kPa, with depths in m."""
 
-import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, subroutine
+from mcsim_kernels.shaft import soil as soils
 from mcsim_kernels.shaft.mesh import (
     ABSENT,
-    GREATEST_SPRING,
-    LEAST_STIFFNESS,
     LOAD_ABOVE,
     LOAD_BELOW,
     SPRING_ABOVE,
-    SPRING_BELOW,
     YIELD_ABOVE,
     YIELD_BELOW,
     Mesh,
@@ -21,86 +18,14 @@ from mcsim_kernels.shaft.mesh import (
     of,
     put,
 )
+from mcsim_kernels.shaft.soil import Ground, pit_water, water_levels
 from mcsim_kernels.simd import lanes
-from mcsim_kernels.simd.elementary import sincos
-from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, maximum, minimum, sqrt, where
-from mcsim_kernels.simd.narrow_lanes import splat, splat_mask
+from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, maximum, minimum, where
+from mcsim_kernels.simd.narrow_lanes import splat
 
-# A layer's inputs: the columns of `Ground.sources`, and the first rows of the scratch `soil`.
-WEIGHT, BLOWS, FRICTION, COHESION, GRADIENT, MODULUS, KA, K0, KP, ACTIVE, WATER = range(11)
-_OVERBURDEN, _ROOT_KA, _ROOT_KP, _COMPLIANCE = range(11, 15)
-SOIL_ROWS = 15
-# Which formula gives a layer's active pressure.
-SAND, CLAY_WITH_KA, CLAY_BY_CONSISTENCY, OTHER_CLAY = range(4)
-
-STEEPEST_FRICTION = 50.0
 EMBEDMENT_CAP = 100.0
 _NEVER = 1e300  # When a spring that is not there yields.
 _EQUILIBRIUM_MARGIN = 1e-6  # Of the driving moment, so that a wall that passes can be solved.
-
-
-class Ground(NamedTuple):
-    """The m layers along the wall. A lone integer is an input's source."""
-
-    ends: Integers  # (m + 1,): the nodes at their boundaries
-    middles: Floats  # The middle of each half element, as a depth below its layer's top
-    sources: Integers  # (m, 11); ABSENT where a formula gives the value
-    kinds: Integers  # (m,)
-    consistencies: Floats  # (m, 3): the coefficient, its fall for each m dug, and its least value
-    wall_friction_ratio: float
-    water_weight: float  # 0 in dry ground
-    seepage: bool
-    surcharge: int
-    drawdown: int
-    inside: int
-    passive: int
-    subgrade: int
-
-
-@inline
-def _given_or(formula: Lanes, table: Floats, source: int, at: int) -> Lanes:
-    return formula if source == ABSENT else at_least(0.0, table, source, at)
-
-
-@subroutine
-def prepare_soil(
-    mesh: Mesh, ground: Ground, table: Floats, at: int, soil: Floats, work: Floats
-) -> Mask:
-    """Fill `soil` and the springs, which no stage changes. Returns where a modulus was raised."""
-    overburden, raised = splat(0.0), splat_mask(False)
-    for layer in range(len(ground.kinds)):
-        sources = ground.sources[layer]
-        for row in range(len(sources)):
-            put(soil, row, layer, _given_or(splat(0.0), table, sources[row], at))
-        blows = get(soil, BLOWS, layer)
-        angle = _given_or(minimum(45.0, 15.0 + sqrt(15.0 * blows)), table, sources[FRICTION], at)
-        angle = minimum(STEEPEST_FRICTION, angle) * (math.pi / 180)
-        sine, cosine = sincos(angle)
-        wall_sine, wall_cosine = sincos(ground.wall_friction_ratio * angle)
-        wedge = cosine / (1.0 - sqrt((sine + cosine * wall_sine / wall_cosine) * sine))
-        ka = _given_or((1.0 - sine) / (1.0 + sine), table, sources[KA], at)
-        kp = _given_or(wedge * wedge, table, sources[KP], at)
-        put(soil, KA, layer, ka)
-        put(soil, KP, layer, kp)
-        put(soil, _ROOT_KA, layer, sqrt(ka))
-        put(soil, _ROOT_KP, layer, sqrt(kp))
-        put(soil, K0, layer, _given_or(1.0 - sine, table, sources[K0], at))
-        put(soil, COHESION, layer, _given_or(6.25 * blows, table, sources[COHESION], at))
-        put(soil, _OVERBURDEN, layer, overburden)
-        first, last = ground.ends[layer], ground.ends[layer + 1]
-        overburden += get(soil, WEIGHT, layer) * (mesh.depths[last] - mesh.depths[first])
-
-        modulus = _given_or(673.0 * blows, table, sources[MODULUS], at)
-        modulus *= at_least(0.0, table, ground.subgrade, at)
-        raised |= modulus < LEAST_STIFFNESS
-        modulus = lanes.clip(modulus, LEAST_STIFFNESS, GREATEST_SPRING)
-        put(soil, _COMPLIANCE, layer, 1.0 / modulus)
-        for node in range(first, last):
-            spring = modulus * (0.5 * of(mesh.gaps, node + 1))
-            put(work, SPRING_BELOW, node, spring)
-            put(work, SPRING_ABOVE, node + 1, spring)
-    return raised
-
 
 _Pit = tuple[float, Lanes]  # The depth of the floor, and the weight of soil removed above it.
 
@@ -146,30 +71,28 @@ def _undrained(face: _Face, x: float) -> tuple[Lanes, Lanes]:
 @inline
 def _faces(
     mesh: Mesh, ground: Ground, soil: Floats, layer: int, pit: _Pit, table: Floats, at: int
-) -> tuple[_Face, _Face]:
-    """The stresses in a layer, behind the wall and in front of it."""
+) -> tuple[_Face, _Face, _Face]:
+    """The stresses in a layer: behind the wall, in front, and in front were it to be active."""
     dug, dug_weight = pit
     top, toe = mesh.depths[ground.ends[layer]], mesh.depths[-1]
-    level = minimum(toe, get(soil, WATER, layer))
-    front_level = lanes.clip(dug + at_least(0.0, table, ground.drawdown, at), level, toe)
-    flood = splat(0.0)
-    if ground.inside != ABSENT:
-        front_level = minimum(toe, at_least(0.0, table, ground.inside, at))
-        flood = ground.water_weight * maximum(0.0, dug - front_level)
-    gradient = splat(0.0)
-    if ground.seepage:
-        path = (toe - level) + (toe - front_level)
-        gradient = where(path == 0.0, 0.0, (front_level - level) / path)
+    level, front_level, gradient = water_levels(
+        ground, get(soil, soils.WATER, layer), dug, toe, table, at
+    )
+    flood = pit_water(ground, dug, table, at)
 
     surcharge = at_least(0.0, table, ground.surcharge, at)
-    cohesion, growth = get(soil, COHESION, layer), get(soil, GRADIENT, layer)
-    kind, ka, root = ground.kinds[layer], get(soil, KA, layer), get(soil, _ROOT_KA, layer)
+    cohesion, growth = get(soil, soils.COHESION, layer), get(soil, soils.GRADIENT, layer)
+    kind, ka, root = (
+        ground.kinds[layer],
+        get(soil, soils.KA, layer),
+        get(soil, soils.ROOT_KA, layer),
+    )
     relief, relief_slope, least = 2.0 * root * cohesion, 2.0 * root * growth, 0.0
-    if kind == OTHER_CLAY:
+    if kind == soils.OTHER_CLAY:
         least = 0.3
-    elif kind == CLAY_WITH_KA:
+    elif kind == soils.CLAY_WITH_KA:
         relief = relief_slope = splat(0.0)
-    elif kind == CLAY_BY_CONSISTENCY:
+    elif kind == soils.CLAY_BY_CONSISTENCY:
         # The coefficient is lower for the stress down to the floor than for the rest, so the
         # pressure is again the greater of two lines.
         full = ground.consistencies[layer, 0]
@@ -177,8 +100,8 @@ def _faces(
         ka, relief_slope = splat(full), splat(0.0)
         relief = (full - least) * (surcharge + dug_weight)
 
-    overburden, weight = get(soil, _OVERBURDEN, layer), get(soil, WEIGHT, layer)
-    active, water = get(soil, ACTIVE, layer), ground.water_weight * (1.0 - gradient)
+    overburden, weight = get(soil, soils.OVERBURDEN, layer), get(soil, soils.WEIGHT, layer)
+    active, water = get(soil, soils.ACTIVE, layer), ground.water_weight * (1.0 - gradient)
     behind = _Face(
         total=surcharge + overburden,
         weight=weight,
@@ -191,18 +114,28 @@ def _faces(
     )
     passive = at_least(0.0, table, ground.passive, at)
     water = ground.water_weight * (1.0 + gradient)
-    per_cohesion = 2.0 * passive * get(soil, _ROOT_KP, layer)
+    per_cohesion = 2.0 * passive * get(soil, soils.ROOT_KP, layer)
     front = _Face(
         total=overburden - dug_weight + flood,
         weight=weight,
         pore=water * (top - front_level),
         pore_slope=water,
-        ratio=passive * get(soil, KP, layer),
+        ratio=passive * get(soil, soils.KP, layer),
         cohesion=per_cohesion * cohesion,
         cohesion_slope=per_cohesion * growth,
-        least_ratio=get(soil, K0, layer),
+        least_ratio=get(soil, soils.K0, layer),
     )
-    return behind, front
+    active_front = _Face(
+        total=front.total,
+        weight=weight,
+        pore=front.pore,
+        pore_slope=water,
+        ratio=ka,
+        cohesion=-relief,
+        cohesion_slope=-relief_slope,
+        least_ratio=front.least_ratio,
+    )
+    return behind, front, active_front
 
 
 @inline
@@ -211,18 +144,12 @@ def _weight_above(mesh: Mesh, ground: Ground, soil: Floats, node: int) -> Lanes:
     while ground.ends[layer + 1] < node:
         layer += 1
     below_top = of(mesh.depths, node) - mesh.depths[ground.ends[layer]]
-    return get(soil, _OVERBURDEN, layer) + get(soil, WEIGHT, layer) * below_top
+    return get(soil, soils.OVERBURDEN, layer) + get(soil, soils.WEIGHT, layer) * below_top
 
 
 @inline
 def _embedment_factor(resisting: Lanes, driving: Lanes) -> Lanes:
     return where(driving == 0.0, EMBEDMENT_CAP, minimum(EMBEDMENT_CAP, resisting / driving))
-
-
-@inline
-def _pit_water(ground: Ground, depth: float, table: Floats, at: int) -> Lanes:
-    """The pressure of the water that stands in a flooded pit."""
-    return ground.water_weight * maximum(0.0, depth - at_least(0.0, table, ground.inside, at))
 
 
 @subroutine
@@ -237,7 +164,7 @@ def _load_free_length(
         if first >= last:
             break
         behind = _faces(mesh, ground, soil, layer, pit, table, at)[0]
-        drained = ground.kinds[layer] == SAND
+        drained = ground.kinds[layer] == soils.SAND
         for element in range(first, last):
             gap = of(mesh.gaps, element + 1)
             upper_x, lower_x = of(ground.middles, 2 * element), of(ground.middles, 2 * element + 1)
@@ -247,8 +174,8 @@ def _load_free_length(
                 upper, lower = _undrained(behind, upper_x)[0], _undrained(behind, lower_x)[0]
             if ground.inside != ABSENT:
                 top = of(mesh.depths, first)
-                upper = maximum(0.0, upper - _pit_water(ground, top + upper_x, table, at))
-                lower = maximum(0.0, lower - _pit_water(ground, top + lower_x, table, at))
+                upper = maximum(0.0, upper - pit_water(ground, top + upper_x, table, at))
+                lower = maximum(0.0, lower - pit_water(ground, top + lower_x, table, at))
             upper, lower = upper * (0.5 * gap), lower * (0.5 * gap)
             put(work, LOAD_BELOW, element, upper)
             put(work, LOAD_ABOVE, element + 1, lower)
@@ -261,21 +188,28 @@ def _load_free_length(
 def _load_buried_layer(
     mesh: Mesh,
     ground: Ground,
-    faces: tuple[_Face, _Face],
+    faces: tuple[_Face, _Face, _Face],
     drained: bool,
-    compliance: Lanes,
-    nodes: tuple[int, int],
+    rest_raised: bool,
+    layer: tuple[int, int, Lanes],
     work: Floats,
     below: tuple[_Resultant, _Resultant],
 ) -> tuple[_Resultant, _Resultant]:
-    """Load the wall between two nodes, and take the resultants of p_b and p_p up to the first."""
-    behind, front = faces
+    """Load a layer's buried length, and take the resultants of p_b and p_p up to its top.
+
+    `layer` is its first and last nodes, and 1/k.
+    """
+    first, last, compliance = layer
+    behind, front, active_front = faces
     (thrust, thrust_moment), (hold, hold_moment) = below
-    for element in range(nodes[1] - 1, nodes[0] - 1, -1):
+    for element in range(last - 1, first - 1, -1):
         gap = of(mesh.gaps, element + 1)
         for side in range(1, -1, -1):
             x = of(ground.middles, 2 * element + side)
             passive, rest = _drained(front, x) if drained else _undrained(front, x)
+            if rest_raised:
+                rest = (_drained(active_front, x) if drained else _undrained(active_front, x))[0]
+                passive = maximum(rest, passive)
             active = (_drained(behind, x) if drained else _undrained(behind, x))[0]
             back, node = maximum(rest, active), element + side
             put(work, LOAD_ABOVE if side else LOAD_BELOW, node, (back - rest) * (0.5 * gap))
@@ -297,15 +231,19 @@ def _load_buried_length(
     nothing = _Resultant(splat(0.0), splat(0.0))
     sums = nothing, nothing
     for layer in range(len(ground.kinds) - 1, -1, -1):
-        nodes = max(floor, ground.ends[layer]), ground.ends[layer + 1]
-        if nodes[0] >= nodes[1]:
+        first, last = max(floor, ground.ends[layer]), ground.ends[layer + 1]
+        if first >= last:
             break
         faces = _faces(mesh, ground, soil, layer, pit, table, at)
-        compliance = get(soil, _COMPLIANCE, layer)
-        if ground.kinds[layer] == SAND:  # Each call becomes a loop with no branch.
-            sums = _load_buried_layer(mesh, ground, faces, True, compliance, nodes, work, sums)
+        span = first, last, get(soil, soils.COMPLIANCE, layer)
+        drained = ground.kinds[layer] == soils.SAND
+        # Each call becomes a loop of its own, with no branch on a constant flag.
+        if ground.rest_raised[layer]:
+            sums = _load_buried_layer(mesh, ground, faces, drained, True, span, work, sums)
+        elif drained:
+            sums = _load_buried_layer(mesh, ground, faces, True, False, span, work, sums)
         else:
-            sums = _load_buried_layer(mesh, ground, faces, False, compliance, nodes, work, sums)
+            sums = _load_buried_layer(mesh, ground, faces, False, False, span, work, sums)
     put(work, SPRING_ABOVE, floor, 0.0)
     put(work, YIELD_ABOVE, floor, _NEVER)
     put(work, YIELD_BELOW, len(mesh.depths) - 1, _NEVER)
@@ -339,7 +277,7 @@ def load_stage(
             driving += get(work, LOAD_ABOVE if side else LOAD_BELOW, element + side) * arm
             if ground.inside != ABSENT:
                 middle = of(mesh.depths, element) + (0.5 + side) * half
-                resisting += _pit_water(ground, middle, table, at) * (half * arm)
+                resisting += pit_water(ground, middle, table, at) * (half * arm)
 
     shift = dug - pivot
     thrust_about_pivot = sense * (thrust_moment + shift * thrust)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mcsim_kernels.jit import inline, kernel, subroutine
-from mcsim_kernels.shaft.mesh import ABSENT, at_least
+from mcsim_kernels.shaft.mesh import ABSENT, at_least, lesser
 from mcsim_kernels.simd.elementary import exp, log_positive
 from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, maximum, minimum, sqrt, where
 from mcsim_kernels.simd.narrow_lanes import WIDTH, load, splat, store
@@ -101,12 +101,6 @@ def _steel_utilisation(
     return 0.5 * (axial + euler + bending + sqrt(spread))
 
 
-@inline
-def _lower(old: Lanes, new: Lanes) -> Lanes:
-    """The lesser, or NaN if either is."""
-    return where(old != old, old, minimum(old, new))
-
-
 @kernel
 def check_members(checks: Checks, table: Floats, count: int) -> None:
     """Every limit state, in `count` columns whose responses and envelopes are filled.
@@ -136,13 +130,13 @@ def check_members(checks: Checks, table: Floats, count: int) -> None:
             g = 1.0 - used / at_least(LEAST_CAPACITY, table, rows[CAPACITY_FACTOR], at)
             g = where(collapsed, -1.0, g)
             same_mode = index > 0 and checks.rows[index - 1, MODE_ROW] == rows[MODE_ROW]
-            mode, system = _lower(mode, g) if same_mode else g, _lower(system, g)
+            mode, system = lesser(mode, g) if same_mode else g, lesser(system, g)
             store(table, rows[MODE_ROW], at, mode)
             if rows[MEMBER_ROW] != ABSENT:
                 store(table, rows[MEMBER_ROW], at, g)
         if checks.allowable_displacement:
             g = 1.0 - load(table, checks.max_displacement, at) / checks.allowable_displacement
             store(table, checks.system - 1, at, where(collapsed, -1.0, g))
-            system = _lower(system, g)
+            system = lesser(system, g)
         store(table, checks.system, at, where(collapsed, -1.0, system))
         store(table, checks.weak_flag, at, where(weakest < LEAST_CAPACITY, 1.0, 0.0))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim_kernels.jit import inline
-from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, clip
+from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, clip, minimum, where
 from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, store
 
 ABSENT = 2**62  # In place of the source of an input that was not given.
@@ -66,3 +66,9 @@ def put(scratch: Floats, row: int, item: int, value: Lanes) -> None:
 def at_least(least: float, table: Floats, source: int, at: int) -> Lanes:
     """An input, kept small enough that products of several do not overflow."""
     return clip(read(table, source, at), least, _GREATEST_INPUT)
+
+
+@inline
+def lesser(first: Lanes, second: Lanes) -> Lanes:
+    """The lesser, or NaN if either is."""
+    return where(first != first, first, minimum(first, second))

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.shaft.beam import Reusable, Stage, solve_stage
 from mcsim_kernels.shaft.descent import descend
-from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, Ground, load_stage, prepare_soil
+from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, load_stage
 from mcsim_kernels.shaft.mesh import (
     GREATEST_SPRING,
     LEAST_STIFFNESS,
@@ -26,6 +26,7 @@ from mcsim_kernels.shaft.mesh import (
     of,
     put,
 )
+from mcsim_kernels.shaft.soil import Ground, prepare_soil
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, lane, maximum, minimum, where
 from mcsim_kernels.simd.narrow_lanes import WIDTH, lane_numbers, load, splat, splat_mask, store

@@ -6,24 +6,18 @@ import math
 import numpy as np
 
 from mcsim.arrays import Floats, Integers
-from mcsim.models.shaft.ground import Layer
-from mcsim.models.shaft.spec import Spec, snap
+from mcsim.models.shaft import pit_base
+from mcsim.models.shaft.ground import CONSISTENCIES, Layer, snap
+from mcsim.models.shaft.spec import Spec
 from mcsim.models.shaft.structure import Strut
 from mcsim.variables.layout import Layout
-from mcsim_kernels.shaft import ground as shaft_ground
+from mcsim_kernels.shaft import soil
 from mcsim_kernels.shaft.mesh import ABSENT, Mesh
+from mcsim_kernels.shaft.pit_base import PitBase
 from mcsim_kernels.shaft.stages import Plan
 
 LONGEST_ELEMENT = 0.25  # m
 _FEWEST_ELEMENTS = 40
-# The coefficient of lateral pressure in clay, its fall for each m dug, and its least value.
-_CONSISTENCIES = {
-    "very-soft": (0.8, 0.025, 0.6),
-    "soft": (0.7, 0.025, 0.5),
-    "medium": (0.6, 0.01, 0.4),
-    "stiff": (0.5, 0.01, 0.3),
-}
-_CLAY_AT_REST = 0.5
 
 
 def source_of(layout: Layout, given: float | str | None) -> int:
@@ -65,10 +59,10 @@ def mesh_of(spec: Spec) -> Mesh:
 
 def _kind(layer: Layer) -> int:
     if layer.soil == "sand":
-        return shaft_ground.SAND
+        return soil.SAND
     if layer.ka is not None:
-        return shaft_ground.CLAY_WITH_KA
-    return shaft_ground.CLAY_BY_CONSISTENCY if layer.consistency else shaft_ground.OTHER_CLAY
+        return soil.CLAY_WITH_KA
+    return soil.CLAY_BY_CONSISTENCY if layer.consistency else soil.OTHER_CLAY
 
 
 def _first_given(*choices: float | str | None) -> float | str | None:
@@ -77,7 +71,6 @@ def _first_given(*choices: float | str | None) -> float | str | None:
 
 def _layer_inputs(spec: Spec, layer: Layer) -> list[float | str | None]:
     clay = layer.soil == "clay"
-    at_rest = _CONSISTENCIES[layer.consistency][0] if layer.consistency else _CLAY_AT_REST
     return [
         layer.unit_weight,
         layer.n_value,
@@ -86,25 +79,31 @@ def _layer_inputs(spec: Spec, layer: Layer) -> list[float | str | None]:
         layer.cohesion_gradient,
         layer.subgrade_modulus,
         layer.ka,
-        _first_given(layer.k0, at_rest if clay else None),
+        _first_given(layer.k0, layer.clay_at_rest() if clay else None),
         layer.kp,
         _first_given(layer.active_factor, spec.factors.active),
         _first_given(layer.water_level, spec.water.level if spec.water else 0.0),
     ]
 
 
-def ground_of(spec: Spec, mesh: Mesh, layout: Layout) -> shaft_ground.Ground:
+def _layer_sources(spec: Spec, layers: list[Layer], layout: Layout) -> Integers:
+    sources = [[source_of(layout, each) for each in _layer_inputs(spec, one)] for one in layers]
+    return np.array(sources, dtype=np.int64)
+
+
+def ground_of(spec: Spec, mesh: Mesh, layout: Layout) -> soil.Ground:
     ends, water = _nodes_at(mesh.depths, layer_boundaries(spec)), spec.water
     layers = spec.strata()[: len(ends) - 1]
-    sources = [[source_of(layout, each) for each in _layer_inputs(spec, one)] for one in layers]
+    raised = spec.raises_rest()
     below_top = mesh.depths[:-1] - np.repeat(mesh.depths[ends[:-1]], np.diff(ends))
-    return shaft_ground.Ground(
+    return soil.Ground(
         ends=ends,
         middles=(below_top[:, None] + np.outer(mesh.gaps[1:-1], [0.25, 0.75])).ravel(),
-        sources=np.array(sources, dtype=np.int64),
+        sources=_layer_sources(spec, layers, layout),
         kinds=np.array([_kind(layer) for layer in layers], dtype=np.int64),
+        rest_raised=np.array([raised and x.raises_rest() for x in layers], dtype=np.int64),
         consistencies=np.array(
-            [_CONSISTENCIES.get(x.consistency or "", (0.0,) * 3) for x in layers]
+            [CONSISTENCIES.get(x.consistency or "", (0.0,) * 3) for x in layers]
         ),
         wall_friction_ratio=spec.wall_friction_ratio,
         water_weight=water.unit_weight if water else 0.0,
@@ -114,6 +113,26 @@ def ground_of(spec: Spec, mesh: Mesh, layout: Layout) -> shaft_ground.Ground:
         inside=source_of(layout, water.inside if water else None),
         passive=layout.source(spec.factors.passive),
         subgrade=layout.source(spec.factors.subgrade),
+    )
+
+
+def base_of(spec: Spec, layout: Layout) -> PitBase:
+    assert spec.base
+    profile, floors, toe = spec.profile(), spec.floors(), snap(spec.wall.length)
+    layers = [stratum.layer for stratum in profile]
+    boiling = [pit_base.boiling_layer(profile, dug, toe) for dug in floors]
+    return PitBase(
+        bounds=np.array([*(stratum.top for stratum in profile), math.inf]),
+        sources=_layer_sources(spec, layers, layout),
+        kinds=np.array([_kind(layer) for layer in layers], dtype=np.int64),
+        toe=toe,
+        reach=spec.base.reach(),
+        floors=np.array(floors),
+        bearing_factors=np.array([pit_base.bearing_factor(spec.base, profile, x) for x in floors]),
+        boiling_layers=np.array([ABSENT if x is None else x for x in boiling], dtype=np.int64),
+        first_response=layout.response("heave_factor"),
+        first_limit_state=layout.limit_state("heave"),
+        system=layout.limit_state("system"),
     )
 
 

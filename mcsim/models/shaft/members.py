@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.models.shaft.discretise import source_of
-from mcsim.models.shaft.spec import WALL_MODES, Spec
-from mcsim.models.shaft.structure import SteelSection, Strut, Zone
+from mcsim.models.shaft.spec import Spec
+from mcsim.models.shaft.structure import WALL_MODES, SteelSection, Strut, Zone
 from mcsim.variables.layout import Layout
 from mcsim_kernels.shaft import members as kernel
 from mcsim_kernels.shaft.mesh import ABSENT

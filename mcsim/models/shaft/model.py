@@ -10,15 +10,18 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.models.base import Context, Model, Watch
-from mcsim.models.shaft.discretise import ground_of, mesh_of, plan_of
+from mcsim.models.shaft.discretise import base_of, ground_of, mesh_of, plan_of
 from mcsim.models.shaft.members import checks_of, unchecked_members
+from mcsim.models.shaft.pit_base import unchecked_base
 from mcsim.models.shaft.spec import Spec
 from mcsim.variables.layout import aligned_zeros
 from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.shaft import stages as kernel
-from mcsim_kernels.shaft.ground import EMBEDMENT_CAP, SOIL_ROWS
+from mcsim_kernels.shaft.ground import EMBEDMENT_CAP
 from mcsim_kernels.shaft.members import LEAST_CAPACITY, LEAST_DEPTH, check_members
 from mcsim_kernels.shaft.mesh import LEAST_STIFFNESS, STRUT_ROWS, WORK_ROWS, Scratch
+from mcsim_kernels.shaft.pit_base import check_base
+from mcsim_kernels.shaft.soil import SOIL_ROWS
 from mcsim_kernels.simd.narrow_lanes import WIDTH
 
 if TYPE_CHECKING:
@@ -45,16 +48,27 @@ class Shaft(Model):
         self._ground = ground_of(spec, self.mesh, self.layout)
         self._plan = plan_of(spec, self.mesh, self.layout)
         self._checks = checks_of(spec, self.layout, self._plan.first_envelope)
+        self._base = base_of(spec, self.layout) if spec.base else None
         self._profile_shape = len(self._plan.floors), len(self.mesh.depths)
         self.seconds_per_trial = _SECONDS_PER_NODE_AND_STAGE * math.prod(self._profile_shape)
-        self.warnings = [*unchecked_members(spec), *_restarted_gradients(spec)]
+
+        def mean(given: float | str) -> float:
+            return (
+                max(context.joint.marginals[given].mean, 0.0) if isinstance(given, str) else given
+            )
+
+        self.warnings = [*unchecked_members(spec), *unchecked_base(spec, mean)]
+        self.warnings += _restarted_gradients(spec)
         self.watches = [*self._outcome_watches(), *self._input_watches()]
         self._excavate_kernel, self._check_members = Pinned(kernel.excavate), Pinned(check_members)
+        self._check_base = Pinned(check_base)
         self._no_profiles = np.empty((len(self._plan.floors), 0))
 
     def evaluate(self, table: Floats, count: int) -> None:
         self._excavate(table, count, self._no_profiles, self._no_profiles)
         self._check_members(self._checks, table, count)
+        if self._base:
+            self._check_base(self._base, self._ground, table, count)
 
     def profiles(self, table: Floats) -> tuple[Floats, Floats]:
         """Column 0's moments and displacements, as (stages that stand, nodes)."""
@@ -133,9 +147,10 @@ def _scratch(nodes: int, layers: int, levels: int) -> Scratch:
 
 
 def _restarted_gradients(spec: Spec) -> Iterator[str]:
+    deepest = max(spec.wall.length, spec.excavation.depth + spec.base.reach() if spec.base else 0)
     for index, (upper, lower) in enumerate(itertools.pairwise(spec.layers), 1):
         copied = lower.cohesion_gradient and not upper.differences(lower)
-        if copied and upper.bottom < spec.wall.length:
+        if copied and upper.bottom < deepest:
             yield (
                 f"model.layers.{index}: has the keys of the layer above, but cohesion is given at "
                 f"each layer's top, so it drops back to that value at {upper.bottom:g} m. If they "

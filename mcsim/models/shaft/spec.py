@@ -1,27 +1,41 @@
 """The keys of a shaft study, and the stages and checks that follow from them."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
 from pydantic import Field, PlainValidator
 
 from mcsim.errors import InputError
-from mcsim.inputs.schema import SOME_LAYERS, NonNegativeInput, Usual, check_known, check_number
+from mcsim.inputs.schema import (
+    SOME_LAYERS,
+    About,
+    NonNegativeInput,
+    Usual,
+    check_known,
+    check_number,
+)
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
-from mcsim.models.shaft.ground import Excavation, Layer, Water
-from mcsim.models.shaft.structure import Bracing, Factors, SteelSection, Strut, Wall, Zone
+from mcsim.models.description import Description
+from mcsim.models.shaft.at_rest import rest_can_be_raised
+from mcsim.models.shaft.description import describe
+from mcsim.models.shaft.ground import Base, Excavation, Layer, Stratum, Water, snap
+from mcsim.models.shaft.structure import (
+    BRACING_MODES,
+    WALL_MODES,
+    Bracing,
+    Factors,
+    SteelSection,
+    Strut,
+    Wall,
+    Zone,
+)
 
 MOST_LEVELS = 100
 MOST_SECTIONS = 1_000
-WALL_MODES = {"wall_bending": "moment_capacity", "wall_shear": "shear_capacity"}
-BRACING_MODES = ("strut_in_plane", "strut_out_of_plane", "wale_bending", "wale_shear", "wale_strut")
+_BASE_MODES = ("heave", "boiling")
 _CONCRETE_KEYS = ("concrete_strength", "rebar_yield", "inner_steel")
 _NEAR = 0.001  # m: how far the last of a list of depths may miss its end.
-
-
-def snap(depth: float) -> float:
-    """Round to the micrometre, so that depths which differ by rounding alone are equal."""
-    return round(depth, 6)
 
 
 class Spec(ModelSpec):
@@ -34,12 +48,27 @@ class Spec(ModelSpec):
     layers: list[Layer] = SOME_LAYERS
     water: Water | None = None
     excavation: Excavation
+    base: Base | None = None
     wall: Wall
     struts: list[Strut] = Field(default=[], max_length=MOST_LEVELS)
     bracing: Bracing = Bracing()
     sections: dict[str, SteelSection] = Field(default={}, max_length=MOST_SECTIONS)
     factors: Factors = Factors()
 
+    about: ClassVar = {
+        "surcharge": About("kPa", "Load on the ground behind the wall."),
+        "wall_friction_ratio": About("", "Wall friction as a share of φ, for passive pressure."),
+        "by_member": About("", "Whether each zone and level has limit states of its own."),
+        "layers": About("", "The ground, from the top down."),
+        "water": About("", "The groundwater. Without it, the ground is dry."),
+        "excavation": About("", "How deep the pit is dug, and in which stages."),
+        "base": About("", "The pit's plan. It adds the checks of heave and boiling."),
+        "wall": About("", "The wall, for each m of its run."),
+        "struts": About("", "The levels of struts, from the top down."),
+        "bracing": About("", "Defaults for every level of struts."),
+        "sections": About("", "Steel sections by name, for struts and wales."),
+        "factors": About("", "Factors on pressures, forces and capacities."),
+    }
     usual: ClassVar = {"surcharge": Usual(0.0, 500.0, "kPa")}
 
     def _check(self) -> None:
@@ -130,11 +159,22 @@ class Spec(ModelSpec):
                 strata.append(layer)
         return strata
 
+    def profile(self) -> list[Stratum]:
+        """The strata with their depths."""
+        strata = self.strata()
+        lines = [0.0, *(snap(layer.bottom) for layer in strata[:-1]), math.inf]
+        return list(map(Stratum, lines, lines[1:], strata))
+
     def floors(self) -> list[float]:
         """The depth of each stage."""
         dig = self.excavation
         early = dig.stages[:-1] if dig.stages else [s.depth + dig.overdig for s in self.struts]
         return sorted(set(map(snap, [*early, dig.depth])))
+
+    def raises_rest(self) -> bool:
+        """Whether the floor on the pressure at rest can act in some trial."""
+        profile, toe = self.profile(), snap(self.wall.length)
+        return any(rest_can_be_raised(profile, self.water, dug, toe) for dug in self.floors())
 
     def acting_levels(self) -> list[int]:
         """How many levels of struts act in each stage."""
@@ -161,13 +201,20 @@ class Spec(ModelSpec):
                 found[mode].append(index)
         return {mode: indices for mode, indices in found.items() if indices}
 
+    def describe(self) -> Description:
+        return describe(self)
+
+    def _base_modes(self) -> tuple[str, ...]:
+        return _BASE_MODES if self.base else ()
+
     def response_names(self) -> list[str]:
         wall = ["max_moment_inner", "max_moment_outer", "max_shear", "max_displacement"]
         struts = [f"strut_load_{index + 1}" for index in range(len(self.struts))]
-        return [*wall, *struts, "embedment_factor", "collapsed"]
+        base = [f"{mode}_factor" for mode in self._base_modes()]
+        return [*wall, *struts, "embedment_factor", "collapsed", *base]
 
     def limit_state_names(self) -> list[str]:
-        names = ["embedment"]
+        names = ["embedment", *self._base_modes()]
         for mode, indices in self.members().items():
             names += [mode, *(f"{mode}_{index + 1}" for index in indices if self.by_member)]
         if self.wall.allowable_displacement:
@@ -180,14 +227,15 @@ class Spec(ModelSpec):
         if self.wall.allowable_displacement:
             checks.append("g_displacement")
         # A collapse fails every check, so it needs a branch only where there is none.
-        branches = {"system": f"min(g_embedment, {', '.join(checks or ['0.5 - collapsed'])})"}
+        checks = [*(checks or ["0.5 - collapsed"]), *(f"g_{mode}" for mode in self._base_modes())]
+        branches = {"system": f"min(g_embedment, {', '.join(checks)})"}
         for mode, indices in members.items():
             if self.by_member and len(indices) > 1:
                 branches[mode] = f"min({', '.join(f'g_{mode}_{i + 1}' for i in indices)})"
         return branches
 
     def collapse(self) -> Collapse:
-        kept = ("embedment_factor", "collapsed")
+        kept = ("embedment_factor", "collapsed", "heave_factor", "boiling_factor")
         return Collapse("0.5 - collapsed", [n for n in self.response_names() if n not in kept])
 
     def corrections(self) -> dict[str, str]:
@@ -197,6 +245,11 @@ class Spec(ModelSpec):
             found["shaft-like-layers"] = (
                 "Adjoining layers of the same soil are meshed as one, so that the line between "
                 "them does not move the wall's nodes."
+            )
+        if self.raises_rest():
+            found["shaft-rest-at-least-active"] = (
+                "The pressure at rest in front of the wall is at least the active pressure, so "
+                "that deep soft clay does not push a wall before it is dug."
             )
         return found
 

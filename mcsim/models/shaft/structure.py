@@ -5,11 +5,21 @@ from typing import Annotated, ClassVar, TypeVar
 from pydantic import Field
 
 from mcsim.errors import InputError
-from mcsim.inputs.schema import NonNegative, NonNegativeInput, Positive, Table, Usual, input_between
+from mcsim.inputs.schema import (
+    About,
+    NonNegative,
+    NonNegativeInput,
+    Positive,
+    Table,
+    Usual,
+    input_between,
+)
 from mcsim.models.shaft.ground import DEPTHS, FACTORS
 
 MOST_ZONES = 100
 LONGEST_WALL = 500.0  # m, or about 2,000 nodes
+WALL_MODES = {"wall_bending": "moment_capacity", "wall_shear": "shear_capacity"}
+BRACING_MODES = ("strut_in_plane", "strut_out_of_plane", "wale_bending", "wale_shear", "wale_strut")
 
 Capacity = Annotated[float | str, input_between(0.001)]
 Strength = Annotated[float | str, input_between(1.0)]
@@ -28,6 +38,16 @@ class WallCapacity(Table):
     cover: NonNegativeInput = 0.15
     stirrup_ratio: NonNegativeInput = 0.0
 
+    about: ClassVar = {
+        "moment_capacity": About("kN·m/m", "Bending capacity, in place of the concrete formula's."),
+        "shear_capacity": About("kN/m", "Shear capacity, in place of the concrete formula's."),
+        "concrete_strength": About("kPa", "Compressive strength of the concrete."),
+        "rebar_yield": About("kPa", "Yield strength of the bars and stirrups."),
+        "inner_steel": About("m²/m", "Area of the bars on the face that looks into the pit."),
+        "outer_steel": About("m²/m", "Area of the bars on the face against the ground."),
+        "cover": About("m", "From a face to the centre of its bars."),
+        "stirrup_ratio": About("", "Area of the stirrups, as a share of the wall's face."),
+    }
     usual: ClassVar = {
         "moment_capacity": Usual(5.0, 1e5, "kN·m/m"),
         "shear_capacity": Usual(5.0, 5e4, "kN/m"),
@@ -42,6 +62,10 @@ class WallCapacity(Table):
 class Zone(WallCapacity):
     bottom: Positive
 
+    about: ClassVar = {
+        "bottom": About("m", "Depth of the zone's bottom."),
+    }
+
 
 class Wall(WallCapacity):
     length: Positive
@@ -52,6 +76,15 @@ class Wall(WallCapacity):
     allowable_displacement: Positive | None = None
     zones: list[Zone] = Field(default=[], max_length=MOST_ZONES)
 
+    about: ClassVar = {
+        "length": About("m", "From the ground surface to the toe."),
+        "bending_stiffness": About("kN·m²/m", "EI, in place of that from the thickness."),
+        "thickness": About("m", "Thickness of a concrete wall."),
+        "young_modulus": About("kPa", "Young's modulus of the wall."),
+        "stiffness_ratio": About("", "Share of the stiffness that is left after cracking."),
+        "allowable_displacement": About("m", "Allowable displacement of the wall."),
+        "zones": About("", "Lengths of wall with capacities of their own, from the top down."),
+    }
     usual: ClassVar = {
         **WallCapacity.usual,
         "length": DEPTHS,
@@ -95,6 +128,29 @@ class Bracing(Table):
     wale_moment_capacity: Capacity | None = None
     wale_shear_capacity: Capacity | None = None
 
+    about: ClassVar = {
+        "spacing": About("m", "Between struts, along the wall."),
+        "stiffness": About(
+            "kN/m per m", "Of a level of struts, in place of that from the section."
+        ),
+        "strut": About("", "Name of the strut's section."),
+        "length": About("m", "Of a strut, from wall to wall."),
+        "young_modulus": About("kPa", "Young's modulus of the struts and wales."),
+        "tightness": About("", "Factor on a strut's stiffness, below 1 for slack joints."),
+        "preload": About("kN", "Force jacked into each strut."),
+        "yield_strength": About("kPa", "Yield strength of the struts and wales."),
+        "thermal_load": About("kN", "Axial force added to a strut or end wale in its check."),
+        "vertical_load": About("kN/m", "Load along a strut, its own weight included."),
+        "buckling_length_strong": About("m", "Of a strut, about its strong axis."),
+        "buckling_length_weak": About("m", "Of a strut, about its weak axis."),
+        "wale": About("", "Name of the wale's section."),
+        "wale_span": About("m", "Between a wale's supports."),
+        "end_wale_span": About("m", "Of the wale that also props the side walls."),
+        "end_wale_width": About("m", "Width of side wall that the end wale props."),
+        "strut_capacity": About("kN", "Axial capacity of a strut, in place of the section's."),
+        "wale_moment_capacity": About("kN·m", "Of a wale, in place of the section's."),
+        "wale_shear_capacity": About("kN", "Of a wale, in place of the section's."),
+    }
     usual: ClassVar = {
         **dict.fromkeys(("spacing", "length", "wale_span", "end_wale_span"), _SPANS),
         **dict.fromkeys(("buckling_length_strong", "buckling_length_weak"), _SPANS),
@@ -113,6 +169,10 @@ class Bracing(Table):
 class Strut(Bracing):
     depth: NonNegative
 
+    about: ClassVar = {
+        "depth": About("m", "Depth of the level of struts."),
+    }
+
     def with_defaults(self, bracing: Bracing) -> "Strut":
         return _inherit(self, bracing)
 
@@ -124,6 +184,13 @@ class SteelSection(Table):
     section_modulus: Positive
     shear_area: Positive
 
+    about: ClassVar = {
+        "area": About("m²", "Area of the cross-section."),
+        "inertia_strong": About("m⁴", "Second moment of area about the strong axis."),
+        "inertia_weak": About("m⁴", "Second moment of area about the weak axis."),
+        "section_modulus": About("m³", "Elastic section modulus about the strong axis."),
+        "shear_area": About("m²", "Area of the web."),
+    }
     usual: ClassVar = {
         **dict.fromkeys(("area", "shear_area"), Usual(1e-4, 3.0, "m²")),
         **dict.fromkeys(("inertia_strong", "inertia_weak"), Usual(1e-7, 1.0, "m⁴")),
@@ -135,6 +202,10 @@ class ModeFactors(Table):
     load_effect: NonNegativeInput | None = None
     capacity: Capacity = 1.0
 
+    about: ClassVar = {
+        "load_effect": About("", "Replaces factors.load_effect in this mode."),
+        "capacity": About("", "Factor on the capacity in this mode."),
+    }
     usual: ClassVar = dict.fromkeys(("load_effect", "capacity"), FACTORS)
 
 
@@ -151,6 +222,19 @@ class Factors(Table):
     wale_shear: ModeFactors = ModeFactors()
     wale_strut: ModeFactors = ModeFactors()
 
+    about: ClassVar = {
+        "active": About("", "Factor on the earth pressure behind the wall."),
+        "passive": About("", "Factor on the passive earth pressure."),
+        "subgrade": About("", "Factor on every subgrade modulus."),
+        "load_effect": About("", "Factor on the forces in the wall, struts and wales."),
+        "wall_bending": About("", "Factors for the wall's bending."),
+        "wall_shear": About("", "Factors for the wall's shear."),
+        "strut_in_plane": About("", "Factors for a strut's buckling about its strong axis."),
+        "strut_out_of_plane": About("", "Factors for a strut's buckling about its weak axis."),
+        "wale_bending": About("", "Factors for a wale's bending."),
+        "wale_shear": About("", "Factors for a wale's shear."),
+        "wale_strut": About("", "Factors for the end wale's buckling."),
+    }
     usual: ClassVar = dict.fromkeys(("active", "passive", "subgrade", "load_effect"), FACTORS)
 
 
