@@ -9,15 +9,17 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from mcsim.arrays import Floats
-from mcsim.errors import InputError
+from mcsim.errors import InputError, error_key
 from mcsim.inputs.schema import check_known
-from mcsim.variables.marginal import SCORES, WEIGHTS, Marginal, marginal_of
+from mcsim.variables.marginal import Marginal, marginal_of
 from mcsim.variables.spec import Correlation, Variable
 
 _HERMITE_TERMS = 80
 _ROUNDING = 1e-9
+_MOST_IF_ROUGH = 0.95  # Of rho. Beyond it, two series that converge slowly need more terms.
 _PAIRS_AT_ONCE = 4096  # Bounds the memory for their series.
 
 _Pair = tuple[str, str]
@@ -39,26 +41,42 @@ class Joint:
     ) -> None:
         self.marginals = {name: _marginal(name, each) for name, each in variables.items()}
         self.shared = dict(shared)
-        self.warnings: list[str] = []
+        self.warnings = [
+            f"variables.{name}: {text}"
+            for name, each in self.marginals.items()
+            for text in _doubts(each)
+        ]
         self.random = [n for n, each in self.marginals.items() if each.std > 0 and n not in shared]
         self.axis = {name: index for index, name in enumerate(self.random)}
         self.axis |= {name: self.axis[of] for name, of in shared.items() if of in self.axis}
         self.stated = self._between_axes(self._check_pairs(correlation))
         self.mix = np.eye(len(self.random))
         paired = {name: self.marginals[name] for pair in self.stated for name in pair}
-        physical = correlation.space == "physical"
-        for group, root in _roots(tuple(self.stated.items()), tuple(paired.items()), physical):
+        self.space = correlation.space
+        with error_key("correlation.matrix" if correlation.matrix else "correlation.pairs"):
+            roots = _roots(tuple(self.stated.items()), tuple(paired.items()), self.space)
+        for group, root in roots:
             axes = [self.axis[name] for name in group]
             self.mix[np.ix_(axes, axes)] = root
 
+    def pearson(self, first: str, second: str) -> float:
+        """Pearson's r of two variables that have a std."""
+        rho = self.mix[self.axis[first]] @ self.mix[self.axis[second]]
+        terms = [_hermite_terms(self.marginals[name], False) for name in (first, second)]
+        return float(np.polynomial.polynomial.polyval(rho, terms[0] * terms[1]))
+
     def _check_pairs(self, correlation: Correlation) -> dict[_Pair, float]:
         pairs: dict[_Pair, float] = {}
-        for index, (first, second, r) in enumerate(correlation.pairs):
-            key = f"correlation.pairs.{index}"
+        for index, name in enumerate(correlation.names):
+            check_known(name, self.marginals, "[variables]", f"correlation.names.{index}")
+        for key, first, second, r in correlation.coefficients():
             for name in (first, second):
                 check_known(name, self.marginals, "[variables]", key)
                 if name not in self.axis:
                     raise InputError(f"'{name}' has no scatter to correlate. Remove the pair.", key)
+                if r and correlation.space == "physical" and not self.marginals[name].has_std:
+                    message = f"'{name}' has no finite std, so it has no Pearson's r."
+                    raise InputError(f'{message} Use space = "rank".', key)
             if first == second:
                 raise InputError(f"pairs '{first}' with itself. Name two variables.", key)
             pair = min(first, second), max(first, second)
@@ -89,7 +107,7 @@ class Joint:
 def _roots(
     pairs: tuple[tuple[_Pair, float], ...],
     marginals: tuple[tuple[str, Marginal], ...],
-    physical: bool,
+    space: str,
 ) -> list[tuple[list[str], Floats]]:
     """Each group of correlated variables, with the square root of its scores' correlation matrix.
 
@@ -97,15 +115,20 @@ def _roots(
     """
     stated = dict(pairs)
     scores = stated.copy()
-    if physical:
-        terms = {name: _hermite_terms(marginal) for name, marginal in marginals}
-        for first in range(0, len(pairs), _PAIRS_AT_ONCE):
-            scores |= _nataf(dict(pairs[first : first + _PAIRS_AT_ONCE]), terms)
+    solved = pairs if space == "physical" else ()
+    if space == "rank":
+        scores = {pair: 2 * math.sin(math.pi * r / 6) for pair, r in pairs}
+        tied = {name for name, marginal in marginals if len(marginal.atoms)}
+        solved = tuple(each for each in pairs if tied.intersection(each[0]))
+    if solved:
+        terms = {name: _hermite_terms(marginal, space == "rank") for name, marginal in marginals}
+        for first in range(0, len(solved), _PAIRS_AT_ONCE):
+            scores |= _nataf(dict(solved[first : first + _PAIRS_AT_ONCE]), terms)
     roots = []
     for group in _connected_groups(list(stated)):
-        if physical:
+        if space != "normal":
             _square_root(group, stated, stated, "")
-        when = " with these distributions" if physical else ""
+        when = {"physical": " with these distributions", "rank": " as ranks", "normal": ""}[space]
         roots.append((group, _square_root(group, scores, stated, when)))
     return roots
 
@@ -122,14 +145,15 @@ def _nataf(stated: dict[_Pair, float], terms: dict[str, Floats]) -> dict[_Pair, 
             total += coefficients
         return total
 
-    low, high = np.full(len(stated), -1.0), np.full(len(stated), 1.0)
+    rough = {name for name, own in terms.items() if own @ own < 1 - _ROUNDING}
+    high = np.array([_MOST_IF_ROUGH if rough.issuperset(pair) else 1.0 for pair in stated])
+    low = -high
     limits = zip(stated.items(), pearson(low), pearson(high), strict=True)
     for ((first, second), r), least, greatest in limits:
         if not least - _ROUNDING <= r <= greatest + _ROUNDING:
             raise InputError(
                 f"'{first}' and '{second}' cannot have a correlation of {r:g}: their distributions "
-                f'allow {least:.4g} to {greatest:.4g}. Change it, or use space = "normal".',
-                "correlation.pairs",
+                f'allow {least:.4g} to {greatest:.4g}. Change it, or use space = "normal".'
             )
     for _ in range(54):  # Bisection is quicker than importing scipy.optimize.
         middle = (low + high) / 2
@@ -152,8 +176,7 @@ def _square_root(
         listed = ", ".join(f"({a}, {b}, {stated[a, b]:g})" for a, b in members[:20])
         raise InputError(
             f"the pairs {listed} cannot all hold{when}: their matrix is not positive "
-            "semidefinite. Weaken them, or add the pairs that they imply (one left out is 0).",
-            "correlation.pairs",
+            "semidefinite. Weaken them, or add the pairs that they imply (one left out is 0)."
         )
     return vectors * np.sqrt(np.where(values > _ROUNDING, values, 0.0)) @ vectors.T
 
@@ -165,16 +188,48 @@ def _marginal(name: str, variable: Variable) -> Marginal:
         raise InputError(error.message, f"variables.{name}.{error.key}".rstrip(".")) from None
 
 
+def _doubts(marginal: Marginal) -> list[str]:
+    doubts = list(marginal.family.doubts) if marginal.family else []
+    if not marginal.has_mean:
+        doubts.append(
+            "its tail is so heavy that it has no mean or std. Its median stands in wherever a mean "
+            "is needed. A pf is still right, but a response's mean and std may mean nothing."
+        )
+    elif not marginal.has_std:
+        doubts.append(
+            "its tail is so heavy that it has no finite std. A pf is still right, but a "
+            "response's std may mean nothing."
+        )
+    return doubts
+
+
+def _standard_ranks(marginal: Marginal, z: Floats, weights: Floats) -> Floats:
+    """The standardised rank at each of the rising scores. Ties share their middle rank."""
+    ranks = special.ndtr(z)
+    for ends in marginal.atoms:
+        ranks[slice(*np.searchsorted(z, ends))] = special.ndtr(ends).mean()
+    return (ranks - 0.5) / math.sqrt(weights @ (ranks - 0.5) ** 2)
+
+
 @functools.lru_cache(maxsize=1024)
-def _hermite_terms(marginal: Marginal) -> Floats:
-    """The standardised variable's coefficients on the orthonormal Hermite polynomials."""
-    weighted = WEIGHTS * (marginal.value_at(SCORES) - marginal.mean) / marginal.std
+def _hermite_terms(marginal: Marginal, of_ranks: bool) -> Floats:
+    """The standardised variable's coefficients on the orthonormal Hermite polynomials.
+
+    Their squares sum to 1, but for steps or a heavy tail, whose later terms still count.
+    """
+    z, weights = marginal.quadrature()
+    if of_ranks:
+        weighted = weights * _standard_ranks(marginal, z, weights)
+    else:
+        weighted = weights * (marginal.value_at(z) - marginal.mean) / marginal.std
     terms = np.zeros(_HERMITE_TERMS)
-    previous, current = np.ones_like(SCORES), SCORES
+    previous, current = np.ones_like(z), z
     for k in range(1, _HERMITE_TERMS):
         terms[k] = weighted @ current
-        previous, current = current, (SCORES * current - math.sqrt(k) * previous) / math.sqrt(k + 1)
-    return terms / np.linalg.norm(terms)
+        previous, current = current, (z * current - math.sqrt(k) * previous) / math.sqrt(k + 1)
+    size = np.linalg.norm(terms)
+    may_be_rough = marginal.breaks.size or (marginal.family and marginal.family.may_lack_moments)
+    return terms if may_be_rough and size < 1 - 1e-5 else terms / size
 
 
 def _connected_groups(pairs: list[_Pair]) -> list[list[str]]:

@@ -2,13 +2,14 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from mcsim.arrays import Floats
-from mcsim.variables import families
+from mcsim.variables import families, listed
 from mcsim.variables.joint import Joint
 from mcsim.variables.marginal import Marginal
 from mcsim_kernels import marginals as kernels
@@ -25,25 +26,39 @@ class Transform:
         self._kernel = Pinned(kernels.to_physical)
         count, self._axes = len(self._marginals), len(joint.random)
         kinds, parameters = np.zeros(count, dtype=np.int64), np.zeros((count, 2))
-        tables: dict[Marginal, int] = {}
+        knots = np.zeros((count, 2), dtype=np.int64)
+        tables: list[Floats] = [np.empty((0, kernels.PIECE_TERMS))]
+
+        @functools.cache
+        def first_row(make: Callable[[Marginal], Floats], marginal: Marginal) -> int:
+            tables.append(make(marginal))
+            return sum(map(len, tables[:-1]))
+
         for row, marginal in enumerate(self._marginals):
-            family = marginal.family
-            if family is None or (type(family) is families.Normal and not marginal.truncated):
+            family, whole = marginal.family, not marginal.truncated and marginal.draws == 1
+            if family is None or (type(family) is families.Normal and whole):
                 kinds[row], parameters[row] = kernels.LINEAR, (marginal.mean, marginal.std)
-            elif type(family) is families.Lognormal and not marginal.truncated:
+            elif type(family) is families.Lognormal and whole:
                 kinds[row] = kernels.EXPONENTIAL
                 parameters[row] = family.logarithm.mean, family.logarithm.std
+            elif isinstance(family, listed.Steps):
+                kinds[row] = kernels.STEPPED
+                knots[row] = first_row(_knots, marginal), len(family.values)
             else:
-                first_row = kernels.PIECES * tables.setdefault(marginal, len(tables))
-                kinds[row], parameters[row] = kernels.TABULATED, (_start(marginal), first_row)
+                kinds[row] = kernels.TABULATED
+                parameters[row] = _start(marginal), first_row(_fit_pieces, marginal)
+                if isinstance(family, listed.Hazard):
+                    kinds[row] = kernels.BROKEN_LINE
+                    knots[row] = first_row(_knots, marginal), len(family.values)
         terms = [_mix_terms(joint, name) for name in joint.marginals]
         # Whether every variable depends on the axis of its own number alone.
         self.keeps_rows = all(list(axes) == [row] for row, axes in enumerate(terms))
         self.mapping = kernels.Mapping(
             kinds=kinds,
             parameters=parameters,
+            knots=knots,
             bounds=np.array([(m.lower, m.upper) for m in self._marginals]).reshape(count, 2),
-            pieces=np.vstack([np.empty((0, kernels.PIECE_TERMS)), *map(_fit_pieces, tables)]),
+            pieces=np.vstack(tables),
             mix_starts=np.cumsum([0, *map(len, terms)], dtype=np.int64),
             mix_columns=np.array([axis for row in terms for axis in row], dtype=np.int64),
             mix_weights=np.array([weight for row in terms for weight in row.values()], dtype=float),
@@ -52,7 +67,7 @@ class Transform:
     def idle_axes(self, used: list[bool]) -> NDArray[np.bool_]:
         """The axes that move no variable that is `used`, and none that may need `_fill_exactly`."""
         mapping, idle = self.mapping, np.ones(self._axes, dtype=bool)
-        needed = np.array(used, dtype=bool) | (mapping.kinds == kernels.TABULATED)
+        needed = np.array(used, dtype=bool) | (mapping.kinds >= kernels.TABULATED)
         idle[mapping.mix_columns[np.repeat(needed, np.diff(mapping.mix_starts))]] = False
         return idle
 
@@ -62,7 +77,7 @@ class Transform:
 
     def _fill_exactly(self, u: Floats, count: int, table: Floats) -> None:
         mapping = self.mapping
-        for row in np.flatnonzero(mapping.kinds == kernels.TABULATED):
+        for row in np.flatnonzero(mapping.kinds >= kernels.TABULATED):
             missing = np.flatnonzero(np.isnan(table[row, :count]))
             if missing.size:
                 # Term by term: a matrix product could round differently in another block.
@@ -85,17 +100,37 @@ def _start(marginal: Marginal) -> float:
     start = -kernels.PIECES / kernels.PIECES_PER_UNIT / 2
     kink = float(special.ndtri(marginal.family.kink)) if marginal.family else math.nan
     if math.isfinite(kink):
+        if marginal.draws > 1 or marginal.truncated:
+            kink = float(marginal.scores_at_odds(special.log_ndtr(kink) - special.log_ndtr(-kink)))
         start += kink % (1 / kernels.PIECES_PER_UNIT)
     return start
 
 
+def _knots(marginal: Marginal) -> Floats:
+    """Rows (start, x, slope, 0, ...): a discrete variable's in z, a hazard curve's in its depth."""
+    family = marginal.family
+    assert isinstance(family, listed.Steps | listed.Hazard)
+    knots = np.zeros((len(family.values), kernels.PIECE_TERMS))
+    knots[:, 1] = family.values
+    if isinstance(family, listed.Hazard):  # The variable's lower bound makes its flat part.
+        knots[:, 0], knots[:, 2] = family.depths, family.slopes
+    else:
+        knots[1:, 0] = marginal.breaks
+    return knots
+
+
 @functools.lru_cache(maxsize=1024)
 def _fit_pieces(marginal: Marginal) -> Floats:
-    """Chebyshev interpolants of x(z), each checked at other points and set to NaN if it misses."""
-    centres = np.arange(kernels.PIECES)[:, None] + 0.5
+    """Chebyshev interpolants of x(z), each checked at other points and set to NaN if it misses.
+
+    A hazard curve has corners, so its pieces are of the smooth depth -ln P(X > x) instead.
+    """
+    centres, start = np.arange(kernels.PIECES)[:, None] + 0.5, _start(marginal)
+    of_depth = isinstance(marginal.family, listed.Hazard)
 
     def exact(offsets: Floats) -> Floats:
-        return marginal.value_at(_start(marginal) + (centres + offsets) / kernels.PIECES_PER_UNIT)
+        z = start + (centres + offsets) / kernels.PIECES_PER_UNIT
+        return -marginal.log_tails_at(z)[1] if of_depth else marginal.value_at(z)
 
     nodes = np.polynomial.chebyshev.chebpts1(kernels.PIECE_TERMS) / 2
     checks = np.polynomial.chebyshev.chebpts2(kernels.PIECE_TERMS + 1) / 2
@@ -106,6 +141,6 @@ def _fit_pieces(marginal: Marginal) -> Floats:
         error = abs(np.polynomial.polynomial.polyval(checks, pieces.T) - expected)
         to_bound = np.minimum(expected - marginal.lower, marginal.upper - expected)
         allowed = _TOLERANCE * np.minimum(to_bound, marginal.std) + 1e-13 * abs(expected)
-    pieces[~(error <= allowed).all(axis=1)] = math.nan
+    pieces[~(error <= (_TOLERANCE / 100 if of_depth else allowed)).all(axis=1)] = math.nan
     pieces[[0, -1]] = math.nan  # Scores beyond the table land here.
     return np.ascontiguousarray(pieces, dtype=np.float64)
