@@ -104,6 +104,8 @@ def _hyperbolic(op: int, a: Lanes) -> Lanes:
 
 @inline
 def _apply_rarer(op: int, a: Lanes, b: Lanes) -> Lanes:
+    if op == Op.FINITE_OR:
+        return where(abs(a) < math.inf, a, b)
     if op <= Op.TAND:
         return _in_degrees(op, a)
     if op <= Op.ATAN2:

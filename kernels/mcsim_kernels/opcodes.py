@@ -43,3 +43,4 @@ class Op(IntEnum):
     TANH = auto()
     ERF = auto()
     ERFC = auto()
+    FINITE_OR = auto()  # a if it is finite, else b

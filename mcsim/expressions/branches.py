@@ -20,7 +20,9 @@ _MOST_BRANCHES, _MOST_DEPTH = 1024, 40
 _MOST_COMBINATIONS = 64  # Of the branches of two operands.
 _MOST_CASES = 8  # Where it is not known whether a result rises or falls with an operand.
 _MOST_STEPS = 400_000  # In all the branches of one node.
-_RISING, _RISING_IF_POSITIVE = (Op.ADD, Op.EXP, Op.ATAN), (Op.SQRT, Op.LOG, Op.LOG10)
+_ODD_AND_RISING = Op.ATAN, Op.SINH, Op.TANH, Op.ERF
+_RISING, _RISING_IF_POSITIVE = (Op.ADD, Op.EXP, *_ODD_AND_RISING), (Op.SQRT, Op.LOG, Op.LOG10)
+_OF_EITHER_SIGN = Op.LOG, Op.LOG10, Op.SIN, Op.COS, Op.TAN, Op.SIND, Op.COSD, Op.TAND, Op.ATAN2
 _ARITHMETIC: dict[Op, Callable[..., float]] = {
     Op.ADD: operator.add,
     Op.SUBTRACT: operator.sub,
@@ -140,7 +142,7 @@ def _slope(op: Op, place: int, operands: Sequence[Node]) -> int:
     one_signed = all(child.sign == branching.sign != 0 for child in branching.children)
     if op in _RISING or (op in _RISING_IF_POSITIVE and (one_signed or branching.kind == "min")):
         return 1
-    if op is Op.NEGATE:
+    if op in (Op.NEGATE, Op.ERFC):
         return -1
     if op is Op.SUBTRACT:
         return -1 if place else 1
@@ -165,10 +167,10 @@ def _sign(op: Op, operands: Sequence[Node]) -> int:
         return min(signs)
     if op is Op.MAXIMUM:
         return max(signs)
-    if op in (Op.ADD, Op.WHERE, Op.ATAN):
+    if op in (Op.ADD, Op.WHERE, Op.ASIN, *_ODD_AND_RISING):
         values = signs[-2:]
         return values[0] if values[0] == values[-1] else 0
     if op is Op.POWER:
         exponent = operands[1].number
         return 1 if signs[0] > 0 or (exponent is not None and exponent % 2 == 0) else 0
-    return 0 if op in (Op.LOG, Op.LOG10, Op.SIN, Op.COS, Op.TAN) else 1
+    return 0 if op in _OF_EITHER_SIGN else 1

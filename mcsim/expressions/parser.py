@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple, NoReturn
 
 from mcsim import limits
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError
+from mcsim.expressions import hints
 from mcsim_kernels.opcodes import Op
 
 # The instruction and the number of arguments; None means two or more.
@@ -19,7 +21,14 @@ FUNCTIONS: dict[str, tuple[Op, int | None]] = {
     "where": (Op.WHERE, 3),
 }
 CONSTANTS = {"pi": math.pi}
+# No variable or response may have these names. Those of the functions below are free for one.
+RESERVED = frozenset([*FUNCTIONS, *CONSTANTS])
+_FACTORS = {"radians": math.pi / 180, "degrees": 180 / math.pi}
+FUNCTIONS |= {
+    op.name.lower(): (op, 2 if op is Op.ATAN2 else 1) for op in Op if Op.SIND <= op <= Op.ERFC
+}
 _ARITY = {Op.NEGATE: 1} | {op: count for op, count in FUNCTIONS.values() if count}
+FUNCTIONS |= dict.fromkeys(_FACTORS, (Op.MULTIPLY, 1))
 
 _SUMS = {"+": Op.ADD, "-": Op.SUBTRACT}
 _PRODUCTS = {"*": Op.MULTIPLY, "/": Op.DIVIDE}
@@ -31,14 +40,6 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[<>=!]=|\S)"
 )
-_HINTS = {
-    "^": "Write ** for a power.",
-    "=": "Write only the right-hand side; to compare, use ==.",
-    "%": "Write a fraction, such as 0.15 for 15%.",
-    ",": "Write decimals with a point.",
-    **dict.fromkeys(("and", "or", "&", "|"), "Combine conditions with min (and) and max (or)."),
-    "if": "Write where(condition, a, b).",
-}
 
 # A number or a name is pushed on a stack; an Op replaces its operands there with its result.
 Step = float | str | Op
@@ -53,6 +54,10 @@ class _Token(NamedTuple):
 def arity(op: Op) -> int:
     """The number of operands that an instruction takes from the stack."""
     return _ARITY.get(op, 2)
+
+
+def names_in(steps: Iterable[Step]) -> list[str]:
+    return list(dict.fromkeys(step for step in steps if isinstance(step, str)))
 
 
 def parse(text: str) -> list[Step]:
@@ -91,8 +96,7 @@ class _Parser:
     def _unexpected(self, wanted: str) -> NoReturn:
         token = self._next
         found = f"'{token.text[:40]}'" if token.text else "the end"
-        plain = token.text.isascii() or token.kind == "name"
-        hint = _HINTS.get(token.text, "") if plain else "Type it as a plain half-width character."
+        hint = hints.for_symbol(token.text, self._text, token.position)
         self._fail(token, f"expected {wanted}, but found {found}. {hint}")
 
     def _expect(self, text: str, wanted: str) -> None:
@@ -160,14 +164,14 @@ class _Parser:
             self._expect(")", "an operator or ')'")
         elif self._next.text == "(":
             self._call(token)
-        elif token.text in FUNCTIONS:
+        elif token.text in FUNCTIONS and token.text in RESERVED:
             self._fail(token, f"'{token.text}' is a function. Write {token.text}(...).")
         else:
             self._steps.append(CONSTANTS.get(token.text, token.text))
 
     def _call(self, name: _Token) -> None:
         if name.text not in FUNCTIONS:
-            hint = "Did you mean 'log'?" if name.text == "ln" else suggest(name.text, FUNCTIONS)
+            hint = hints.for_function(name.text, FUNCTIONS)
             self._fail(name, f"'{name.text}' is not a function. {hint}")
         op, takes = FUNCTIONS[name.text]
         given = 0
@@ -181,5 +185,7 @@ class _Parser:
         if given != (takes or max(given, 2)):
             wanted = "1 value" if takes == 1 else f"{takes or '2 or more'} values"
             self._fail(name, f"{name.text} takes {wanted}, not {given}.")
+        if name.text in _FACTORS:
+            self._steps.append(_FACTORS[name.text])
         if takes:
             self._steps.append(op)

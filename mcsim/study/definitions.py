@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mcsim.errors import InputError, error_key, suggest
-from mcsim.expressions.parser import COMPARISONS, CONSTANTS, FUNCTIONS, Step, parse
+from mcsim.expressions.parser import COMPARISONS, FUNCTIONS, RESERVED, Step, names_in, parse
 from mcsim.models.base import ModelSpec
 from mcsim_kernels.opcodes import Op
 
@@ -12,7 +12,7 @@ _MARGIN_AFTER_COLLAPSE = -1.0
 
 def check_name(name: str, key: str) -> None:
     """Refuse a name that an expression could not use."""
-    if name in FUNCTIONS or name in CONSTANTS:
+    if name in RESERVED:
         message = f"the name '{name}' is the trouble: expressions already use it. Rename it."
         raise InputError(message, key)
     if not (name.isidentifier() and name.replace("_", "a").isalnum()):
@@ -37,7 +37,12 @@ class Definitions:
         self.programs: dict[int, tuple[str, Sequence[Step | tuple[int]]]] = {}
         self._rows = {name: [row] for row, name in enumerate(variables)}
         self._sources = {row: {name} for row, name in enumerate(variables)}
-        model_reads = spec.variables_read(variables)
+        # The variables that the model reads, by name or within an expression.
+        self.model_reads = model_reads = {
+            name
+            for text in spec.variables_read(variables)
+            for name in ([text] if text in self._rows else names_in(parse(text)))
+        }
         built_in = [
             *enumerate(built_in_responses, self.first_response),
             *enumerate((f"g_{name}" for name in built_in_states), self.first_limit_state),
@@ -110,6 +115,8 @@ class Definitions:
         if name not in self._rows:
             if name in self.responses:
                 raise InputError(f"uses '{name}' before it is defined. Move that line above this.")
+            if name in FUNCTIONS:
+                raise InputError(f"'{name}' is a function. Write {name}(...).")
             raise InputError(f"'{name}' is not a variable or response. {suggest(name, self._rows)}")
         if len(self._rows[name]) > 1:
             raise InputError(f"'{name}' is both a variable and a result. Rename the variable.")

@@ -59,6 +59,11 @@ class Layout:
         self.trial_rows += 1
         return self.trial_rows - 1
 
+    def add_input(self, text: str) -> int:
+        """A hidden row for an expression, which `source` then finds as it does a variable."""
+        self._variables[text] = self.hidden_row()
+        return self._variables[text]
+
     def temporary(self) -> int:
         self._short_rows.append(math.nan)
         return -len(self._short_rows)
