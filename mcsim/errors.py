@@ -1,9 +1,12 @@
 """The errors that mcsim raises on purpose."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+_MOST_LISTED, _NO_SLIP = 30, 3
 
 
 class McsimError(Exception):
@@ -99,12 +102,53 @@ def error_key(key: str) -> Iterator[None]:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or lists the choices if none is near."""
+    """A sentence that offers what the word misspells, or else lists the choices."""
+    choices, typed = list(choices), _letters(word[:100])
+    slips = {choice: _slips(typed, _letters(choice)) for choice in choices}
+    fewest = min(slips.values(), default=_NO_SLIP)
+    nearest = [f"'{choice}'" for choice, count in slips.items() if count == fewest]
+    if fewest < _NO_SLIP and len(nearest) <= 3:
+        return f"Did you mean {' or '.join(nearest)}?"
+    if len(choices) > _MOST_LISTED:
+        choices.sort(key=lambda each: -difflib.SequenceMatcher(None, typed, _letters(each)).ratio())
+    return list_choices(choices)
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"[-_\s]", "", word.casefold())
+
+
+def _slips(typed: str, choice: str) -> int:
+    """How many slips of the fingers turn one into the other; `_NO_SLIP` if it is another word.
+
+    Another number, a prefix or suffix (undrained, depth_mm), or max for min makes another word.
+    """
+    short, long = sorted((typed, choice), key=len)
+    allowed, extra = (2 if len(long) >= 8 else 1), len(long) - len(short)
+    if extra > allowed or (extra > 1 and (long.startswith(short) or long.endswith(short))):
+        return _NO_SLIP
+    opposite = typed != choice and typed.replace("max", "min") == choice.replace("max", "min")
+    if opposite or re.findall(r"\d+", typed) != re.findall(r"\d+", choice):
+        return _NO_SLIP
+    count = _edits(typed, choice, allowed)
+    return count if count <= allowed and (count == 0 or extra or len(long) > 2) else _NO_SLIP
+
+
+def _edits(first: str, second: str, most: int) -> int:
+    """The letters to add, drop, change or swap with a neighbour; over `most` if it takes more."""
+    while first and first[:1] == second[:1]:
+        first, second = first[1:], second[1:]
+    if not (first and second and most):
+        return max(len(first), len(second))
+    rests = [(first[1:], second), (first, second[1:]), (first[1:], second[1:])]
+    if first[:2] == second[1::-1]:
+        rests.append((first[2:], second[2:]))
+    return 1 + min(_edits(*rest, most - 1) for rest in rests)
+
+
+def list_choices(choices: Iterable[str]) -> str:
     choices = list(choices)
-    folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold()[:100], folded, n=1)
-    if nearest:
-        return f"Did you mean '{folded[nearest[0]]}'?"
     if not choices:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+    more = ", ..." if len(choices) > _MOST_LISTED else ""
+    return f"Choose from: {', '.join(choices[:_MOST_LISTED])}{more}."

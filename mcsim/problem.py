@@ -9,10 +9,12 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import TrialError
 from mcsim.expressions.compiler import compile_program
+from mcsim.expressions.inputs import InputPrograms, joint_with
 from mcsim.models.base import Audit, Context, Watch
 from mcsim.monitor import SILENT, Monitor
 from mcsim.study.study import CheckedStudy
 from mcsim.study.systems import Systems
+from mcsim.variables.joint import Joint
 from mcsim.variables.layout import Layout, padded_zeros
 from mcsim.variables.streams import Streams
 from mcsim.variables.transform import Transform
@@ -40,14 +42,25 @@ class Problem:
         self.variables, self.axes = list(study.variables), study.joint.random
         self.responses = study.definitions.responses
         self.limit_states = study.definitions.limit_states
-        self.systems = Systems(study.spec, study.definitions, study.joint.marginals)
+        self.systems = Systems(
+            study.spec, study.definitions, study.joint.marginals, study.inputs.have_branches
+        )
         self.layout = Layout(self.variables, self.responses, self.limit_states)
         self.transform = Transform(study.joint)
+        inputs = InputPrograms(study.inputs.expressions, study.joint, self.layout)
+        joint = joint_with(study.inputs.expressions, study.joint)
         with study.named_in_errors():
-            self.model = study.spec.build(Context(self.layout, study.joint, study.files, monitor))
+            self.model = study.spec.build(Context(self.layout, joint, study.files, monitor))
         programs = study.definitions.programs
-        self.program = compile_program(study.definitions.steps_to_run(), self.layout)
-        self.watches = [*_clip_watches(study, self.layout), *self.model.watches]
+        results = range(self.layout.first_response, self.layout.visible_rows)
+        built_in = [
+            *(row for row in results if row not in programs),
+            *self.model.search_rows.values(),
+        ]
+        steps = inputs.after(built_in) | study.definitions.steps_to_run()
+        # The `prelude` runs before the model, and the `program` after it.
+        self.prelude, self.program = inputs.before, compile_program(steps, self.layout)
+        self.watches = [*_clip_watches(study, joint, self.layout), *self.model.watches]
         values = len(self.axes) + self.layout.trial_rows
         # Within the pipeline a small block costs no call from Python (see `Workspace`).
         self.cached_block_size = max(power_of_two_below(_CACHED_VALUES / values), TILE)
@@ -59,7 +72,7 @@ class Problem:
         # Sharing rows with the normal values leaves more of the cache free. Idle axes would have
         # the others mapped twice.
         self.maps_in_place = self.transform.keeps_rows and not self.idle_axes.any()
-        work = values + len(self.program) / 8
+        work = values + (len(self.prelude) + len(self.program)) / 8
         self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
         # By size. A search calls `at_normal` thousands of times; a thread takes its block out.
         self._spare_blocks: dict[int, Block] = {}
@@ -82,6 +95,8 @@ class Problem:
             raise
 
     def _evaluate_table(self, table: Floats, count: int, counting: bool = False) -> None:
+        if len(self.prelude):
+            run_program(self.prelude, table, count)
         (self.model.evaluate_for_counting if counting else self.model.evaluate)(table, count)
         if len(self.program):
             run_program(self.program, table, count)
@@ -146,13 +161,13 @@ def power_of_two_below(number: float) -> int:
     return 1 << max(math.floor(math.log2(number)), 0)
 
 
-def _clip_watches(study: CheckedStudy, layout: Layout) -> Iterator[Watch]:
+def _clip_watches(study: CheckedStudy, joint: Joint, layout: Layout) -> Iterator[Watch]:
     """A watch for each variable that can leave the range of an input that it feeds."""
     keys: dict[tuple[str, float, float], list[str]] = {}
     for key, name in study.inputs.items():
         keys.setdefault((str(name), name.low, name.high), []).append(key)
     for (variable, low, high), fed in keys.items():
-        marginal = study.joint.marginals[variable]
+        marginal = joint.marginals[variable]
         leaves = {f"below {low:g}": marginal.lower < low, f"above {high:g}": marginal.upper > high}
         sides = [side for side, possible in leaves.items() if possible]
         if sides and variable in layout.variables_used:

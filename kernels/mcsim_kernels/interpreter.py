@@ -5,7 +5,15 @@ import math
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.opcodes import TILE, Op
 from mcsim_kernels.simd import lanes
-from mcsim_kernels.simd.elementary import atan, exp, expm1_moderate, log, power, sincos, sincos_turned
+from mcsim_kernels.simd.elementary import (
+    atan,
+    exp,
+    expm1_moderate,
+    log,
+    power,
+    sincos,
+    sincos_turned,
+)
 from mcsim_kernels.simd.lanes import WIDTH, Floats, Integers, Lanes, Mask, load, store, where
 
 _ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which lands in the low bits.

@@ -60,6 +60,7 @@ def run_blocks(
     streams: NDArray[np.uint64],
     idle: NDArray[np.bool_],
     mapping: Mapping,
+    prelude: Integers,
     call: Any,
     program: Integers,
     plan: Plan,
@@ -88,6 +89,7 @@ def run_blocks(
                 fill_stream(seed, stream, start, count, u, axis)
         if to_physical(mapping, u, count, table):
             return start
+        run_program(prelude, table, count)
         _evaluate(call, table, count)
         run_program(program, table, count)
         if count_block(plan, table, start, count, sums, buffer):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import typing
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
@@ -13,10 +14,12 @@ from mcsim.errors import InputError, suggest
 
 # Any size beyond these is a typing error, and its powers would overflow inside a model.
 _LARGEST_SIZE, _SMALLEST_SIZE = 1e30, 1e-30
+# No expression: a number in quotes or with a unit ("1e-3", "15 kN/m2"), or text with no letter.
+_NUMBER_TEXT = re.compile(r"\s*[-+]?(?>[\d.,]+(?:[eE][-+]?\d+)?)\s*(?:[^\W\d].*|°.*)?|[\W\d]*")
 
 
 class VariableName(str):
-    """A variable named where a model takes a number, with the range that the model clips it to."""
+    """A variable or an expression where a model takes a number, and the range it is clipped to."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -69,13 +72,15 @@ def number_between(low: float = -math.inf, high: float = math.inf) -> PlainValid
 
 
 def check_input(value: Any, low: float = -math.inf, high: float = math.inf) -> float | str:
-    """A number from `low` to `high`, or the name of a variable whose draws are clipped to them."""
-    if isinstance(value, str) and value.isidentifier():
-        name = VariableName(value)
+    """A number from `low` to `high`, or a variable or expression that is clipped to them."""
+    if isinstance(value, str) and (value.isidentifier() or not _NUMBER_TEXT.fullmatch(value)):
+        name = VariableName(value.strip())
         name.low, name.high = low, high
         return name
     if not isinstance(value, str | int | float):
-        raise InputError(f"must be a number or a variable's name, not {_show(value)}.")
+        raise InputError(
+            f"must be a number, a variable's name or an expression, not {_show(value)}."
+        )
     return check_number(value, max(low, -_LARGEST_SIZE), min(high, _LARGEST_SIZE))
 
 

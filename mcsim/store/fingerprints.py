@@ -8,12 +8,16 @@ from typing import Any
 from mcsim.inputs.paths import plain_copy, set_path
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
+from mcsim.variables.statements import LABELS
 
 
 def fingerprint(study: CheckedStudy, siblings: bool = True) -> str:
     """A hash of all that decides a run's trials, and not of how many there are."""
     data = plain_copy(study.data) | {"format": STUDY_FORMAT, "title": ""}
     data.pop("report", None)
+    for keys in data.get("variables", {}).values():
+        for label in LABELS if isinstance(keys, dict) else ():
+            keys.pop(label, None)
     data["analysis"] = study.analysis.model_dump(include={"method", "seed", "keep"})
     for key, name in study.input_files().items():
         if siblings or not key.startswith("model.siblings."):

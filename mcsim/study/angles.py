@@ -16,7 +16,7 @@ def angle_warnings(
     marginals: Mapping[str, Marginal],
 ) -> Iterator[str]:
     """For sin, cos or tan of a bare variable, or of the earth-pressure angle 45 ± phi / 2."""
-    found = {}
+    found: dict[tuple[str, str], None] = {}
     for place, op in enumerate(steps):
         if not (op is Op.SIN or op is Op.COS or op is Op.TAN):
             continue

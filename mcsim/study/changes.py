@@ -37,7 +37,9 @@ def full_path(data: Mapping[str, Any], path: str, tables: Collection[str]) -> st
     if isinstance(keys := variables.get(path), dict):
         key = next((key for key in _CENTRES if key in keys), None)
         example = f", such as variables.{path}.{key}" if key else ""
-        raise InputError(f"is a random variable, not a constant. Name one of its keys{example}.", path)
+        raise InputError(
+            f"is a random variable, not a constant. Name one of its keys{example}.", path
+        )
     raise InputError(f"unknown key. {suggest(path, [*constants, *tables])}", path)
 
 

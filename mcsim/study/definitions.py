@@ -35,6 +35,7 @@ class Definitions:
         self.variables_read: set[str] = set()
         # For each expression's row: its key, and its steps with (row,) in place of each name.
         self.programs: dict[int, tuple[str, Sequence[Step | tuple[int]]]] = {}
+        self.parsed: dict[str, Sequence[Step]] = {}  # By key, with the names still in place.
         self._rows = {name: [row] for row, name in enumerate(variables)}
         self._sources = {row: {name} for row, name in enumerate(variables)}
         # The variables that the model reads, by name or within an expression.
@@ -104,7 +105,8 @@ class Definitions:
 
     def _add(self, row: int, name: str, key: str, text: str) -> None:
         with error_key(key):
-            steps = [(self._row_of(s),) if isinstance(s, str) else s for s in parse(text)]
+            parsed = self.parsed[key] = parse(text)
+            steps = [(self._row_of(s),) if isinstance(s, str) else s for s in parsed]
         operands = {step[0] for step in steps if isinstance(step, tuple)}
         self.programs[row] = key, steps
         self._sources[row] = set().union(*(self._sources[operand] for operand in operands))

@@ -48,8 +48,8 @@ def _beta(value: Any) -> float:
 
 
 def _path(value: Any) -> str:
-    if not isinstance(value, str) or "." not in value:
-        raise InputError('must be a dotted path in quotes, such as "variables.R.mean".')
+    if not isinstance(value, str) or not ("." in value or value.isidentifier()):
+        raise InputError('must be a constant\'s name, or a dotted path such as "variables.R.mean".')
     return value
 
 

@@ -4,22 +4,25 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from mcsim.errors import InputError, error_key
-from mcsim.expressions.parser import Step, names_in, parse
+from mcsim.expressions.parser import COMPARISONS, Step, names_in, parse
 from mcsim.expressions.plain import value_of
 from mcsim.inputs.schema import VariableName, check_known, walk
 from mcsim.models.base import ModelSpec
 from mcsim.variables.joint import Joint
+from mcsim_kernels.opcodes import Op
+
+_BRANCHING = Op.MINIMUM, Op.MAXIMUM, Op.ABS, Op.WHERE, *COMPARISONS.values()
 
 
-class ModelInputs:
-    """`by_key` has each input's name or text, and `expressions` the steps of each such text."""
+class ModelInputs(dict[str, VariableName]):
+    """Each input's name or text, by its key. `expressions` has the steps of each such text."""
 
     def __init__(self, spec: ModelSpec, joint: Joint) -> None:
         values = walk(spec, "model", plain=False)
-        self.by_key = {key: text for key, text in values if isinstance(text, VariableName)}
+        super().__init__((key, text) for key, text in values if isinstance(text, VariableName))
         self.expressions: dict[str, Sequence[Step]] = {}
         self._marginals = joint.marginals
-        for key, text in self.by_key.items():
+        for key, text in self.items():
             if text.isidentifier():
                 check_known(text, joint.marginals, "[variables]", key)
             else:
@@ -44,8 +47,14 @@ class ModelInputs:
         names = names_in(self.expressions.get(text, [text]))
         return self.at(text, {name: self._marginals[name].mean for name in names})
 
+    @property
+    def have_branches(self) -> bool:
+        """Whether an expression holds a min, max, abs or condition, which the model then hides."""
+        steps = (step for each in self.expressions.values() for step in each)
+        return any(isinstance(step, Op) and step in _BRANCHING for step in steps)
+
     def programs(self) -> Iterator[tuple[str, Sequence[Step]]]:
         """The key and the steps of each input that is an expression."""
-        for key, text in self.by_key.items():
+        for key, text in self.items():
             if text in self.expressions:
                 yield key, self.expressions[text]

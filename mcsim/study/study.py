@@ -12,16 +12,20 @@ from mcsim import limits
 from mcsim.errors import InputError, suggest
 from mcsim.inputs import schema
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.paths import plain_copy, with_path
-from mcsim.inputs.schema import About, FileName, Table, VariableName, check_known, validate, walk
+from mcsim.inputs.paths import plain_copy
+from mcsim.inputs.schema import About, FileName, Table, check_known, validate, walk
 from mcsim.inputs.text import decode, read_bytes
 from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
 from mcsim.models.base import ModelSpec
 from mcsim.study.analysis import Analysis
+from mcsim.study.angles import angle_warnings
+from mcsim.study.changes import changed, full_path, with_frozen_stated
 from mcsim.study.definitions import Definitions, check_name
 from mcsim.study.design_tables import DesignTables
 from mcsim.study.examples import bundled_paths
+from mcsim.study.model_inputs import ModelInputs
+from mcsim.variables.hazard_file import with_file_read
 from mcsim.variables.joint import Joint
 from mcsim.variables.spec import Correlation, Variable
 
@@ -65,7 +69,9 @@ class CheckedStudy:
         self.file, self.files, self._notices = file, files, notices
         self.warnings = list(notices)
         with self.named_in_errors():
-            self.data: dict[str, Any] = dict(data) if parent else plain_copy(data)
+            self.data: dict[str, Any] = (
+                dict(data) if parent else with_frozen_stated(plain_copy(data))
+            )
             _check_format(self.data.get("format", FORMAT))
             tables = self.data | (parent._checked_tables(self.data) if parent else {})
             self.document: _Document = validate(_Document, tables)
@@ -82,8 +88,8 @@ class CheckedStudy:
                 if parent and parent._joint_inputs() == self._joint_inputs()
                 else Joint(self.variables, document.correlation, self.spec.shared_variables())
             )
+            self.inputs = ModelInputs(self.spec, self.joint)
             self.definitions = Definitions(self.spec, list(self.variables))
-            self.inputs = self._check_inputs()
             self._check_result_names()
         self.warnings += [*self.joint.warnings, *self._input_warnings(document.variables)]
 
@@ -100,8 +106,12 @@ class CheckedStudy:
         if not values:
             return self
         with self.named_in_errors():
-            data = _changed(self.data, values)
+            data = changed(self.data, values, _Document.model_fields)
             return CheckedStudy(data, self.file, self.files, self._notices, parent=self)
+
+    def full_path(self, path: str) -> str:
+        """The dotted path that a constant's bare name stands for, or else the path itself."""
+        return full_path(self.data, path, _Document.model_fields)
 
     def input_files(self) -> dict[str, str]:
         """The name of each file that the study refers to, by its key.
@@ -134,6 +144,9 @@ class CheckedStudy:
     def _walk(self) -> Iterator[tuple[str, Any]]:
         yield from walk(self.spec, "model", plain=False)
         yield from walk(self.spec.implied_files(self.files), "model")
+        for name, variable in self.document.variables.items():
+            if variable.file:
+                yield f"variables.{name}.file", variable.file
         for name, table in self.document:
             if isinstance(table, Table):
                 yield from walk(table, name)
@@ -145,14 +158,10 @@ class CheckedStudy:
         for name in derived.keys() & declared.keys():
             message = "the model makes a variable of this name itself. Rename this one."
             raise InputError(message, f"variables.{name}")
-        return declared | derived
-
-    def _check_inputs(self) -> dict[str, VariableName]:
-        values = walk(self.spec, "model", plain=False)
-        inputs = {key: name for key, name in values if isinstance(name, VariableName)}
-        for key, name in inputs.items():
-            check_known(name, self.variables, "[variables]", key)
-        return inputs
+        files, warnings = self.files, self.warnings
+        return {
+            n: with_file_read(n, each, files, warnings) for n, each in declared.items()
+        } | derived
 
     def _check_result_names(self) -> None:
         states, report = self.definitions.limit_states, self.document.report
@@ -170,7 +179,7 @@ class CheckedStudy:
                 check_known(name, own, "your own responses and limit states", key)
 
     def _input_warnings(self, declared: dict[str, Variable]) -> Iterator[str]:
-        used = self.spec.variables_read(list(self.variables)) | self.definitions.variables_read
+        used = self.definitions.model_reads | self.definitions.variables_read
         for name, variable in declared.items():
             if name not in used:
                 yield f"variables.{name}: nothing uses this variable. Use it or remove it."
@@ -179,8 +188,9 @@ class CheckedStudy:
                     f"variables.{name}.cov: {variable.cov:g} means {variable.cov:.0%}. "
                     f"For {variable.cov:g}%, write {variable.cov / 100:g}."
                 )
-        marginals = self.joint.marginals
-        yield from schema.unusual_values(self.spec, "model", lambda name: marginals[name].mean)
+        yield from schema.unusual_values(self.spec, "model", self.inputs.at_means)
+        for key, steps in (*self.inputs.programs(), *self.definitions.parsed.items()):
+            yield from angle_warnings(key, steps, self.variables, self.joint.marginals)
 
 
 def _check_format(number: Any) -> None:
@@ -189,12 +199,6 @@ def _check_format(number: Any) -> None:
         raise InputError(message, "format")
     if type(number) is not int or number < 1:
         raise InputError(f"must be {FORMAT}.", "format")
-
-
-def _changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    for path, value in values.items():
-        data = with_path(data, path, value)
-    return data
 
 
 def read_study(source: str | os.PathLike[str], values: Mapping[str, Any]) -> CheckedStudy:
@@ -209,7 +213,7 @@ def read_study(source: str | os.PathLike[str], values: Mapping[str, Any]) -> Che
     warnings: list[str] = []
     data = parse_toml(decode(read_bytes(path), file, warnings), file)
     try:
-        data = _changed(data, values)
+        data = changed(data, values, _Document.model_fields)
     except InputError as error:
         raise InputError(error.message, error.key, file) from None
     return CheckedStudy(data, file, InputFiles(path.parent), warnings)

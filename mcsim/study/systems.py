@@ -18,11 +18,15 @@ class Systems:
     """The limit states' systems, found on first use so that counting does not pay for them."""
 
     def __init__(
-        self, spec: ModelSpec, definitions: Definitions, marginals: Mapping[str, Marginal]
+        self,
+        spec: ModelSpec,
+        definitions: Definitions,
+        marginals: Mapping[str, Marginal],
+        inputs_branch: bool = False,
     ) -> None:
         self._definitions, self._marginals = definitions, marginals
         self._programs = definitions.steps_to_run()
-        self._declared, self._model_hides = spec.branches(), spec.hides_branches
+        self._declared, self._model_hides = spec.branches(), spec.hides_branches or inputs_branch
         self._systems: dict[tuple[str, bool], System] = {}
 
     def of(self, name: str, complement: bool = False) -> System:

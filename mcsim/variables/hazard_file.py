@@ -14,7 +14,9 @@ _KEYS = {
 }
 
 
-def with_file_read(name: str, variable: Variable, files: InputFiles, warnings: list[str]) -> Variable:
+def with_file_read(
+    name: str, variable: Variable, files: InputFiles, warnings: list[str]
+) -> Variable:
     """The variable with the rows of its `file` as lists. The values' column may have its name."""
     if variable.file is None:
         return variable

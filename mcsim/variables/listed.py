@@ -46,7 +46,9 @@ class Discrete(Steps):
     def native_moments(cls, keys: Any) -> tuple[float, float]:
         _check_lengths(keys.values, keys.probabilities, "probabilities")
         if min(keys.probabilities) < 0:
-            raise InputError(f"must be 0 or more, not {min(keys.probabilities):g}.", "probabilities")
+            raise InputError(
+                f"must be 0 or more, not {min(keys.probabilities):g}.", "probabilities"
+            )
         if abs((total := math.fsum(keys.probabilities)) - 1) > _SUM_TOLERANCE:
             message = f"must sum to 1, not {total:.8g}. Write fractions, such as 0.15 for 15%."
             raise InputError(message, "probabilities")
@@ -57,7 +59,7 @@ class Discrete(Steps):
     def _possible(keys: Any) -> tuple[Floats, Floats]:
         """The distinct values that can occur, in rising order, and their probabilities."""
         values, places = np.unique(keys.values, return_inverse=True)
-        probabilities = np.bincount(places, keys.probabilities)
+        probabilities = np.bincount(places, keys.probabilities).astype(float)
         return values[probabilities > 0], probabilities[probabilities > 0]
 
 
@@ -126,7 +128,7 @@ def _check_lengths(values: Sequence[float], others: Sequence[float], key: str) -
 
 
 def _check_order(given: Sequence[float], rising: Floats, verb: str, key: str) -> Floats:
-    for place in np.flatnonzero(np.diff(rising) <= 0):
+    for place in np.flatnonzero(np.diff(rising) <= 0).tolist():
         pair = f"{given[place]:g} is followed by {given[place + 1]:g}"
         raise InputError(f"must {verb} from each row to the next, but {pair}.", key)
     return rising

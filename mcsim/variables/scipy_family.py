@@ -56,12 +56,12 @@ def table_of_frozen(given: Any) -> Any:
     stats = sys.modules.get("scipy.stats")
     if stats is None or not (hasattr(given, "cdf") and hasattr(given, "support")):
         return given
-    kind = getattr(given, "dist", given)
+    kind: Any = getattr(given, "dist", given)
     frozen = given if kind is not given else None
-    named = _distributions().get(getattr(kind, "name", ""))
+    name = getattr(kind, "name", "")
     if hasattr(kind, "xk") and not (frozen and (frozen.args or frozen.kwds)):
         return {"dist": "discrete", "values": kind.xk.tolist(), "probabilities": kind.pk.tolist()}
-    if frozen is None or type(named) is not type(kind):
+    if frozen is None or type(_distributions().get(name)) is not type(kind):
         raise InputError(
             "cannot be stored with the study. Give a named distribution of scipy.stats with its "
             "parameters, such as scipy.stats.genpareto(0.1, scale=2.0)."
@@ -72,7 +72,7 @@ def table_of_frozen(given: Any) -> Any:
     for key, value in plain.items():
         if isinstance(value, float) and math.isinf(value):  # Such as truncnorm's open end.
             plain[key] = math.copysign(1e100, value)
-    return {"dist": "scipy", "name": kind.name, "parameters": plain}
+    return {"dist": "scipy", "name": name, "parameters": plain}
 
 
 def _freeze(name: str, parameters: dict[str, float]) -> Any:

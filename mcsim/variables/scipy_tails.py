@@ -107,7 +107,7 @@ class _Integral:
         x, stretch = self._place(t)
         return np.nan_to_num(self._frozen.pdf(x) * stretch, nan=0.0, posinf=0.0).clip(0.0)
 
-    def _mass(self, first: Floats, last: Floats) -> Floats:
+    def _mass(self, first: Any, last: Any) -> Floats:
         half = (last - first) / 2
         t = (first + half)[:, None] + half[:, None] * _NODES
         # No matrix product, which could round a value differently among other neighbours.

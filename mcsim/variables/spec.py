@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError, error_key
-from mcsim.inputs.schema import File, Positive, Table, check_number, number_between
+from mcsim.inputs.schema import About, File, Positive, Table, check_number, number_between
 from mcsim.variables.catalogue import FAMILIES, check_family
 from mcsim.variables.statements import check_keys
 
@@ -54,55 +54,68 @@ def _check_fractile(value: Any) -> float:
 _Numbers = Annotated[tuple[float, ...], PlainValidator(_check_numbers)]
 
 
-def _key(description: str) -> Any:
-    return Field(default=None, description=description)
-
-
 class Variable(Table):
     """A random variable. A plain number stands for a constant."""
 
-    dist: Literal[*FAMILIES] = Field(description="The family of the distribution.")  # type: ignore[valid-type]
-    mean: _Real | None = _key("The variable's own mean, before any truncation or extreme.")
-    cov: _Spread | None = _key("The std as a fraction of the mean's size: 0.15 for 15%.")
-    std: _Spread | None = _key("The variable's own standard deviation.")
-    lower: _Real | None = _key("The least value. It truncates a family that has no such end.")
-    upper: _Real | None = _key("The greatest value. It truncates a family that has no such end.")
-    mode: _Real | None = _key("The likeliest value of a triangular variable.")
-    value: _Real | None = _key("The value of a constant.")
-    characteristic: _Real | None = _key(
-        "A characteristic value, in place of the mean. Calibration takes it as the nominal value."
-    )
-    fractile: Annotated[float, PlainValidator(_check_fractile)] | None = _key(
-        "The probability of not exceeding the characteristic value."
-    )
-    median: _Real | None = _key("The median of a lognormal variable, in place of the mean.")
-    log_mean: Annotated[float, number_between(-300.0, 300.0)] | None = _key(
-        "The mean of a lognormal variable's natural logarithm."
-    )
-    log_std: Annotated[float, number_between(0.0, 5.0)] | None = _key(
-        "The standard deviation of a lognormal variable's natural logarithm."
-    )
-    location: _Real | None = _key("The location parameter of gumbel, gumbel_min or gev.")
-    scale: Positive | None = _key("The scale parameter, in the variable's unit. It is not a rate.")
-    shape: _Real | None = _key(
-        "The shape parameter of weibull, gamma or gev. For gev, above 0 is the heavy tail."
-    )
-    shift: _Real | None = _key("The lower end of lognormal, weibull, gamma or exponential.")
-    maximum_of: _Draws | None = _key("Take the largest of so many independent draws.")
-    minimum_of: _Draws | None = _key("Take the smallest of so many independent draws.")
-    values: _Numbers | None = _key("The values of a discrete variable, or of a hazard curve.")
-    probabilities: _Numbers | None = _key("The probability of each discrete value. They sum to 1.")
-    exceedance: _Numbers | None = _key("The chance that each value is exceeded in one year.")
-    return_periods: _Numbers | None = _key("The return period of each value, in years.")
-    file: File | None = _key(
-        "A table of a hazard curve, with the columns value, and exceedance or return_period."
-    )
-    name: str | None = _key("The name of a distribution in scipy.stats.")
-    parameters: Annotated[dict[str, float], PlainValidator(_check_parameters)] | None = _key(
-        "The parameters of SciPy's distribution, under SciPy's names."
-    )
-    unit: str | None = _key("The unit, for tables and reports. It converts nothing.")
-    description: str | None = _key("What the variable is, for tables and reports.")
+    dist: Literal[*FAMILIES]  # type: ignore[valid-type]
+    mean: _Real | None = None
+    cov: _Spread | None = None
+    std: _Spread | None = None
+    lower: _Real | None = None
+    upper: _Real | None = None
+    mode: _Real | None = None
+    value: _Real | None = None
+    characteristic: _Real | None = None
+    fractile: Annotated[float, PlainValidator(_check_fractile)] | None = None
+    median: _Real | None = None
+    log_mean: Annotated[float, number_between(-300.0, 300.0)] | None = None
+    log_std: Annotated[float, number_between(0.0, 5.0)] | None = None
+    location: _Real | None = None
+    scale: Positive | None = None
+    shape: _Real | None = None
+    shift: _Real | None = None
+    maximum_of: _Draws | None = None
+    minimum_of: _Draws | None = None
+    values: _Numbers | None = None
+    probabilities: _Numbers | None = None
+    exceedance: _Numbers | None = None
+    return_periods: _Numbers | None = None
+    file: File | None = None
+    name: str | None = None
+    parameters: Annotated[dict[str, float], PlainValidator(_check_parameters)] | None = None
+    unit: str | None = None
+    description: str | None = None
+
+    about: ClassVar = {
+        "dist": About("", "The family of the distribution."),
+        "mean": About("", "The variable's own mean, before any truncation or extreme."),
+        "cov": About("", "The std as a fraction of the mean's size: 0.15 for 15%."),
+        "std": About("", "The variable's own standard deviation."),
+        "lower": About("", "The least value. It truncates a family that has no such end."),
+        "upper": About("", "The greatest value. It truncates a family that has no such end."),
+        "mode": About("", "The likeliest value of a triangular variable."),
+        "value": About("", "The value of a constant."),
+        "characteristic": About("", "In place of the mean; also calibration's nominal value."),
+        "fractile": About("", "The probability of not exceeding the characteristic value."),
+        "median": About("", "The median of a lognormal variable, in place of the mean."),
+        "log_mean": About("", "The mean of a lognormal variable's natural logarithm."),
+        "log_std": About("", "The standard deviation of a lognormal variable's natural logarithm."),
+        "location": About("", "The location parameter of gumbel, gumbel_min or gev."),
+        "scale": About("", "The scale parameter, in the variable's unit. It is not a rate."),
+        "shape": About("", "Of weibull, gamma or gev. For gev, above 0 is the heavy tail."),
+        "shift": About("", "The lower end of lognormal, weibull, gamma or exponential."),
+        "maximum_of": About("", "Take the largest of so many independent draws."),
+        "minimum_of": About("", "Take the smallest of so many independent draws."),
+        "values": About("", "The values of a discrete variable, or of a hazard curve."),
+        "probabilities": About("", "The probability of each discrete value. They sum to 1."),
+        "exceedance": About("", "The chance that each value is exceeded in one year."),
+        "return_periods": About("", "The return period of each value, in years."),
+        "file": About("", "A hazard curve's table: value, and exceedance or return_period."),
+        "name": About("", "The name of a distribution in scipy.stats."),
+        "parameters": About("", "The parameters of SciPy's distribution, under SciPy's names."),
+        "unit": About("", "The unit, for tables and reports. It converts nothing."),
+        "description": About("", "What the variable is, for tables and reports."),
+    }
 
     @model_validator(mode="before")
     @classmethod
@@ -136,18 +149,17 @@ def _check_pair(value: Any) -> tuple[str, str, float]:
 class Correlation(Table):
     """The coefficients that join variables by a Gaussian copula."""
 
-    space: Literal["physical", "normal", "rank"] = Field(
-        default="physical",
-        description="What a coefficient is: Pearson's r of the variables (physical) or of their "
-        "normal scores (normal), or Spearman's rank correlation (rank).",
-    )
-    pairs: list[Annotated[tuple[str, str, float], PlainValidator(_check_pair)]] = Field(
-        default=[], description='Two names and their coefficient, such as ["R", "S", 0.3].'
-    )
-    names: list[str] = Field(default=[], description="The variables of the matrix, in its order.")
-    matrix: list[list[Annotated[float, number_between(-1 - _ROUNDING, 1 + _ROUNDING)]]] = Field(
-        default=[], description="A symmetric matrix of coefficients, with 1 on its diagonal."
-    )
+    space: Literal["physical", "normal", "rank"] = "physical"
+    pairs: list[Annotated[tuple[str, str, float], PlainValidator(_check_pair)]] = []
+    names: list[str] = []
+    matrix: list[list[Annotated[float, number_between(-1 - _ROUNDING, 1 + _ROUNDING)]]] = []
+
+    about: ClassVar = {
+        "space": About("", "Pearson's r of the values or of normal scores, or Spearman's."),
+        "pairs": About("", 'Two names and their coefficient, such as ["R", "S", 0.3].'),
+        "names": About("", "The variables of the matrix, in its order."),
+        "matrix": About("", "A symmetric matrix of coefficients, with 1 on its diagonal."),
+    }
 
     def _check(self) -> None:
         size, matrix = len(self.names), self.matrix

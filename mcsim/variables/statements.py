@@ -62,8 +62,8 @@ def stated_family(variable: "Variable") -> tuple[Family | None, float, float]:
     if variable.mean is None:
         mean, std = kind.native_moments(variable)
     elif shift:
-        std = variable.std if variable.cov is None else variable.cov * abs(variable.mean)
-        above = {"mean": variable.mean - shift, "std": std, "cov": None}
+        scatter = variable.std if variable.cov is None else variable.cov * abs(variable.mean)
+        above = {"mean": variable.mean - shift, "std": scatter, "cov": None}
         mean, std = kind.moments(variable.model_copy(update=above))
     else:
         mean, std = kind.moments(variable)

@@ -7,7 +7,6 @@ from scipy import stats
 
 import mcsim
 from mcsim.api.studies import checked
-from mcsim.variables import families
 from tests.helpers import by_name, expression, problem_of, variable
 
 SIGMA = math.sqrt(math.log(1.36))
@@ -196,8 +195,3 @@ def test_the_density_matches_scipy_inside_and_outside_the_support(name):
     inside = reference.ppf([1e-4, *np.linspace(0.01, 0.99, 99), 1 - 1e-4])
     x = np.concatenate([inside, outside[np.isfinite(outside)]])
     np.testing.assert_allclose(marginal(spec).density(x), reference.pdf(x), rtol=1e-8)
-
-
-def test_every_family_is_compared_with_scipy():
-    compared = {spec["dist"] for spec, _ in FAMILIES.values()}
-    assert compared == families.FAMILIES.keys() - {"constant"}

@@ -1,12 +1,17 @@
 import math
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 import mcsim
 from mcsim import limits
+from mcsim.errors import suggest
+from mcsim.expressions.parser import parse
+from mcsim.expressions.plain import value_of
 from tests.helpers import STANDARD, expression, problem_of, variable
 
 
@@ -155,3 +160,90 @@ def test_expressions_extend_a_built_in_model():
     assert result.limit_states["either"] == pytest.approx(
         1 - 1000 * result.responses["sway"] / 0.85
     )
+
+
+WIDE = np.concatenate([np.geomspace(1e-200, 709, 300), np.linspace(0, 30, 301), [0.999999, 1e3]])
+WIDE = np.concatenate([WIDE, -WIDE, [math.nan]])
+
+
+@pytest.mark.parametrize(
+    ("text", "reference"),
+    [
+        *((f"{name}(u)", getattr(np, name)) for name in ("sinh", "cosh", "tanh")),
+        *((f"{name}(u)", getattr(np, name)) for name in ("radians", "degrees")),
+        ("asin(u)", np.arcsin), ("acos(u)", np.arccos),
+        ("erf(u)", special.erf), ("erfc(u)", special.erfc),
+        ("sind(u)", special.sindg), ("cosd(u)", special.cosdg),
+        ("tand(u)", lambda u: special.sindg(u) / special.cosdg(u)),
+        ("atan2(u, -2)", lambda u: np.arctan2(u, -2)), ("atan2(3, u)", lambda u: np.arctan2(3, u)),
+        ("atan2(0, u + 0)", lambda u: np.arctan2(0, u + 0)),
+    ],
+)  # fmt: skip
+def test_functions_match_numpy_in_the_kernel_and_out_of_it(text, reference):
+    got = problem_of(expression(text, u=STANDARD)).at_physical(WIDE[None])[-1]
+    with np.errstate(all="ignore"):
+        expected = reference(WIDE)
+    np.testing.assert_allclose(got, expected, rtol=2e-13, atol=1e-300)
+    np.testing.assert_allclose(
+        value_of(parse(text), {"u": WIDE}), expected, rtol=1e-11, atol=1e-300
+    )
+
+
+def test_whole_quarter_turns_are_exact():
+    texts = "cosd(90)", "sind(180)", "tand(-180)", "sind(270)", "tand(90)"
+    assert [value(text) for text in texts] == [0, 0, 0, -1, math.inf]
+
+
+def test_a_variable_or_response_may_have_a_newer_functions_name():
+    study = expression("degrees(erf) + tanh(0) + tanh", {"tanh": "2 * erf"}, erf=math.pi)
+    assert mcsim.evaluate(study).limit_states["g"] == pytest.approx(180 + math.tau)
+    with pytest.raises(mcsim.InputError, match=r"Write tanh\(...\)"):
+        expression("tanh + u")
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "warned"),
+    [
+        ("tan(phi)", {}, True),
+        ("tan(45 + phi / 2)", {}, True),
+        ("tand(phi) + sin(radians(phi)) + cos(phi * pi / 180)", {}, False),
+        ("sin(phi)", {"mean": 0.6}, False),
+        ("sin(phi)", {"unit": "rad"}, False),
+    ],
+)
+def test_an_angle_in_degrees_is_noticed(text, keys, warned):
+    study = expression(text, phi=variable("normal", 32, std=0.1) | keys)
+    assert any("radians" in each for each in study.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("u or v", "min(u, v)"),
+        ("u AND v and 3 - u", "max(u, v, 3 - u)"),
+        ("2 * max(1, u || min(v, 2))", "min(u, min(v, 2))"),
+        ("where(u > 0 or v > 0, -1, 1)", "max(u > 0, v > 0)"),
+        ("where((u > 0) & (v > 0), -1, 1)", "min((u > 0), (v > 0))"),
+        ("u or v and u", "min(g_a, g_b)"),
+        ("asinh(u)", "Write it as log(x + sqrt(x**2 + 1))"),
+        ("log2(u)", "log(x) / log(2)"),
+        ("sinc(u)", "Choose from"),
+        ("arcsin(u)", "Did you mean 'asin'"),
+    ],
+)
+def test_a_hint_keeps_the_mathematics(text, advice):
+    with pytest.raises(mcsim.InputError, match=re.escape(advice)):
+        expression(text)
+
+
+@pytest.mark.parametrize(
+    ("word", "choice", "offered"),
+    [
+        ("gumble", "gumbel", True), ("Unit-Wieght", "unit_weight", True), ("RR", "R", True),
+        ("loguniform", "uniform", False), ("undrained", "drained", False), ("x", "y", False),
+        ("phi_2", "phi_1", False), ("max_depth", "min_depth", False),
+        ("diameter_mm", "diameter", False),
+    ],
+)  # fmt: skip
+def test_did_you_mean_is_for_misspellings(word, choice, offered):
+    assert suggest(word, [choice]).startswith("Did you mean") == offered

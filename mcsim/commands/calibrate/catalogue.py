@@ -19,7 +19,11 @@ def read_catalogue(study: CheckedStudy, given: list[dict[str, Any]], solved: str
     parent, entries = solved.rpartition(".")[0], list[Entry]()
     for index, table in enumerate(given):
         key = f"calibration.catalogue.{index}"
-        values = {k if "." in k else f"{parent}.{k}": v for k, v in table.items() if k != "up_to"}
+        values = {
+            k if "." in k or not parent else f"{parent}.{k}": v
+            for k, v in table.items()
+            if k != "up_to"
+        }
         if not is_number(values.get(solved)):
             raise InputError(f"needs a number for {solved}, the key that is solved for.", key)
         up_to = table.get("up_to", values[solved])

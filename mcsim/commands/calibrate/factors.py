@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError, suggest
+from mcsim.expressions.inputs import joint_with
 from mcsim.models.calibration_rules import Role
 from mcsim.problem import Problem
 from mcsim.study.study import CheckedStudy
@@ -20,12 +21,15 @@ _KINDS = ("gamma", "phi", "delta")
 
 
 def nominal_values(study: CheckedStudy, fractiles: Mapping[str, float]) -> dict[str, float]:
-    return {
-        name: float(each.value_at(special.ndtri(fractiles[name])))
-        if name in fractiles
-        else each.mean
-        for name, each in study.joint.marginals.items()
-    }
+    """Each variable's value at its listed fractile, or its characteristic value, or its mean."""
+    values = {}
+    for name, marginal in study.joint.marginals.items():
+        characteristic = study.variables[name].characteristic
+        if name in fractiles:
+            values[name] = float(marginal.value_at(special.ndtri(fractiles[name])))
+        else:
+            values[name] = marginal.mean if characteristic is None else characteristic
+    return values
 
 
 class Subject(NamedTuple):
@@ -65,11 +69,13 @@ def subjects_at(
         for name, weight in alpha.items()
         if abs(weight) > 1e-6
     }
+    marginals = joint_with(study.inputs.expressions, study.joint).marginals
     for name, (variable, role) in variables.items():
         subjects[name] = Subject(role)
-        if isinstance(variable, str) and (marginal := study.joint.marginals[variable]).std:
+        if isinstance(variable, str) and (marginal := marginals[variable]).std:
             signed = marginal.lower < 0 < marginal.upper
-            subjects[name] = Subject(role, nominal[variable], point[variable], marginal.std, signed)
+            values = study.inputs.at(variable, nominal), study.inputs.at(variable, point)
+            subjects[name] = Subject(role, *values, marginal.std, signed)
     return subjects
 
 
@@ -149,7 +155,8 @@ def factored_margin(
         kind, _, subject = name.partition("_")
         if role := own.get(subject):
             given = getattr(study.spec, role.key)
-            nominal = inputs.get(f"model.{role.key}", values.get(given, given))
+            stated = study.inputs.at(given, values) if isinstance(given, str) else given
+            nominal = inputs.get(f"model.{role.key}", stated)
             inputs[f"model.{role.key}"] = _apply(kind, nominal, factor, role.power)
         elif subject in values:  # A model may make other variables at another size.
             values[subject] = _apply(kind, values[subject], factor, 1.0)

@@ -84,7 +84,8 @@ def _check_key(study: CheckedStudy, key: str) -> None:
     if value is None:
         value = get_path(study.data, key)  # It says which part of the path is wrong.
     if isinstance(value, str) and value in study.document.variables:
-        raise InputError(f"names the variable {value}. Solve for variables.{value}.mean.", key)
+        own = value if study.variables[value].dist == "constant" else f"variables.{value}.mean"
+        raise InputError(f"names the variable {value}. Solve for {own}.", key)
     if not is_number(value):
         raise InputError("is not a number, so it cannot be solved for. Choose another key.", key)
     if isinstance(value, int):

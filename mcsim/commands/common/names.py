@@ -6,6 +6,7 @@ from typing import Any
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.schema import walk
 from mcsim.study.study import CheckedStudy
+from mcsim.variables.spec import Variable
 
 
 def check_names(names: Iterable[str], known: Collection[str], kind: str, key: str) -> None:
@@ -24,8 +25,13 @@ def by_limit_state(given: Any, names: Collection[str], key: str) -> dict[str, An
 
 def current_value(study: CheckedStudy, path: str) -> Any:
     """A key's checked value, defaults included; None if it has none. Only counts are `int`."""
+    path = study.full_path(path)
     for root, table in (("model", study.spec), ("", study.document)):
         for place, value in walk(table, root):
             if place == path:
-                return value
+                return (
+                    value.value
+                    if isinstance(value, Variable) and value.dist == "constant"
+                    else value
+                )
     return None

@@ -146,7 +146,7 @@ class Workspace:
         u, table, size = self.block
         idle_axes = np.zeros_like(problem.idle_axes) if kept else problem.idle_axes
         drawing = source.seed, source.numbers, idle_axes, problem.transform.mapping
-        model = problem.model.pipeline_call, problem.program
+        model = problem.prelude, problem.model.pipeline_call, problem.program
         tally = sampling.plan, self.sums, self.failure_buffer
         block = table if problem.maps_in_place else u, table, size
         return sampling.run_blocks(*drawing, *model, *tally, *block, first, stop)

@@ -39,7 +39,8 @@ def sorm(job: Job) -> Outcome:
 def find(margin: Margin, second_order: bool = False) -> Finding:
     """FORM's result; or, if `second_order`, SORM's, with FORM's under its key "form"."""
     name = margin.name
-    found = search_system(margin)
+    discrete = _discrete_variables(margin)
+    found = Search(math.nan) if discrete else search_system(margin)
     if not found.points:
         reason = _why_none(margin, found)
         failed = Estimate(details={"converged": False, "note": f"FORM failed: {reason}."})
@@ -92,7 +93,22 @@ def _describe(margin: Margin, sign: float, point: Point, trial: Floats) -> dict[
     }
 
 
+def _discrete_variables(margin: Margin) -> list[str]:
+    problem = margin.problem
+    behind = problem.definitions.variables_behind(margin.row)
+    return [
+        name
+        for name in problem.axes
+        if name in behind and problem.joint.marginals[name].is_discrete
+    ]
+
+
 def _why_none(margin: Margin, found: Search) -> str:
+    if discrete := _discrete_variables(margin):
+        return (
+            f"'{discrete[0]}' is discrete, so g has steps and no tangent plane. Use --method auto, "
+            "or hold it at each of its values in turn"
+        )
     if math.isnan(found.origin_value):
         return "g is undefined (NaN) at the variables' medians"
     if not margin.size:

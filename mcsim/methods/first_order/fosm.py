@@ -25,20 +25,29 @@ def fosm(job: Job) -> Outcome:
     slopes, steps = differences.slopes()
     trials = differences.centre
     correlation = np.eye(size)
-    for (a, b), r in joint.stated.items():
+    for (a, b), stated in joint.stated.items():
+        r = joint.pearson(a, b) if joint.space == "rank" else stated
         correlation[joint.axis[a], joint.axis[b]] = correlation[joint.axis[b], joint.axis[a]] = r
     with np.errstate(all="ignore"):
         stds = np.sqrt(np.maximum((slopes @ correlation * slopes).sum(axis=1), 0.0)).tolist()
     means = trials[:, 0].tolist()
+    unbounded = {name for name, marginal in joint.marginals.items() if not marginal.has_std}
+
+    def lacking(row: int) -> list[str]:
+        return sorted(unbounded & problem.definitions.variables_behind(row))
 
     outcome = Outcome(differences.evaluations, {}, notable=trials[:, :1])
     for row, name in enumerate(problem.responses, problem.layout.first_response):
-        known = math.isfinite(means[row] + stds[row])
+        known = math.isfinite(means[row] + stds[row]) and not lacking(row)
         outcome.responses[name] = (
             ResponseSummary(mean=means[row], std=stds[row]) if known else ResponseSummary()
         )
     for row, name in enumerate(problem.limit_states, problem.layout.first_limit_state):
-        outcome.limit_states[name] = each = _from_moments(means[row], stds[row])
+        each = _from_moments(means[row], stds[row])
+        if names := lacking(row):
+            note = f"'{names[0]}' has no finite std, so FOSM fails. Use --method form or auto."
+            each = Estimate(details={"note": note})
+        outcome.limit_states[name] = each
         if each.beta is not None and (noise := differences.noise[row]):
             # The noise is in the mean, and in the slope of the plane.
             blur = noise / stds[row] * math.hypot(1, each.beta / (steps[row] * math.sqrt(2)))

@@ -58,10 +58,15 @@ class MicropileRules(CalibrationRules):
         self, target: float, variables: Mapping[str, Variable], marginals: Mapping[str, Marginal]
     ) -> str | None:
         name = self._spec.subgrade_reaction
-        if not isinstance(name, str) or variables[name].dist != "normal":
+        if not isinstance(name, str) or name not in variables or variables[name].dist != "normal":
             return None
         ground = marginals[name]
-        if ground.lower >= 0 or not ground.std or ground.mean / ground.std > target + 0.01:
+        if (
+            ground.draws > 1
+            or ground.lower >= 0
+            or not ground.std
+            or ground.mean / ground.std > target + 0.01
+        ):
             return None
         ceiling = ground.mean / ground.std
         return (
