@@ -68,6 +68,7 @@ class Hazard(Truncatable):
 
     name = "hazard"
     forms = (("values", "exceedance"), ("values", "return_periods"), ("file",))
+    options = ("sheet", *Truncatable.options)
 
     def __init__(self, keys: Any, mean: float, std: float) -> None:
         if keys.values is None:

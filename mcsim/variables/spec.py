@@ -81,6 +81,7 @@ class Variable(Table):
     exceedance: _Numbers | None = None
     return_periods: _Numbers | None = None
     file: File | None = None
+    sheet: str | None = None
     name: str | None = None
     parameters: Annotated[dict[str, float], PlainValidator(_check_parameters)] | None = None
     unit: str | None = None
@@ -111,6 +112,7 @@ class Variable(Table):
         "exceedance": About("", "The chance that each value is exceeded in one year."),
         "return_periods": About("", "The return period of each value, in years."),
         "file": About("", "A hazard curve's table: value, and exceedance or return_period."),
+        "sheet": About("", "The sheet of that file, if it is a workbook."),
         "name": About("", "The name of a distribution in scipy.stats."),
         "parameters": About("", "The parameters of SciPy's distribution, under SciPy's names."),
         "unit": About("", "The unit, for tables and reports. It converts nothing."),
@@ -133,6 +135,8 @@ class Variable(Table):
 
     def _check(self) -> None:
         check_keys(FAMILIES[self.dist], [key for key, value in self if value is not None])
+        if self.sheet is not None and self.file is None:
+            raise InputError("has no use without a file. Remove it.", "sheet")
         if self.cov is not None and self.mean == 0:
             raise InputError("has no meaning when the mean is 0. Give std instead.", "cov")
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
