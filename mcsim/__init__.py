@@ -6,6 +6,7 @@ The names in `__all__` are the public API. The modules behind them may change in
 from mcsim.api.bench import bench, compare_benchmarks
 from mcsim.api.crosschecks import crosscheck
 from mcsim.api.designs import calibrate, optimize, sensitivity, sweep
+from mcsim.api.fits import fit
 from mcsim.api.reports import figures, report
 from mcsim.api.runs import evaluate, run
 from mcsim.api.stored import StoredResult, open_result
@@ -14,6 +15,7 @@ from mcsim.commands.bench.benchmark import Benchmark
 from mcsim.commands.calibrate.calibration import Calibration
 from mcsim.commands.common.design_study import Design
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
+from mcsim.commands.fit.fits import Fit
 from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.commands.sweep.sweep import Sweep
@@ -29,6 +31,7 @@ __all__ = [
     "Design",
     "Estimate",
     "Evaluation",
+    "Fit",
     "InputError",
     "Interrupted",
     "McsimError",
@@ -48,6 +51,7 @@ __all__ = [
     "evaluate",
     "examples",
     "figures",
+    "fit",
     "load_study",
     "open_result",
     "optimize",

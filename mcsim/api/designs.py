@@ -33,6 +33,7 @@ def sweep(
     vary: Mapping[str, str | Iterable[Any]] | None = None,
     *,
     designs: Rows | None = None,
+    sheet: str | None = None,
     method: str | None = None,
     trials: float | None = None,
     seed: int | None = None,
@@ -52,7 +53,9 @@ def sweep(
     Args:
         study: A `Study`, the path of a study file, or the name of a bundled study.
         vary: For each dotted path, its values or the text "start:stop:step".
-        designs: A CSV file or a list of {path: value}. Each runs with every combination of `vary`.
+        designs: A CSV file, a workbook or a list of {path: value}. Each runs with every
+            combination of `vary`.
+        sheet: The workbook's sheet. By default, the first.
         method, trials, seed, target_cov, target_beta: As in `run`, for each design.
         jobs, backend, scheduler, out, resume, progress: As in `run`.
 
@@ -72,7 +75,9 @@ def sweep(
     subject = checked(study)
     if vary or designs is not None:
         subject = subject.with_values({"sweep": None})
-    subject = _with_settings(subject, "sweep", vary=_listed(vary), designs=_rows(designs))
+    subject = _with_settings(
+        subject, "sweep", vary=_listed(vary), designs=_rows(designs), sheet=sheet
+    )
     overrides = check_overrides(
         method=method, trials=trials, seed=seed, target_cov=target_cov, target_beta=target_beta
     )
@@ -152,6 +157,7 @@ def calibrate(
     target_beta: float | Mapping[str, float] | None = None,
     between: str | tuple[float, float] | None = None,
     sites: Rows | None = None,
+    sheet: str | None = None,
     limit_states: Sequence[str] | None = None,
     simulate: bool | None = None,
     method: str | None = None,
@@ -173,7 +179,8 @@ def calibrate(
         solve: The dotted path that sizes the design: one for all limit states, or by name.
         target_beta: The target reliability index: one for all limit states, or by name.
         between: The range (low, high) in which to look for the size.
-        sites: A CSV file or a list of {variable: mean}, with an entry for each site.
+        sites: A CSV file, a workbook or a list of {variable: mean}, with an entry for each site.
+        sheet: The workbook's sheet. By default, the first.
         limit_states: The names of the limit states to calibrate.
         simulate: Check each beta by simulation too.
         method: "form" (the default) or "sorm" gives beta. A sampling method adds simulation.
@@ -194,13 +201,17 @@ def calibrate(
         >>> round(found.limit_states["bearing"]["stages"]["target"]["mean"], 2)
         3.8
     """
+    subject = checked(study)
+    if sites is not None:
+        subject = subject.with_values({"calibration.sheet": None})  # It was another file's.
     subject = _with_settings(
-        checked(study),
+        subject,
         "calibration",
         solve=solve,
         target_beta=target_beta,
         between=between,
         sites=_rows(sites),
+        sheet=sheet,
         limit_states=limit_states,
         simulate=simulate,
     )

@@ -22,14 +22,17 @@ def sweep(
         _repeated("PATH=VALUES", "A key and its values: a,b,c or start:stop:step. Repeatable."),
     ] = None,
     designs: Annotated[
-        Path | None, Option(metavar="FILE", help="A CSV file: a design a row, a key a column.")
+        Path | None, Option(metavar="FILE", help="CSV or .xlsx: a design a row, a key a column.")
     ] = None,
+    sheet: flag.Sheet = None,
     target_beta: flag.TargetBeta = None,
 ) -> None:
     """Run every design on the same random numbers."""
     loaded, axes = flag.load(study, shared.settings), flag.by_key(vary, "--vary")
     targets = flag.one_or_named(target_beta, "--target-beta")
-    shared.run(api.sweep, study, loaded, vary=axes, designs=designs, target_beta=targets)
+    shared.run(
+        api.sweep, study, loaded, vary=axes, designs=designs, sheet=sheet, target_beta=targets
+    )
 
 
 @flag.with_shared_flags(without=["target_cov", "keep"])
@@ -78,8 +81,9 @@ def calibrate(
         str | None, Option(metavar="LOW:HIGH", help="Where to look for the key's value.")
     ] = None,
     sites: Annotated[
-        Path | None, Option(metavar="FILE", help="A CSV file: a site a row, a mean a column.")
+        Path | None, Option(metavar="FILE", help="CSV or .xlsx: a site a row, a mean a column.")
     ] = None,
+    sheet: flag.Sheet = None,
     limit_state: Annotated[
         list[str] | None, _repeated("NAME", "Calibrate only this limit state. Repeatable.")
     ] = None,
@@ -98,6 +102,7 @@ def calibrate(
         target_beta=targets,
         between=between,
         sites=sites,
+        sheet=sheet,
         limit_states=limit_state or None,
         simulate=simulate or None,
     )

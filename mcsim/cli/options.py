@@ -58,6 +58,9 @@ TargetBeta = Annotated[
     list[str] | None,
     Option(metavar="[NAME=]BETA", help="Judge each limit state, or the named one, against this."),
 ]
+Sheet = Annotated[
+    str | None, Option(metavar="NAME", help="A workbook's sheet. Default: the first.")
+]
 NoStore = Annotated[bool, Option("--no-store", help="Write no result folder.")]
 
 

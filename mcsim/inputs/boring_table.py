@@ -56,6 +56,8 @@ def read_table_tests(
     warnings += table.warnings
     for name in columns.keys() - table.headings.keys():
         raise table.error("depth", f"no one column beside it is headed '{columns[name]}'.")
+    for name in {"depth", "penetration"} & table.headings.keys():
+        table = table.with_units_from_cells(name)
     metres = _length(table, "depth") or 1.0
     unit = table.units["n_value"]
     if fold(unit) not in _PLAIN_COUNTS and find_unit(unit) != Unit("-", 1.0):

@@ -39,13 +39,16 @@ def without_summaries(
 
     `texts` has all the cells of each row, since its name may be in a column that is not read.
     """
-    first = len(rows)
-    while first > max(1, len(rows) - _MOST_SUMMARIES) and _label(texts[first - 1]):
+    end = len(rows)
+    while end > 1 and sum(map(bool, texts[end - 1])) == 1 and not _has_numbers(rows[end - 1]):
+        end -= 1  # A remark, which the table's reader deals with.
+    first = end
+    while first > max(1, end - _MOST_SUMMARIES) and _label(texts[first - 1]):
         first -= 1
-    if not any((_label(cells) or ("", None))[1] is _TOTAL for cells in texts[first:]):
+    if not any((_label(cells) or ("", None))[1] is _TOTAL for cells in texts[first:end]):
         return rows  # By themselves, min and max are likely names for designs.
     data = rows[:first]
-    for row, cells in zip(rows[first:], texts[first:], strict=True):
+    for row, cells in zip(rows[first:end], texts[first:end], strict=True):
         label, words = _label(cells) or ("", _TOTAL)
         cell = next(iter(row.values()))
         place = f"{cell.file}: line {cell.line}, '{label[:40]}',"
@@ -58,15 +61,20 @@ def without_summaries(
                 f"{place} was read as data, since its numbers are not the sum or the mean of the "
                 "rows above. If it is a summary, remove it."
             )
-    return data
+    return data + rows[end:]
+
+
+def _has_numbers(row: dict[str, Cell]) -> bool:
+    return any(cell.is_number() for cell in row.values())
 
 
 def _label(cells: list[str]) -> tuple[str, re.Pattern[str]] | None:
-    for text in cells:
+    """The cell that names a summary. Only a row's first may go on, as in "Total (3 sites)"."""
+    for place, text in enumerate(filter(None, cells)):
         plain = unicodedata.normalize("NFKC", text).casefold()
         plain = plain if plain.isascii() else plain.replace(" ", "")  # 合　計
         for words in _WORDS:
-            if words.match(plain):
+            if words.fullmatch(plain.rstrip(".:")) or (place == 0 and words.match(plain)):
                 return text, words
     return None
 

@@ -1,5 +1,7 @@
 """Makes a table of the rows under a header, whichever file format they came from."""
 
+import dataclasses
+import re
 from typing import NamedTuple
 
 from mcsim.errors import InputError
@@ -8,6 +10,9 @@ from mcsim.inputs.headers import is_units_row
 from mcsim.inputs.sheets import Header, Row
 from mcsim.inputs.summary_rows import without_summaries
 from mcsim.inputs.units import find_unit, fold_unit, split_unit
+
+_NOTE = re.compile(r"(notes?|sources?|remarks?) ?\d?[:：]|[#*※]|注|出典|備考", re.IGNORECASE)
+_QUANTITY = re.compile(r"([-+]?\d[\d.,]*) ?([^\d\s.,].{0,11})")
 
 
 class DataTable(NamedTuple):
@@ -25,6 +30,22 @@ class DataTable(NamedTuple):
     def columns(self) -> list[str]:
         return list(self.headings)
 
+    def with_units_from_cells(self, column: str) -> "DataTable":
+        """The table with a unit that is typed after every number of a column moved to `units`."""
+        cells = [row[column] for row in self.rows]
+        typed = [_QUANTITY.fullmatch(cell.text[:50]) for cell in cells]
+        units = {match[2] for match in typed if match}
+        plain = any(cell.is_number() for cell in cells) and not self.units[column]
+        if len(units) != 1 or plain or not (unit := find_unit(stated := units.pop())):
+            return self
+        if unit.base == "-" or (self.units[column] and find_unit(self.units[column]) != unit):
+            return self
+        rows = [
+            row | {column: dataclasses.replace(cell, text=match[1])} if match else row
+            for row, cell, match in zip(self.rows, cells, typed, strict=True)
+        ]
+        return self._replace(rows=rows, units=self.units | {column: stated})
+
     def error(self, column: str, message: str) -> InputError:
         """A fault in a column as a whole."""
         place = f"line {self.header_line}, '{self.headings[column][:60]}'"
@@ -34,7 +55,7 @@ class DataTable(NamedTuple):
 def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
     """The rows of data, of which there is at least one.
 
-    Empty rows, a row of units, repeats of the header and summaries at the end are left out.
+    Empty rows, a row of units, repeats of the header, and closing summaries and notes are dropped.
     """
     line, headings = header.row
     records, usual_mark = header.sheet.body(header)
@@ -46,6 +67,10 @@ def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
             units[name] = _one_unit(units[name], tops[1], place, file)
     repeats = [[top.at(place) for place in header.names] for top in tops if any(top.cells)]
     records = [each for each in records if [each.at(p) for p in header.names] not in repeats]
+    while len(records) > 1 and _is_footnote(records[-1], header):
+        note = records.pop()
+        if not note.cells[0].startswith("```"):  # The end of a table pasted from Markdown.
+            warnings.append(f"{file}: line {note.line} is a note, and was skipped.")
     if not records:
         raise InputError(f"has no rows under its header in line {line}.", file=file)
     typed = (record.at(place) for record in records for place in header.names)
@@ -63,6 +88,12 @@ def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
     others = [each for place, each in enumerate(headings) if each and place not in header.names]
     named = {name: headings[place] for place, name in header.names.items()}
     return DataTable(file, line, named, units, others, rows, warnings)
+
+
+def _is_footnote(row: Row, header: Header) -> bool:
+    (first, *others), wide = filter(None, row.cells), len(header.names) > 1
+    # A name such as #3 or 注入工 is a design that keeps all the study's values.
+    return not others and (first == "```" or (wide and len(first) > 8 and bool(_NOTE.match(first))))
 
 
 def _one_unit(in_heading: str, row: Row, place: int, file: str) -> str:

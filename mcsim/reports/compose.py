@@ -7,6 +7,7 @@ from mcsim.monitor import Monitor
 from mcsim.reports.bench import bench_report
 from mcsim.reports.calibrations import calibration_report
 from mcsim.reports.document import Document, ReportSection
+from mcsim.reports.fits import fit_report
 from mcsim.reports.lettering import letter
 from mcsim.reports.optima import optimum_report
 from mcsim.reports.runs import crosscheck_report, run_report
@@ -32,6 +33,7 @@ _KINDS: dict[str, tuple[str, Callable[..., Document]]] = {
     "optimize": ("Design optimisation", optimum_report),
     "calibrate": ("Calibration of partial factors", calibration_report),
     "sensitivity": ("Sensitivity analysis", sensitivity_report),
+    "fit": ("Distributions fitted to tests", fit_report),
     "bench": ("Benchmark", bench_report),
 }
 
@@ -83,5 +85,5 @@ def _all_sections(source: ReportSource, document: Document) -> list[ReportSectio
 def _unfinished(stored: StoredFolder) -> list[str]:
     if stored.status == "complete":
         return []
-    remedy = "Run it again" if stored.kind == "bench" else "Finish it with --resume"
+    remedy = "Run it again" if stored.kind in ("bench", "fit") else "Finish it with --resume"
     return [f"The analysis is unfinished, and this report holds only what was done. {remedy}."]

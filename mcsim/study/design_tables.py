@@ -12,6 +12,7 @@ from mcsim.inputs.schema import About, File, FileName, Number, Table
 from mcsim.study.report_table import ReportSettings
 
 LARGEST_BETA = 30.0
+_SHEET = About("", "The sheet of the workbook that holds the table. By default, the first.")
 _ANY_TABLE = dict[str, Any]
 
 
@@ -87,10 +88,12 @@ Betas = Annotated[float | dict[str, float], _one_or_table_of(_beta)]
 class SweepSettings(Table):
     vary: Annotated[dict[str, list[Any]], _table_of(ranges.listed_values)] = {}
     designs: Rows | None = None
+    sheet: str | None = Field(default=None, description=_SHEET.text)
 
     about: ClassVar = {
         "vary": About("", 'Each dotted path and its values, or "start:stop:step".', _ANY_TABLE),
         "designs": About("", "A table of designs, or its file: a design a row, a key a column."),
+        "sheet": _SHEET,
     }
 
 
@@ -119,6 +122,7 @@ class CalibrationSettings(Table):
     target_beta: Betas | None = None
     target_margin: Number = 0.5
     sites: Rows | None = None
+    sheet: str | None = Field(default=None, description=_SHEET.text)
     fractiles: Annotated[dict[str, float], _table_of(_fractile)] = {}
     factors: dict[str, dict[str, Number]] = {}
     catalogue: list[Annotated[dict[str, Any], PlainValidator(_plain_row)]] = Field(
@@ -134,6 +138,7 @@ class CalibrationSettings(Table):
         "target_beta": About("", "The target reliability index, for all limit states or by name."),
         "target_margin": About("", "A missing target is the sites' mean beta plus so many std."),
         "sites": About("", "A table of sites, or its file: a site a row, a mean a column."),
+        "sheet": _SHEET,
         "fractiles": About("", "The fractile that is each named variable's nominal value."),
         "factors": About("", "Partial factors to check, by limit state and by name."),
         "catalogue": About("", "The sections to choose from, each as values by dotted path."),

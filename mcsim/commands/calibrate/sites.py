@@ -29,7 +29,9 @@ def read_sites(
     """Read the sites, and check each as a whole study. Without a list, the study is the site."""
     if not given:
         return [Site("study", {}, {})]
-    rows = read_rows(study, given, "calibration.sites", warnings, list(study.document.variables))
+    sheet = study.document.calibration.sheet if study.document.calibration else None
+    variables = list(study.document.variables)
+    rows = read_rows(study, given, "calibration.sites", warnings, variables, sheet)
     sites = []
     for number, row in enumerate(rows, 1):
         try:

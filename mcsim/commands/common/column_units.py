@@ -1,6 +1,6 @@
 """Turns the unit over a column of designs or sites into the study's own."""
 
-from mcsim.inputs.schema import walk
+from mcsim.inputs.schema import Table, about_keys, walk
 from mcsim.inputs.table import DataTable
 from mcsim.inputs.units import FOOT, find_unit, fold_unit
 from mcsim.study.study import CheckedStudy
@@ -11,9 +11,10 @@ _PURE = ("cov", "fractile", "shape", "log_mean", "log_std", "maximum_of", "minim
 
 def unit_factor(study: CheckedStudy, table: DataTable, column: str, warnings: list[str]) -> float:
     """What to multiply the column by. A unit that cannot be matched with the study's is refused."""
-    stated = table.units[column]
+    if not (stated := table.units[column]):
+        return 1.0
     given, own = find_unit(stated), _study_unit(study, column)
-    if not stated or fold_unit(stated) in ("-", fold_unit(own or "")):
+    if fold_unit(stated) in ("-", fold_unit(own or "")):
         return 1.0
     variable = _variable(column)
     remedy = "Convert the column, and take the unit out of its heading."
@@ -55,7 +56,11 @@ def _study_unit(study: CheckedStudy, column: str) -> str | None:
         return declared["unit"]
     keys = [key for key, name in study.inputs.items() if name == variable] or [column]
     for place, table in walk(study.spec, "model", plain=False):
-        for key, usual in getattr(table, "usual", {}).items():
-            if f"{place}.{key}" in keys and find_unit(usual.unit):
-                return usual.unit
+        if not isinstance(table, Table):
+            continue
+        units = {key: each.unit for key, each in table.usual.items() if find_unit(each.unit)}
+        units |= {key: each.unit for key, each in about_keys(type(table)).items() if each.unit}
+        for key, unit in units.items():
+            if f"{place}.{key}" in keys:
+                return unit
     return None

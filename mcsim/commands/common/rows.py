@@ -89,6 +89,9 @@ def _from_file(
     except InputError as error:
         raise InputError(error.message, file=file) from None
     used = [column for column in table.columns if column != NAME]
+    for column in used:
+        if column in variables:  # Elsewhere, text such as 10m may be a name.
+            table = table.with_units_from_cells(column)
     factors = {column: unit_factor(study, table, column, warnings) for column in used}
     rows = []
     for cells in table.rows:

@@ -86,7 +86,7 @@ def list_designs(study: CheckedStudy, warnings: list[str]) -> list[Row]:
         raise InputError(message, file=study.file)
     listed = [Row(None, {})]
     if settings.designs:
-        listed = read_rows(study, settings.designs, "sweep.designs", warnings)
+        listed = read_rows(study, settings.designs, "sweep.designs", warnings, sheet=settings.sheet)
     for path in settings.vary:
         if any(path in row.values for row in listed):
             message = "is both varied and a column of the designs. Keep one."

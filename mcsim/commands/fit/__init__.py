@@ -1,0 +1,1 @@
+"""Fits distributions to test results."""
