@@ -2,6 +2,8 @@
 
 The rivals draw the same variables and find the same displacements to the same tolerance. They
 tally only the level L2, which spares them some of the work that mcsim is timed for.
+
+Batter and scour are timed against the same structure without them, and may take twice as long.
 """
 
 import math
@@ -10,6 +12,7 @@ import numpy as np
 
 import mcsim
 from benchmarks.harness import (
+    MANY_ROUNDS,
     Comparison,
     Engine,
     report,
@@ -217,6 +220,22 @@ class OpenSees(Rival):
         return rows[:2], rows[2:4], rows[4], rows[5:]
 
 
+def batter_and_scour():
+    scour = {"model.scour": "h", "variables.h": {"dist": "gamma", "mean": 2.0, "cov": 0.3}}
+    fan = {"model.piles.batter": [-10, -5, 0, 5, 10]}
+    river = mcsim.load_study("pile-river-pier")
+    plain = {"model.scour": 0, "model.piles.batter": 0, "model.springs.axial_limit": "stiffness"}
+    pairs = {
+        "the portal with random scour": (STUDY.with_values(scour), STUDY),
+        "the portal with five angles of batter": (STUDY.with_values(fan), STUDY),
+        "the portal with both": (STUDY.with_values(scour | fan), STUDY),
+        "the river pier": (river, river.with_values(plain)),
+    }
+    for work, studies in pairs.items():
+        times = seconds_per_trial(*(Engine(each, 500_000) for each in studies), rounds=MANY_ROUNDS)
+        yield Comparison(work, "vertical piles without scour", *times, 0.5)
+
+
 def run():
     ours, batched, peer = Engine(STUDY, 4_000_000), NumpyNewton(100_000), OpenSees(600)
     batched.check()
@@ -227,6 +246,7 @@ def run():
     return [
         Comparison("the paper's portal", "Newton batched in NumPy", times[0], times[1], 15, 30),
         Comparison("the paper's portal", "OpenSeesPy, its model reused", times[0], times[2], 1200),
+        *batter_and_scour(),
     ]
 
 

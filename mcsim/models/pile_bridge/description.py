@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from mcsim.inputs.schema import About
 from mcsim.models.description import Definition, Description, show_input, show_length
+from mcsim.models.pile_bridge.fields import strata
 
 if TYPE_CHECKING:
     from mcsim.models.pile_bridge.spec import Spec
@@ -121,6 +122,8 @@ def _assumptions(spec: "Spec") -> Iterator[str]:
             "The capacity comes from N by a rule for driven steel piles, in the manner of the "
             "Japanese highway bridge code. It was not checked against that code."
         )
+    if any(strata(spec.layers)):
+        yield "A layer whose N is a field has one N, its mean along the piles, under every footing."
     if any(spec.piles.angles):
         yield "A batter pile has the springs and the capacity of a vertical one of its length."
     if spec.scour:

@@ -86,7 +86,7 @@ def _draw_ground(
         if top > base:
             axes.fill_between(edges, top, base, fc=_SOIL_COLOURS[layer.soil][index % 2], lw=0)
         if top - base > 0.035 * -bottom:  # A thinner layer has no room for its label.
-            label = f"{layer.soil}, N = {value(layer.n_value):.3g}  "
+            label = f"{layer.soil}, N = {value(layer.n_input(index)):.3g}  "
             axes.text(edges[1], (top + base) / 2, label, ha="right", va="center", size="small")
     axes.axhline(bed, color=_BED, lw=0.8)
     if scour:

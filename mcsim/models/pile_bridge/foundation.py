@@ -8,6 +8,7 @@ from pydantic import Field, PlainValidator
 from mcsim.errors import InputError
 from mcsim.inputs import schema
 from mcsim.inputs.schema import About, NonNegativeInput, Positive, Table, Usual
+from mcsim.variables.fields import RandomField
 
 STEEL_MODULUS = 2.06e8
 USUAL_MODULUS = Usual(1e6, 1e9, "kPa")
@@ -39,23 +40,53 @@ def _check_batter(value: Any) -> float:
     return schema.check_number(value, -_STEEPEST_BATTER, _STEEPEST_BATTER)
 
 
+def _check_n_value(value: Any) -> float | str | RandomField:
+    if isinstance(value, dict):
+        return schema.validate(RandomField, value)
+    return schema.check_input(value, low=0.0)
+
+
 _Factor = Annotated[Any, _one_or_list(lambda value: schema.check_input(value, low=0.0), 2)]
 _WRITTEN_FACTOR = float | str | list[float | str]
 
 
 class Layer(Table):
+    name: str | None = None
     thickness: Positive
     soil: Literal["sand", "clay"]
-    n_value: NonNegativeInput
+    n_value: Annotated[float | str | RandomField, PlainValidator(_check_n_value)]
+    correlation_length: Positive | None = None
     skin_friction: NonNegativeInput | None = None
 
     about: ClassVar = {
+        "name": About("", "Names the variable that a field makes: N_ and then this."),
         "thickness": About("m", "Thickness of the layer."),
         "soil": About("", "Which rule gives the skin friction from N."),
-        "n_value": About("", "SPT blow count N."),
+        "n_value": About("", "SPT blow count N, or its statistics as a random field."),
+        "correlation_length": About("m", "Correlation length of the field of N."),
         "skin_friction": About("kPa", "Ultimate skin friction, in place of the rule from N."),
     }
-    usual: ClassVar = {"thickness": Usual(0.05, 200, "metres"), "n_value": Usual(0.1, 300, "blows")}
+    usual: ClassVar = {
+        "thickness": Usual(0.05, 200, "metres"),
+        "n_value": Usual(0.1, 300, "blows"),
+        "correlation_length": Usual(0.02, 100, "metres"),
+    }
+
+    def _check(self) -> None:
+        is_field = isinstance(self.n_value, RandomField)
+        if self.correlation_length and not is_field:
+            message = 'applies only if n_value is a field, such as { dist = "lognormal" }.'
+            raise InputError(message, "correlation_length")
+        if self.name is not None and (
+            not self.name.strip() or "=" in self.name or min(self.name) < " "
+        ):
+            raise InputError('must be one line of text without "=", such as "loam".', "name")
+
+    def n_input(self, place: int) -> float | str:
+        """N as a number or a variable's name, for the layer at this place in `layers`."""
+        if isinstance(self.n_value, RandomField):
+            return f"N_{self.name or f'layer{place + 1}'}"
+        return self.n_value
 
 
 class Piles(Table):

@@ -7,11 +7,13 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.models.base import Context
+from mcsim.models.pile_bridge.fields import strata
 from mcsim.models.pile_bridge.spec import GREATEST_TIP_BLOWS, TIP_FACTOR_PER_DIAMETER, Spec
 from mcsim_kernels.pile_bridge.ground import FROM_FORMULA, Bed, Ground
 
 GRAVITY = 9.80665
 LONG_PILE = 3.0  # beta L
+_OVERSTATED = 1.2  # A ratio of N that is worth a warning.
 # Skin friction in tf/m2: for each blow of N, and at most.
 _FRICTION = {"sand": (0.2, 10.0), "clay": (1.0, 15.0)}
 
@@ -23,7 +25,8 @@ class Site:
         self._spec, self._layout, self._joint = spec, context.layout, context.joint
         self._layers = spec.layers[: len(spec.layer_tops())]
         self._tops = np.cumsum([0.0, *(layer.thickness for layer in self._layers)])
-        self._mean_n = np.array([self._mean(layer.n_value) for layer in self._layers])
+        self._n_inputs = spec.n_inputs()[: len(self._layers)]
+        self._mean_n = np.array([self._mean(each) for each in self._n_inputs])
         per_n = spec.springs.alpha_h * 28 * (100 * spec.piles.diameter) ** -0.75
         self._lateral_per_n = per_n * 1000 * GRAVITY
         self._swept_away = self._mean(spec.scour) >= spec.piles.length
@@ -82,6 +85,18 @@ class Site:
                     f"model.{key}: is used as given, so scour does not lessen it. "
                     "Give the value after scour, or leave it to the layers."
                 )
+        reach = self._bed + self._lateral_depth
+        for places, top, bottom, field in strata(spec.layers):
+            # The springs want N from the bed to `reach`, and get that of the layer's middle.
+            wanted = (max(top, self._bed) + min(bottom, reach)) / 2
+            too_deep = (top + min(bottom, spec.piles.length)) / 2 > _OVERSTATED * wanted
+            acts = spec.springs.kh0 is None and top < reach and bottom > self._bed
+            if field.trend == "linear" and too_deep and acts:
+                yield (
+                    f"model.layers.{places[0]}.n_value: rises with depth, but the lateral springs "
+                    f"take its mean along the piles, which overstates N above {reach:.3g} m. Give "
+                    "the ground down to there a layer with a constant trend, or give springs.kh0."
+                )
 
     def ground(self) -> Ground:
         spec, layout, layers = self._spec, self._layout, self._layers
@@ -91,7 +106,7 @@ class Site:
         footings = 2 if spec.portal else 1
         factors = [f if isinstance(f, list) else [f] * footings for _, f in spec.factors]
         return Ground(
-            n_values=layout.sources(layer.n_value for layer in layers),
+            n_values=layout.sources(self._n_inputs),
             skin_frictions=np.array(frictions, np.int64),
             friction_per_n=rules[:, 0].copy(),
             friction_cap=rules[:, 1].copy(),

@@ -3,14 +3,20 @@
 import itertools
 from typing import Annotated, ClassVar
 
+from pydantic import Field
+
 from mcsim.errors import InputError
 from mcsim.inputs import schema
+from mcsim.inputs.borings import MOST_BORINGS, Boring, read_logs
+from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import About, Input, NonNegative, NonNegativeInput, Table, Usual
 from mcsim.models.base import Collapse, Context, Model, ModelSpec
 from mcsim.models.description import Description
 from mcsim.models.pile_bridge.description import describe
+from mcsim.models.pile_bridge.fields import field_variables, strata
 from mcsim.models.pile_bridge.foundation import Displacement, Factors, Layer, Piles, Springs
 from mcsim.models.pile_bridge.portal import Portal
+from mcsim.variables.spec import Variable
 
 GREATEST_TIP_BLOWS = 40.0
 TIP_FACTOR_PER_DIAMETER, _GREATEST_TIP_FACTOR = 6, 30.0
@@ -89,6 +95,7 @@ _LONE_GROUP_KEYS = {
 
 class Spec(ModelSpec):
     layers: Annotated[list[Layer], schema.SOME_LAYERS]
+    borings: list[Boring] = Field(default=[], max_length=MOST_BORINGS)
     scour: NonNegativeInput = 0.0
     piles: Piles
     springs: Springs = Springs()
@@ -100,6 +107,7 @@ class Spec(ModelSpec):
 
     about: ClassVar = {
         "layers": About("", "The ground, from the pile heads down to the tips or beyond."),
+        "borings": About("", "The logs that inform the layers whose N is a field."),
         "scour": About("m", "Depth of the bed below the pile heads."),
         "piles": About("", "The piles under each footing."),
         "springs": About("", "How the piles' springs follow from N."),
@@ -118,6 +126,12 @@ class Spec(ModelSpec):
                 f"end at {depth:g} m, above the pile tips at {self.piles.length:g} m. Add ground."
             )
             raise InputError(message, "layers")
+        names = self.n_inputs()
+        made = [place for stratum in strata(self.layers) for place in stratum.places]
+        for count, place in enumerate(made):
+            if names[place] in (names[above] for above in made[:count]):
+                message = f"makes a second variable called '{names[place]}'. Rename one layer."
+                raise InputError(message, f"layers.{place}.name")
         mode = "a lone pile group" if self.portal else "a study with [model.portal]"
         for name, keys in (_LONE_GROUP_KEYS if self.portal else _PORTAL_KEYS).items():
             for key in keys:
@@ -141,6 +155,23 @@ class Spec(ModelSpec):
     @property
     def ends_at_capacity(self) -> bool:
         return self.springs.axial_limit == "capacity"
+
+    def n_inputs(self) -> list[float | str]:
+        """Each layer's N, as a number or a variable's name."""
+        return [layer.n_input(place) for place, layer in enumerate(self.layers)]
+
+    def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
+        logs = read_logs(self.borings, files, warnings)
+        return field_variables(self.layers, self.piles.length, logs, warnings)
+
+    def shared_variables(self) -> dict[str, str]:
+        names = list(map(str, self.n_inputs()))
+        alike = (stratum.places for stratum in strata(self.layers))
+        return {names[place]: names[first] for first, *others in alike for place in others}
+
+    def variables_read(self, variables: list[str]) -> set[str]:
+        made = (place for stratum in strata(self.layers) for place in stratum.places)
+        return super().variables_read(variables) | {str(self.layers[i].n_input(i)) for i in made}
 
     def uses_capacity_rule(self) -> bool:
         """Whether any of the capacity comes from N, by the rule for driven piles."""
@@ -221,7 +252,7 @@ class Spec(ModelSpec):
         """Whether a stratum of several layers can give more than the tip's layer by itself."""
         if self.piles.tip_resistance is not None or self.piles.capacity is not None:
             return False
-        tip, *above = (layer.n_value for layer in self.layers[len(self.layer_tops()) - 1 :: -1])
+        tip, *above = self.n_inputs()[len(self.layer_tops()) - 1 :: -1]
         own, *thicker = self.tip_factors()
         least = GREATEST_TIP_BLOWS if isinstance(tip, str) else min(tip, GREATEST_TIP_BLOWS)
         alone = 0.0 if isinstance(tip, str) else own * least  # A variable may be as small as 0.
