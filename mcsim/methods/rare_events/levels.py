@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.arrays import Booleans, Floats, Integers
 from mcsim.methods.margin import Margin
+from mcsim.methods.plateaus import hidden_tails
 from mcsim.variables.streams import Streams
 
 CHAIN_LENGTH = 10  # So each level is about a tenth as likely as the last.
@@ -61,15 +62,17 @@ def run_levels(
     It gives up at a level whose probability is `negligible`. Copying trials costs more than a quick
     model does, so it returns only the failing ones, unless asked for those of `every_level`.
     """
-    chains = _Chains(margin, margin.streams(purpose), sign)
+    chains = _Chains(margin, margin.streams(purpose), sign, _Scouts(margin))
     spent, axes = margin.evaluations, len(margin.problem.axes)
     level, ancestors = chains.start(chains.normals(size)), np.arange(size)
     reached, depth = 1.0, 0
-    trials, weights = [], []
+    trials, weights, threshold = [], [], math.inf
     while True:
         g = level.g
-        threshold = _next_threshold(g)
+        threshold = min(_next_threshold(g), threshold) if chains.scouts else _next_threshold(g)
         inside = g <= threshold
+        if chains.scouts:
+            inside |= chains.scouts.advance(level.states(slice(None))[:axes])
         seeds = int(np.count_nonzero(inside))
         length = max(round(size / max(seeds, 1)), 2)
         endings = {
@@ -138,15 +141,43 @@ def sample_failure_region(margin: Margin, points: Floats, count: int, sign: floa
     return level.states(slice(None))[margin.axes]
 
 
+class _Scouts:
+    """Widens each level by the far tails of variables with steps, of which g gives no warning.
+
+    A level is g <= threshold, or a score beyond its bound. The bounds only rise, so the levels are
+    still nested, and each holds all of the failures.
+    """
+
+    def __init__(self, margin: Margin) -> None:
+        self._directions, self._ends = hidden_tails(margin)
+        self._bounds = np.zeros(len(self._ends))
+
+    def __bool__(self) -> bool:
+        return bool(self._ends.size)
+
+    def advance(self, u: Floats) -> Booleans:
+        """Raise the bounds until a tenth of the points are beyond one, and say which are."""
+        share = 1 / (CHAIN_LENGTH * max(np.isfinite(self._bounds).sum(), 1))
+        bounds = np.maximum(np.quantile(self._directions @ u, 1 - share, axis=1), self._bounds)
+        self._bounds = np.where(self._bounds > self._ends, math.inf, bounds)
+        return self.hold(u)
+
+    def hold(self, u: Floats) -> Booleans:
+        return np.any(self._directions @ u > self._bounds[:, None], axis=0)
+
+
 class _Chains:
     """Markov chains that advance together, by adaptive conditional sampling.
 
     Papaioannou, Betz, Zwirglmaier and Straub, "MCMC algorithms for subset simulation".
     """
 
-    def __init__(self, margin: Margin, streams: Streams, sign: float) -> None:
+    def __init__(
+        self, margin: Margin, streams: Streams, sign: float, scouts: _Scouts | None = None
+    ) -> None:
         self._margin, self._streams, self._sign = margin, streams, sign
         self._drawn, self._step_scale = 0, 0.6
+        self.scouts = scouts
 
     def normals(self, count: int) -> Floats:
         self._drawn += count
@@ -185,6 +216,8 @@ class _Chains:
             candidates[: len(u), step], candidates[len(u) :, step] = u, trials
             g = self._margins(trials)
             accepted = g <= threshold
+            if self.scouts:
+                accepted |= self.scouts.hold(u)
             place = np.where(accepted, proposed, place)
             indices.append(np.where(accepted, indices[0] + step * count, indices[-1]))
             margins.append(np.where(accepted, g, margins[-1]))
