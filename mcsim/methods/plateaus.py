@@ -3,7 +3,7 @@
 A discrete variable does so between its steps, and a hazard curve on its first value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from mcsim.methods.margin import Margin
 from mcsim.variables.marginal import Marginal
 
 _COMMON = 1.0  # A change at a smaller score shows in any sample.
-_JUST_PAST, _ON_THE_STEP = 0.5, 0.01
+_JUST_PAST, _ON_THE_STEP, _SLOPE_STEP = 0.5, 0.01, 0.05
 _MOST_STEPS, _FARTHEST_STEP = 6, 9.0
 
 
@@ -54,13 +54,30 @@ def edges_of_steps(margin: Margin) -> Iterator[Floats]:
                 yield side * direction[margin.axes] * (edge + _ON_THE_STEP)
 
 
-def starts_past_atoms(margin: Margin) -> Floats:
-    """(size, n) points at which each hazard curve has just left its first value."""
-    starts = [
-        direction[margin.axes] * (marginal.atoms[0, 1] + _JUST_PAST)
-        for marginal, direction in _with_atoms(margin)
-        if not marginal.is_discrete and marginal.atoms[0, 1] > -_JUST_PAST
-    ]
-    if len(starts) > 1:
-        starts.append(np.sum(starts, axis=0))
-    return np.reshape(starts, (len(starts), margin.size)).T
+def edges_of_atoms(margin: Margin) -> Iterator[Floats]:
+    """For each hazard curve that is on its first value at the origin, the nearest point off it."""
+    for marginal, direction in _with_atoms(margin):
+        if not marginal.is_discrete and (edge := marginal.atoms[0, 1] + _ON_THE_STEP) > 0:
+            yield direction[margin.axes] * edge
+
+
+def held_at(edge: Floats, points: Floats) -> Floats:
+    """The (size, n) points, moved along the direction of `edge` until they are level with it."""
+    return points + np.outer(edge, 1 - edge @ points / (edge @ edge))
+
+
+def sloping_on(function: Callable[[Floats], Floats], edge: Floats) -> Callable[[Floats], Floats]:
+    """The function with its plateau before `edge` replaced by the slope that follows it."""
+    distance = float(np.linalg.norm(edge))
+    along = edge[:, None] / distance
+
+    def extended(points: Floats) -> Floats:
+        short = np.maximum(distance - along[:, 0] @ points, 0.0)
+        moved = points + along * short
+        values, before = function(moved).copy(), short > 0
+        if before.any():
+            further = function(moved[:, before] + _SLOPE_STEP * along)
+            values[before] += (values[before] - further) * short[before] / _SLOPE_STEP
+        return values
+
+    return extended

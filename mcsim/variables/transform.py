@@ -140,7 +140,10 @@ def _fit_pieces(marginal: Marginal) -> Floats:
         pieces[:, 0] += values[:, 0]
         error = abs(np.polynomial.polynomial.polyval(checks, pieces.T) - expected)
         to_bound = np.minimum(expected - marginal.lower, marginal.upper - expected)
-        allowed = _TOLERANCE * np.minimum(to_bound, marginal.std) + 1e-13 * abs(expected)
+        scatter: Floats | float = marginal.std
+        if marginal.family and marginal.family.may_lack_moments:  # A heavy tail dwarfs the std.
+            scatter = np.maximum(scatter, abs(expected - marginal.mean))
+        allowed = _TOLERANCE * np.minimum(to_bound, scatter) + 1e-13 * abs(expected)
     pieces[~(error <= (_TOLERANCE / 100 if of_depth else allowed)).all(axis=1)] = math.nan
     pieces[[0, -1]] = math.nan  # Scores beyond the table land here.
     return np.ascontiguousarray(pieces, dtype=np.float64)

@@ -49,7 +49,7 @@ def test_form_leaves_a_hazard_curves_first_value(seconds):
     z = np.linspace(0, 7, 70_001)
     loads = checked(study).joint.marginals["X"].value_at(z)
     nearest = np.hypot(z, np.log(loads / MEDIAN) / DISPERSION).min()
-    beta = mcsim.run(study, method="form").limit_states["g"].beta
+    beta = mcsim.run(study, method="form", jobs=1).limit_states["g"].beta
     assert beta == pytest.approx(nearest, abs=2e-3)
 
 

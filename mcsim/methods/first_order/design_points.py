@@ -14,7 +14,7 @@ from mcsim.methods.first_order.intersection import descend_to_intersection
 from mcsim.methods.first_order.resolution import EXACT, Resolution
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Mode
-from mcsim.methods.plateaus import edges_of_steps, starts_past_atoms
+from mcsim.methods.plateaus import edges_of_atoms, edges_of_steps, held_at, sloping_on
 from mcsim.variables.streams import Streams
 
 _SPREADS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)
@@ -148,9 +148,7 @@ class _Searcher:
             if point := self._descend(distance * aside / norm(aside))[0]:
                 self._found.add(self._off_saddle(point))
                 break
-        for start in starts_past_atoms(self._margin).T:
-            if point := self._descend(start[:, None])[0]:
-                self._found.add(point)
+        self._descend_past_atoms()
         self._found.points.sort(key=lambda point: point.distance)
 
     def _off_saddle(self, point: Point) -> Point:
@@ -167,8 +165,7 @@ class _Searcher:
             return
         if not self._found.points:
             self._accept(self._descend(origin[:, None])[0])
-        for start in starts_past_atoms(self._margin).T:
-            self._accept(self._descend(start[:, None])[0])
+        self._descend_past_atoms()
         for edge in edges_of_steps(self._margin):
             self._descend_on_step(edge)
         if given is not None:
@@ -180,20 +177,27 @@ class _Searcher:
                 self._unexplained(cloud[:, self._is_across(self._function(cloud))])
             )
 
+    def _descend_past_atoms(self) -> None:
+        """Add the design points that lie beyond the first value of a hazard curve."""
+        for edge in edges_of_atoms(self._margin):
+            function = sloping_on(self._function, edge)
+            (point,) = descend_together(function, edge[:, None], (), self._found.resolution)
+            if point and point.u @ edge >= edge @ edge:
+                self._found.add(point)
+
     def _descend_on_step(self, edge: Floats) -> None:
         """Add the nearest point across the surface at which a discrete score stays at this edge."""
-        along = edge / norm(edge)
 
         def held(points: Floats) -> Floats:
-            return points - np.outer(along, along @ points) + edge[:, None]
+            return self._function(held_at(edge, points))
 
         u = edge
         if not self._is_across(self._function(edge[:, None]))[0]:
             origin, resolution = np.zeros((len(edge), 1)), self._found.resolution
-            (point,) = descend_together(lambda p: self._function(held(p)), origin, (), resolution)
+            (point,) = descend_together(held, origin, (), resolution)
             if point is None:
                 return
-            u = held(point.u[:, None])[:, 0]
+            u = held_at(edge, point.u[:, None])[:, 0]
         self._found.add(Point(u, -u / norm(u), 1.0, corner=True))
 
     def _follow(self, starts: Floats) -> int:
