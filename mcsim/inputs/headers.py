@@ -15,6 +15,7 @@ from mcsim.inputs.units import find_unit, split_unit
 Names = Collection[str] | Callable[[str], str | None]
 
 _HEADER_WITHIN = 100  # rows
+_CELLS_SEARCHED = 20_000
 _ROWS_SAMPLED = 20
 
 
@@ -67,7 +68,11 @@ def find_header(sheets: Iterable[Sheet], file: str, wanted: Wanted, settle: bool
             rows.extend(itertools.islice(sheet.rows(), _HEADER_WITHIN))
         except InputError as fault:  # Another sheet may still hold the table.
             faults.append(fault)
+        searched = 0
         for index, row in enumerate(rows):
+            if searched > _CELLS_SEARCHED:
+                break
+            searched += sum(map(bool, row.cells))
             found = {place: m[0] for place, cell in enumerate(row.cells) if (m := match(cell))}
             names, below = set(found.values()), rows[index + 1 : index + 1 + _ROWS_SAMPLED]
             numbers = _numbers_below(found, below) if wanted.above_numbers else (1, True)

@@ -17,6 +17,7 @@ from mcsim.inputs.xml_tree import XmlReader
 
 _LAST_ROW = 1_048_576  # Excel's own
 _MOST_PARTS = 5_000
+_NEEDED = re.compile(r"(?!xl/(calcChain|pivotCache/)).*\.(xml|rels)", re.IGNORECASE)
 _FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
 # Programs that write formulas but cannot work them out store 0, and ask for this.
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -68,7 +69,7 @@ def _reading(file: str) -> Iterator[None]:
 def _checked_parts(content: bytes, file: str) -> dict[str, bytes]:
     """The XML files in the archive. Pictures and the like are never unpacked."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [m for m in archive.infolist() if m.filename.lower().endswith((".xml", ".rels"))]
+        members = [m for m in archive.infolist() if _NEEDED.fullmatch(m.filename)]
         if len(members) > _MOST_PARTS or sum(m.file_size for m in members) > limits.WORKBOOK_BYTES:
             raise InputError(
                 f"unpacks to more than the limit of {limits.WORKBOOK_BYTES // 10**6} MB or "
@@ -93,14 +94,17 @@ class Worksheet(Sheet):
 
     def rows(self) -> Iterator[Row]:
         formulas = _cells(self._formulas) if self._formulas else itertools.repeat(())
-        pairs, count = zip(_cells(self._values), formulas, strict=False), 0
-        for line in range(1, _LAST_ROW + 2):
+        numbered = enumerate(zip(_cells(self._values), formulas, strict=False), 1)
+        # Rows that the file does not hold come as empty ones.
+        held = ((line, pair) for line, pair in numbered if pair[0] or line > _LAST_ROW)
+        count = 0
+        while True:
             with _reading(self.place):
-                pair = next(pairs, None)
-                if pair is None:
+                line, pair = next(held, (0, ((), ())))
+                if not line:
                     return
                 count += len(pair[0])
-                if count > limits.SHEET_CELLS:
+                if count > limits.SHEET_CELLS or line > _LAST_ROW:
                     break
                 texts = list(itertools.starmap(self._text, itertools.zip_longest(*pair)))
             if any(texts):

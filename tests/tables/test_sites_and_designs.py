@@ -84,7 +84,7 @@ def test_a_sweep_keeps_its_workbook_and_sheet():
     first = command(
         "sweep", "resistance-load", "--designs", "d.xlsx", "--sheet", "New", *flags
     ).json
-    assert [each["values"] for each in first["designs"]] == [{header[1]: v} for v in (0.1, 0.2)]
+    assert [each["design"] for each in first["designs"]] == [{header[1]: v} for v in (0.1, 0.2)]
     Path("d.xlsx").unlink()
     again = command("sweep", "out/study.toml", *flags, "--resume").json
     assert again["designs"] == first["designs"]

@@ -89,6 +89,7 @@ def at_end(added):
         (at_end(b"<a>" * 60 + b"</a>" * 60), "nested deeper"),
         (at_end(b"<a/>" * 6000), "XML elements"),
         (at_end(b'<row r="9"><c r="XFD9"><v>1</v></c></row>'), "spans more"),
+        (at_end(b'<row r="2000000000"><c><v>1</v></c></row>'), "spans more"),
     ],
 )
 def test_damage_and_excess_are_refused(change, words, monkeypatch):
@@ -96,6 +97,14 @@ def test_damage_and_excess_are_refused(change, words, monkeypatch):
         monkeypatch.setattr(limits, name, small)
     with pytest.raises(InputError, match=f"t.xlsx.*{words}"):
         numbers(repacked(workbook(S=ROWS, Other=ROWS), change))
+
+
+@pytest.mark.parametrize(
+    ("added", "words"), [(b"<c/>" * 70_001, "in one list"), (b" " * 10**6, "longer")], ids="ab"
+)
+def test_an_overlong_list_or_text_is_refused(added, words):
+    with pytest.raises(InputError, match=words):
+        numbers(repacked(workbook(S=ROWS), at_end(b"<row>" + added + b"</row>")))
 
 
 def test_other_kinds_of_file_are_named():
