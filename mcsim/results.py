@@ -263,30 +263,26 @@ def estimates_table(title: str, estimates: dict[str, Estimate]) -> TextTable:
 
 def targets_table(estimates: Mapping[str, Estimate]) -> TextTable:
     rows = [
-        [
-            name,
-            show(each.target["beta"]),
-            show_probability(pf_of(each.target["beta"])),
-            each.target["verdict"],
-            _grounds(each, each.target),
-        ]
+        [name, show(each.beta), show(target["beta"]), target["verdict"], _grounds(each, target)]
         for name, each in estimates.items()
-        if each.target
+        if (target := each.target)
     ]
-    columns = ["limit state", "target beta", "allowed pf", "verdict", "why"]
+    columns = ["limit state", "beta", "target", "verdict", "why"]
     return TextTable("Against the target", columns, rows)
 
 
 def _grounds(estimate: Estimate, target: Target) -> str:
-    decided = target["verdict"] != "undecided"
+    verdict, allowed = target["verdict"], pf_of(target["beta"])
     if estimate.pf is None:
         return "there is no estimate"
     if estimate.ci95 is None:
-        return "by an approximation alone" if decided else "the approximation is in doubt"
-    if decided:
-        return f"the whole interval is {'below' if target['verdict'] == 'meets' else 'above'} it"
-    if estimate.ci95[1] > pf_of(target["beta"]):
-        return "the interval reaches both sides"
+        doubted = verdict == "undecided"
+        return "the approximation is in doubt" if doubted else "by an approximation alone"
+    if verdict != "undecided":
+        side = "below" if verdict == "meets" else "above"
+        return f"pf's interval is all {side} {show_probability(allowed)}"
+    if estimate.ci95[1] > allowed:
+        return f"pf's interval includes {show_probability(allowed)}"
     return "a failure region may have been missed"
 
 

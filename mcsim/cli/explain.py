@@ -46,9 +46,19 @@ def explain(
             for paragraph in f"{opening}\n".split("\n"):
                 print_paragraph(paragraph)
         print_tables([table for table in tables if table.rows])
-        for each in definitions.assumptions(glossary):
+        for each in definitions.assumptions(subject, glossary):
             print_bullets(each)
         print_tables(listed)
+
+
+def schema(
+    as_json: Annotated[bool, Option("--json", help="The same: the schema is JSON.")] = False,
+) -> None:
+    """Print the JSON Schema of a study file, with which editors complete and check it."""
+    from mcsim.study.json_schema import study_schema  # Late: it imports every model's keys.
+
+    with flag.standard_output():
+        print(json.dumps(study_schema(), indent=1))
 
 
 def _as_dict(glossary: Glossary) -> dict[str, Any]:

@@ -69,6 +69,7 @@ for _command in (
     fits.fit,
     *reports.COMMANDS,
     explain.explain,
+    explain.schema,
     examples.examples,
 ):
     app.command()(_with_exit_status(_command))

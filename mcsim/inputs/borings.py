@@ -12,7 +12,7 @@ from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import File, Number, Table, Usual, check_number, number_between
+from mcsim.inputs.schema import About, File, Number, Table, Usual, check_number, number_between
 from mcsim.inputs.spt import LARGEST_READING, Spt, Tests
 from mcsim.inputs.text import decode
 
@@ -35,27 +35,37 @@ _Readings = Annotated[list[_Reading], Field(min_length=1, max_length=limits.LIST
 class Columns(Table):
     """The headings of a log's columns, where they are not the usual ones."""
 
-    depth: str | None = Field(None, description="The heading of the tests' depths.")
-    n_value: str | None = Field(None, description="The heading of the blow counts.")
-    penetration: str | None = Field(None, description="The heading of the tests' penetrations.")
-    location: str | None = Field(None, description="The heading of the borings' names.")
+    depth: str | None = None
+    n_value: str | None = None
+    penetration: str | None = None
+    location: str | None = None
+
+    about: ClassVar = {
+        "depth": About("", "The heading of the tests' depths."),
+        "n_value": About("", "The heading of the blow counts."),
+        "penetration": About("", "The heading of the tests' penetrations."),
+        "location": About("", "The heading of the borings' names."),
+    }
 
 
 class Boring(Table):
-    readings: _Readings | None = Field(None, description="Pairs of depth (m) and N, going down.")
-    file: File | None = Field(
-        None, description="A log as CSV, .xlsx, AGS4 or Japanese boring exchange XML."
-    )
-    datum: Number = Field(0.0, description="The depth in the log of the model's ground level (m).")
-    sheet: str | None = Field(None, description="The workbook's sheet. By default, the first.")
-    columns: Columns | None = Field(None, description="The table's headings, if they are unusual.")
-    location: str | None = Field(
-        None, description="The one boring to read from a file of several. By default, all."
-    )
-    cap: Annotated[float, number_between(1.0, LARGEST_READING)] = Field(
-        300.0, description="The highest N to which a test that stopped short is extrapolated."
-    )
+    readings: _Readings | None = None
+    file: File | None = None
+    datum: Number = 0.0
+    sheet: str | None = None
+    columns: Columns | None = None
+    location: str | None = None
+    cap: Annotated[float, number_between(1.0, LARGEST_READING)] = 300.0
 
+    about: ClassVar = {
+        "readings": About("m, blows", "Pairs of depth and N, going down."),
+        "file": About("", "A log as CSV, .xlsx, AGS4 or Japanese boring exchange XML."),
+        "datum": About("m", "The depth in the log of the model's ground level."),
+        "sheet": About("", "The workbook's sheet. By default, the first."),
+        "columns": About("", "The table's headings, if they are unusual."),
+        "location": About("", "The one boring to read from a file of several. By default, all."),
+        "cap": About("blows", "The highest N to which a test that stopped short is extrapolated."),
+    }
     usual: ClassVar = {"datum": Usual(0.0, 100.0, "m")}
 
     def _check(self) -> None:

@@ -68,7 +68,7 @@ def check_number(value: Any, low: float = -math.inf, high: float = math.inf) -> 
 
 def number_between(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
     """`check_number` as a validator, for `Annotated[float, ...]`."""
-    return PlainValidator(lambda value: check_number(value, low, high))
+    return PlainValidator(functools.partial(check_number, low=low, high=high))
 
 
 def check_input(value: Any, low: float = -math.inf, high: float = math.inf) -> float | str:
@@ -86,10 +86,11 @@ def check_input(value: Any, low: float = -math.inf, high: float = math.inf) -> f
 
 def input_between(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
     """`check_input` as a validator, for `Annotated[float | str, ...]`."""
-    return PlainValidator(lambda value: check_input(value, low, high))
+    return PlainValidator(functools.partial(check_input, low=low, high=high))
 
 
-def _check_size(value: Any) -> float:
+def check_size(value: Any) -> float:
+    """A number greater than 0."""
     number = check_number(value, high=_LARGEST_SIZE)
     if number < _SMALLEST_SIZE:
         raise InputError(f"must be greater than 0, not {number:g}.")
@@ -105,7 +106,7 @@ def check_count(value: Any, low: int = 1, high: int = limits.TRIALS) -> int:
 
 def count_between(low: int, high: int) -> PlainValidator:
     """`check_count` as a validator, for `Annotated[int, ...]`."""
-    return PlainValidator(lambda value: check_count(value, low, high))
+    return PlainValidator(functools.partial(check_count, low=low, high=high))
 
 
 def _check_file_name(value: Any) -> str:
@@ -116,7 +117,7 @@ def _check_file_name(value: Any) -> str:
 
 Number = Annotated[float, number_between(-_LARGEST_SIZE, _LARGEST_SIZE)]
 NonNegative = Annotated[float, number_between(0.0, _LARGEST_SIZE)]
-Positive = Annotated[float, PlainValidator(_check_size)]
+Positive = Annotated[float, PlainValidator(check_size)]
 Input = Annotated[float | str, input_between()]
 NonNegativeInput = Annotated[float | str, input_between(0.0)]
 File = Annotated[str, PlainValidator(_check_file_name)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from mcsim.reports.wording import equation, estimate_in_words, listed, probability
-from mcsim.results import Estimate
+from mcsim.results import Estimate, pf_of
 from mcsim.study.glossary import Glossary
 
 _WORST_FIRST = ("misses", "undecided", "meets")
@@ -16,24 +16,35 @@ def likeliest_first(estimates: Mapping[str, Estimate]) -> list[str]:
 def asked_first(estimates: Mapping[str, Estimate], asked: Sequence[str]) -> list[str]:
     """The worst verdicts first, then the other limit states that were asked for, then the rest."""
 
-    def rank(name: str) -> int:
-        if target := estimates[name].target:
-            return _WORST_FIRST.index(target["verdict"])
-        return len(_WORST_FIRST) + (name not in asked)
+    def rank(name: str) -> tuple[int, float]:
+        pf, target = estimates[name].pf or 0.0, estimates[name].target
+        if target:
+            return _WORST_FIRST.index(target["verdict"]), -pf / pf_of(target["beta"])
+        return len(_WORST_FIRST) + (name not in asked), -pf
 
-    return sorted(likeliest_first(estimates), key=rank)
+    return sorted(estimates, key=rank)
 
 
-def answer(estimates: Mapping[str, Estimate], own: Sequence[str]) -> str:
-    """The target's verdict; or else the user's `own` limit states, before the model's."""
-    if judged := {name: each for name, each in estimates.items() if each.target}:
-        others = {name: each for name, each in estimates.items() if name not in judged}
-        return f"{_on_target(judged)} {governing(others, 'other limit state')}".strip()
-    asked = {name: each for name, each in estimates.items() if name in own}
-    rest = {name: each for name, each in estimates.items() if name not in own}
-    if not (asked and rest):
-        return governing(estimates)
-    return f"{governing(asked, 'added limit state')} {governing(rest, 'built-in limit state')}"
+def opening(
+    estimates: Mapping[str, Estimate], own: Sequence[str], glossary: Glossary
+) -> tuple[str, str]:
+    """The answer to what the user asked; then what its limit state means, and how the rest fare.
+
+    The answer is the target's verdict, or else is on the user's `own` limit states.
+    """
+    judged = {name: each for name, each in estimates.items() if each.target}
+    added = {name: each for name, each in estimates.items() if name in own and name not in judged}
+    rest = {name: each for name, each in estimates.items() if name not in judged | added}
+    groups = [
+        (added, "added limit state" if rest else "other limit state"),
+        (rest, "other limit state" if judged else "built-in limit state"),
+    ]
+    sentences = [_on_target(judged)] if judged else []
+    sentences += [governing(group, kind) for group, kind in groups if group]
+    if len(sentences) <= 1 and not judged:
+        sentences = [governing(estimates)]
+    meaning = meanings(asked_first(estimates, own)[:1], glossary)
+    return sentences[0], " ".join([meaning, *sentences[1:]]).strip()
 
 
 def meanings(names: Iterable[str], glossary: Glossary) -> str:
@@ -88,7 +99,9 @@ def _on_target(judged: Mapping[str, Estimate]) -> str:
     first = judged[order[0]]
     if first.pf is None:
         return f"{text} There is no estimate for {order[0]}."
-    text += f" {order[0]} has {estimate_in_words(first)}"
+    lead = f"The least margin is that of {order[0]}, with" if len(order) > 1 else "It has"
+    lead = f"For {order[0]}," if missed or open_ else lead
+    text += f" {lead} {estimate_in_words(first)}"
     if target == "target" and first.target:
         text += f", against a target of {first.target['beta']:g}"
     return text + ("." if first.ci95 else ", by an approximation that has no interval.")

@@ -32,7 +32,7 @@ def panels(count: int, height: float = 0.0, columns: int = 0) -> tuple[Figure, l
     """A figure of `count` styled axes, in rows of the given height."""
     columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
-    height = height or (2.0 if rows == 1 else 1.55)  # A tall figure would leave a gap on a page.
+    height = height or (2.0 if rows == 1 else 1.7)
     figure = new_figure(rows * height + 0.4)
     return figure, [styled(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
 

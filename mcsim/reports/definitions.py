@@ -7,6 +7,12 @@ from mcsim.study.glossary import Glossary
 from mcsim.study.study import CheckedStudy
 
 LONGEST_CELL = 2000  # Characters. An expression or a log may have a hundred thousand.
+_OF_EVERY_ANALYSIS = [
+    "The variables have exactly the distributions stated. The model's own error counts only "
+    "where a variable stands for it.",
+    "Each pf is for the period that the loads' distributions describe, such as a year or a life.",
+]
+_COPULA = "Correlated variables are joined by a Gaussian copula."
 
 
 def abridged_text(text: str) -> str:
@@ -41,9 +47,11 @@ def responses_table(study: CheckedStudy, glossary: Glossary) -> TextTable:
     )
 
 
-def assumptions(glossary: Glossary) -> list[Bullets]:
+def assumptions(study: CheckedStudy, glossary: Glossary) -> list[Bullets]:
+    general = [*_OF_EVERY_ANALYSIS, *([_COPULA] if study.joint.stated else [])]
     lists = [
+        Bullets("The analysis assumes", general),
         Bullets("The model assumes", list(glossary.model.assumptions)),
-        Bullets("It does not check", list(glossary.model.not_checked)),
+        Bullets("The model does not check", list(glossary.model.not_checked)),
     ]
     return [each for each in lists if each.items]

@@ -43,7 +43,7 @@ class Document:
     warnings: list[str] = field(default_factory=list)
     sections: list[ReportSection] = field(default_factory=list)
     evidence: list[ReportSection] = field(default_factory=list)
-    meaning: str = ""  # What the names in the answer mean.
+    meaning: str = ""  # In smaller type: what the answer's names mean, and what else to know.
     remarks: ReportSettings = field(default_factory=ReportSettings)
     subject: str = ""  # The kind of analysis, such as "Reliability analysis".
     title: str = ""

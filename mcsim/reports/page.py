@@ -10,6 +10,7 @@ import jinja2
 from mcsim.errors import InputError
 from mcsim.reports.canvas import rendered, write_file
 from mcsim.reports.document import Document, Plot
+from mcsim.reports.strips import svg_strips
 from mcsim.reports.wording import printable, shortened
 from mcsim.results import Bullets, TextTable
 
@@ -35,12 +36,15 @@ def as_html(document: Document) -> bytes:
         "plot": lambda block: isinstance(block, Plot),
         "table": lambda block: isinstance(block, TextTable),
         "bullets": lambda block: isinstance(block, Bullets),
+        "narrow": _is_narrow,
         "short": lambda table: len(table.rows) <= _LONGEST_UNBROKEN_TABLE,
     }
     environment.filters |= {
-        "image_address": _image_address,
+        "image_addresses": _image_addresses,
         "alignments": _alignments,
         "manner": _manner,
+        # A browser would break -g_L3 or 1e-05 after the sign. Every second piece is such a term.
+        "signed_terms": lambda cell: re.split(r"((?<!\S)\S{0,20}-\S{1,30}(?!\S))", printable(cell)),
         "merged": _merged,
         "footer": _footer,
         # A heading such as model.piles.diameter may break after a dot or an underscore.
@@ -49,9 +53,14 @@ def as_html(document: Document) -> bytes:
     return environment.get_template("report.html").render(document=document).encode()
 
 
-def _image_address(plot: Plot) -> str:
+def _image_addresses(plot: Plot) -> list[str]:
+    if plot.name == "structure":  # Its panels are parts of one drawing.
+        return [_image_address(rendered(plot.figure, "svg", dots_per_inch=150))]
+    return list(map(_image_address, svg_strips(plot.figure)))
+
+
+def _image_address(svg: bytes) -> str:
     # As an image an SVG is sealed off from the page, and its letters are outlines: no font needed.
-    svg = rendered(plot.figure, "svg", dots_per_inch=150)  # Only clouds of dots are bitmaps.
     svg = _EXCESS_DIGITS.sub(rb"\1", re.sub(rb"\s+", b" ", svg))
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
@@ -67,6 +76,12 @@ def _alignments(table: TextTable) -> list[str]:
         return all(_NUMERIC.fullmatch(cell) for cell in cells if cell)
 
     return ["number" if numeric(cells) else "text" for cells in zip(*table.rows, strict=True)]
+
+
+def _is_narrow(table: TextTable) -> bool:
+    """Whether its columns would stand far apart across a whole page."""
+    widths = (max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=True))
+    return sum(widths) + 3 * len(table.columns) < 55
 
 
 def _manner(cell: str) -> str:

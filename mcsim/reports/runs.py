@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim import results
 from mcsim.commands.crosscheck.verdicts import Crosscheck
-from mcsim.reports.answers import answer, asked_first, likeliest_first, meanings
+from mcsim.reports.answers import asked_first, likeliest_first, opening
 from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.plots.convergence import convergence_plot
 from mcsim.reports.plots.distributions import margins_plot, response_plots
@@ -39,7 +39,7 @@ def run_report(source: ReportSource, result: Result) -> Document:
     estimates, method = result.limit_states, method_title(result.method)
     effort = counted(result.trials, "evaluation")
     title = f"By {method}: {effort} of the model in {result.seconds:.3g} s, seed {result.seed}"
-    order, overview = asked_first(estimates, source.asked), None
+    overview = None
     if len(estimates) > 1 or any("checks" in each.details for each in estimates.values()):
         caption = "Failure probabilities, the likeliest first"
         caption += ", with 95% intervals." if any(e.ci95 for e in estimates.values()) else "."
@@ -61,9 +61,8 @@ def run_report(source: ReportSource, result: Result) -> Document:
             TextTable("Trials that were adjusted or flagged", ["cause", "trials"], adjusted),
         ),
     ]
-    opening = answer(estimates, source.own_limit_states)
-    meaning = meanings(order[:1], source.glossary)
-    return Document(opening, result.warnings, sections, evidence, meaning)
+    answer, meaning = opening(estimates, source.own_limit_states, source.glossary)
+    return Document(answer, result.warnings, sections, evidence, meaning)
 
 
 def _tables(source: ReportSource, title: str, estimates: dict[str, Estimate]) -> list[TextTable]:
@@ -103,11 +102,10 @@ def crosscheck_report(source: ReportSource, result: Crosscheck) -> Document:
         ReportSection("FORM against simulation", targets, compared, comparison, table),
         structure,
     ]
-    on_pf, on_form = [answer(simulated, source.own_limit_states)], result._findings_on_given()
-    on_form += findings
-    opening = " ".join(on_pf + on_form if targets.rows else on_form + on_pf)
-    meaning = meanings(asked_first(simulated, source.asked)[:1], source.glossary)
-    return Document(opening, result.warnings, sections, evidence, meaning)
+    on_pf, meaning = opening(simulated, source.own_limit_states, source.glossary)
+    on_form = [*result._findings_on_given(), *findings]
+    answer = " ".join([on_pf, *on_form] if targets.rows else [*on_form, on_pf])
+    return Document(answer, result.warnings, sections, evidence, meaning)
 
 
 def _responses(source: ReportSource) -> dict[str, ResponseSummary]:

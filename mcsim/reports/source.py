@@ -106,13 +106,11 @@ class ReportSource:
     def scope(self, states: list[str], which: str = "likeliest") -> str:
         """A caption's admission that `detailed` left some out."""
         shown = len(self.chosen) or MOST_DETAILED
-        text = f" Of {len(states)} limit states, at most the {shown} "
         if self.chosen:
-            text += "chosen are drawn."
-        elif which == "likeliest" and self._has_favourites(states):
-            text += "that matter most are drawn: first those with a target and those you added."
-        else:
-            text += f"{which} are drawn."
+            which = "chosen"
+        elif self._has_favourites(states):
+            which = "of most interest"
+        text = f" Of {len(states)} limit states, at most the {shown} {which} are drawn."
         return text if shown < len(states) else ""
 
     def _has_favourites(self, states: list[str]) -> bool:

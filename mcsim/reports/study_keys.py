@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from mcsim.inputs.schema import About, Table, about_keys
 from mcsim.models.description import Description
 from mcsim.reports.definitions import abridged_text
-from mcsim.results import TextTable
+from mcsim.results import TextTable, without_empty_columns
 from mcsim.study.glossary import NOTHING, with_unit
 
 _MOST_COLUMNS, _MOST_ITEMS = 7, 1000
@@ -34,16 +34,14 @@ def as_typed(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, list | tuple):
-        items = (f"{{{as_typed(v)}}}" if isinstance(v, dict) else as_typed(v) for v in value)
-        return f"[{', '.join(items)}]"
+        return f"[{', '.join(map(_inline, value))}]"
     if isinstance(value, dict):
-        return ", ".join(
-            f"{key} = {{{as_typed(each)}}}"
-            if isinstance(each, dict)
-            else f"{key} = {as_typed(each)}"
-            for key, each in value.items()
-        )
+        return ", ".join(f"{key} = {_inline(each)}" for key, each in value.items())
     return "-" if value is None else str(value)
+
+
+def _inline(value: Any) -> str:
+    return f"{{{as_typed(value)}}}" if isinstance(value, dict) else as_typed(value)
 
 
 def key_tables(name: str, checked: Any, written: Any, model: Description) -> list[TextTable]:
@@ -60,17 +58,17 @@ def key_tables(name: str, checked: Any, written: Any, model: Description) -> lis
         else:
             shared = [entry]
         rows += [
-            [key.path.removeprefix(f"{name}."), key.value, key.about.unit, key.about.text]
+            [
+                key.path.removeprefix(f"{name}."),
+                key.value,
+                key.about.unit or "-",
+                key.about.text or "-",
+            ]
             for key in shared
         ]
-    table = TextTable(f"Keys of [{name}]", ["key", "value", "unit", "meaning"], rows)
-    kept = [k for k in range(4) if k < 2 or any(row[k] for row in rows)]
-    table = table._replace(
-        columns=[table.columns[k] for k in kept],
-        rows=[[row[k] for k in kept] for row in rows],
-        notes=("A * stands for each item of a list.",) * any(".*." in row[0] for row in rows),
-    )
-    return [table, *lists]
+    notes = ("A * in a key stands for each item.",) if any("*." in r[0] for r in rows) else ()
+    table = TextTable(f"Keys of [{name}]", ["key", "value", "unit", "meaning"], rows, notes)
+    return [without_empty_columns(table), *lists]
 
 
 class _Reader:

@@ -29,7 +29,8 @@ def definitions_section(source: ReportSource) -> ReportSection:
 
 
 def assumptions_section(source: ReportSource) -> ReportSection:
-    return ReportSection("Assumptions and limits", *definitions.assumptions(source.glossary))
+    lists = definitions.assumptions(source.study, source.glossary) if source.study else []
+    return ReportSection("Assumptions and limits", *lists)
 
 
 def inputs_section(source: ReportSource) -> ReportSection:

@@ -38,7 +38,7 @@ class AlreadyFinished(Exception):
 
     def __init__(self, restated: CheckedStudy | None) -> None:
         super().__init__()
-        self.restated = restated  # The study, if its target or its `[report]` is a new one.
+        self.restated = restated  # The study, if its target or its words for reports are new.
 
 
 class Folder(AtomicWriter):
@@ -140,7 +140,7 @@ class Folder(AtomicWriter):
             self.open()
 
     def _note_target(self, study: CheckedStudy, asked: Mapping[str, Any]) -> bool:
-        """Take over the study's target and `[report]`, and return whether either is new."""
+        """Take over the study's target and words for reports, and return whether either is new."""
         remarks = _remarks(study)
         if all(self.manifest.get(key) == value for key, value in remarks.items()):
             return False
@@ -266,7 +266,13 @@ def _remarks(study: CheckedStudy | None) -> dict[str, Any]:
     """What a resumed study may change, since no trial depends on it."""
     if study is None:
         return {}
-    return {"target_beta": study.analysis.target_beta, "report": study.data.get("report")}
+    labels = {
+        name: [variable.unit, variable.description]
+        for name, variable in study.document.variables.items()
+        if variable.unit or variable.description
+    }
+    words = {"report": study.data.get("report"), "labels": labels or None}
+    return {"target_beta": study.analysis.target_beta, **words}
 
 
 def _piece_name(key: str) -> str:

@@ -1,11 +1,14 @@
 """The unit and the meaning of each name in a study."""
 
 import ast
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from mcsim.inputs.schema import About, Table, about_keys, walk
+from mcsim.expressions.parser import parse
+from mcsim.inputs.schema import About, Table, VariableName, about_keys, walk
 from mcsim.models.description import Definition, Description
+from mcsim.models.outside import OutsideSpec
 from mcsim.results import TextTable
 from mcsim.study.report_table import ReportSettings
 from mcsim.study.study import CheckedStudy
@@ -19,6 +22,11 @@ _IN_ITS_UNIT = (
 _VALUE_COLUMNS = {"value", "mean", "design value", "best", "mean value"}
 _LONGEST_PUT_IN_WORDS = 200  # Characters of an expression.
 _MOST_USES = 3
+_OWN_MODEL = Description(
+    summary="The study brings its own model: no built-in structure is used.",
+    assumptions=["The study's units are consistent. None is checked or converted."],
+    not_checked=["Any way of failing that the study's own limit states leave out."],
+)
 
 
 class Glossary:
@@ -32,6 +40,9 @@ class Glossary:
         self.limit_states: dict[str, Definition] = {}
         if study is None:
             return
+        is_own = study.spec.kind == "expression" or isinstance(study.spec, OutsideSpec)
+        if is_own and not self.model.summary:
+            self.model = _OWN_MODEL
         report = study.document.report or ReportSettings()
         self.keys = dict(_keys(study.spec))
         self.variables = self._variables(study)
@@ -44,19 +55,19 @@ class Glossary:
 
     def _variables(self, study: CheckedStudy) -> dict[str, About]:
         """A variable with no words of its own takes them from the keys that name it."""
-        uses = defaultdict(list)
-        for path, given in study.inputs.items():
-            uses[str(given)].append(path)
+        uses, units_by_name = defaultdict(list), defaultdict(set)
+        for path, given in walk(study.spec, "model", plain=False):
+            if isinstance(given, VariableName):
+                units_by_name[str(given)].add(self.unit(path))
+                names = [given] if given in study.variables else parse(given)
+                for name in {str(step) for step in names if isinstance(step, str)}:
+                    uses[name].append(path)
         found = {}
         for name, variable in study.variables.items():
             made = self.model.variables.get(name, NOTHING)
-            units = {self.unit(path) for path in uses[name]}
-            unit = (
-                getattr(variable, "unit", "")
-                or made.unit
-                or (units.pop() if len(units) == 1 else "")
-            )
-            text = getattr(variable, "description", "") or made.text or _used_for(uses[name])
+            units = units_by_name[name]
+            unit = variable.unit or made.unit or (units.pop() if len(units) == 1 else "")
+            text = variable.description or made.text or _used_for(uses[name])
             found[name] = About(unit, text)
         return found
 
@@ -99,7 +110,7 @@ class Glossary:
         if not any(units):
             return table
         after = place + 1
-        rows = [[*r[:after], u, *r[after:]] for r, u in zip(table.rows, units, strict=True)]
+        rows = [[*r[:after], u or "-", *r[after:]] for r, u in zip(table.rows, units, strict=True)]
         return table._replace(columns=[*columns[:after], "unit", *columns[after:]], rows=rows)
 
     def _heading_unit(self, heading: str) -> str:
@@ -127,7 +138,8 @@ def _used_for(paths: list[str]) -> str:
 def _own_limit_state(name: str, study: CheckedStudy, report: ReportSettings) -> Definition:
     expressions: Mapping[str, str] = study.spec.limit_states
     formula = " ".join(expressions.get(name, "").split())
-    words = report.descriptions.get(name, "").rstrip(". ") or _in_words(formula)
+    given = report.descriptions.get(name, "").rstrip(". ")
+    words = re.sub(r"^(The|An?) ", lambda article: article[0].lower(), given) or _in_words(formula)
     if name in study.spec.failed_by_collapse():
         words += ", or there is no equilibrium"
     return Definition(words, formula or "the function's result", report.units.get(name, ""))
@@ -147,10 +159,14 @@ def _condition(node: ast.expr, formula: str, outermost: bool = True) -> str:
         return ast.get_source_segment(formula, part) or ""
 
     match node:
+        case ast.BinOp(left, ast.Sub(), ast.Constant() as limit):
+            return f"{text(left)} falls to {text(limit)}"
         case ast.BinOp(left, ast.Sub(), right):
-            if isinstance(right, ast.Constant):
-                return f"{text(left)} falls to {text(right)}"
-            return f"{text(right)} reaches {text(left)}"
+            loads = [text(right)]
+            while isinstance(left, ast.BinOp) and isinstance(left.op, ast.Sub):
+                loads.insert(0, text(left.right))
+                left = left.left
+            return f"{' + '.join(loads)} reaches {text(left)}"
         case ast.Call(ast.Name("min" | "max" as function), parts) if outermost:
             conditions = (_condition(part, formula, outermost=False) for part in parts)
             return (", or " if function == "min" else ", and also ").join(conditions)

@@ -32,7 +32,9 @@ from mcsim.variables.spec import Correlation, Variable
 FORMAT = 1
 
 
-class _Document(DesignTables):
+class StudyTables(DesignTables):
+    """The top level of a study file."""
+
     format: int = FORMAT
     title: str = ""
     model: dict[str, Any]
@@ -44,7 +46,9 @@ class _Document(DesignTables):
         "format": About("", "The version of the study file's format."),
         "title": About("", "The heading of the report."),
         "model": About("", "The structure, its loads and its limit states."),
-        "variables": About("", "The random variables and constants, by name."),
+        "variables": About(
+            "", "The random variables and constants, by name.", dict[str, float | Variable]
+        ),
         "correlation": About("", "Correlations between the variables."),
         "analysis": About("", "How the probabilities are found, and what they must meet."),
     }
@@ -74,7 +78,7 @@ class CheckedStudy:
             )
             _check_format(self.data.get("format", FORMAT))
             tables = self.data | (parent._checked_tables(self.data) if parent else {})
-            self.document: _Document = validate(_Document, tables)
+            self.document: StudyTables = validate(StudyTables, tables)
             document = self.document
             self.title, self.analysis = document.title, document.analysis
             self.spec: ModelSpec = (
@@ -106,12 +110,12 @@ class CheckedStudy:
         if not values:
             return self
         with self.named_in_errors():
-            data = changed(self.data, values, _Document.model_fields)
+            data = changed(self.data, values, StudyTables.model_fields)
             return CheckedStudy(data, self.file, self.files, self._notices, parent=self)
 
     def full_path(self, path: str) -> str:
         """The dotted path that a constant's bare name stands for, or else the path itself."""
-        return full_path(self.data, path, _Document.model_fields)
+        return full_path(self.data, path, StudyTables.model_fields)
 
     def input_files(self) -> dict[str, str]:
         """The name of each file that the study refers to, by its key.
@@ -213,7 +217,7 @@ def read_study(source: str | os.PathLike[str], values: Mapping[str, Any]) -> Che
     warnings: list[str] = []
     data = parse_toml(decode(read_bytes(path), file, warnings), file)
     try:
-        data = changed(data, values, _Document.model_fields)
+        data = changed(data, values, StudyTables.model_fields)
     except InputError as error:
         raise InputError(error.message, error.key, file) from None
     return CheckedStudy(data, file, InputFiles(path.parent), warnings)

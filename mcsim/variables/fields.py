@@ -11,7 +11,7 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.inputs.borings import DEPTH_TOLERANCE, Log
-from mcsim.inputs.schema import NonNegative, Table, Usual
+from mcsim.inputs.schema import About, NonNegative, Table, Usual
 from mcsim.variables.spec import Variable
 
 _FEWEST_PAIRS = 5
@@ -33,6 +33,14 @@ class RandomField(Table):
     mean_cov: NonNegative = 0.0
     trend: Literal["constant", "linear"] = "constant"
 
+    about: ClassVar = {
+        "dist": About("", "The family of the distribution."),
+        "mean": About("", "The mean, in the property's unit. Borings update it or give it."),
+        "cov": About("", "The scatter from point to point, as a fraction of the mean."),
+        "std": About("", "The scatter from point to point, in the property's unit."),
+        "mean_cov": About("", "The uncertainty of this site's mean, as a fraction of it."),
+        "trend": About("", "With linear, the statistics are those of the property over depth."),
+    }
     usual: ClassVar = dict.fromkeys(
         ("cov", "mean_cov"), Usual(0.001, 3.0, "fractions: 0.15 for 15%")
     )

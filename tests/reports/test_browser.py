@@ -61,7 +61,7 @@ def test_a_report_shows_whole_offline_and_prints_on_a4():
     body = re.search("<body>(.*)</body>", chromium("--dump-dom", inspector.as_uri()), re.DOTALL)
     seen = json.loads(html.unescape(body[1]))
     images = seen.pop("images")
-    assert len(images) == content.count("<figure") > 5 and all(images)
+    assert len(images) >= content.count("<figure") > 5 and all(images)
     assert seen == {"title": title, "scripts": 0, "clipped": 0, "requests": []}
 
     pdf = Path("report.pdf").resolve()

@@ -13,7 +13,7 @@ from mcsim.reports.wording import axis_label, selection
 from mcsim.results import Estimate
 from mcsim.study.glossary import Glossary
 
-_MOST_RESPONSES, _RESPONSES_PER_FIGURE = 12, 2
+_MOST_RESPONSES, _RESPONSES_PER_FIGURE = 12, 3
 _FEW_VALUES = 6
 _BARS, _CURVE_POINTS = 60, 250
 _LARGEST_DRAWN = 1e150  # Matplotlib's own arithmetic overflows near the largest float.
@@ -115,9 +115,7 @@ def margins_plot(
             axes.plot(0, pf, "o", color=canvas.INK, ms=3.5, label="estimated pf")
         canvas.logarithmic(axes, "y", [shares[0], pf / 3, 1.0])
         canvas.name_panel(axes, name)
-        axes.set(
-            xlabel=axis_label("g", glossary.margin_unit(name)), ylabel="probability of g or less"
-        )
+        axes.set(xlabel=axis_label("g", glossary.margin_unit(name)), ylabel="P(g or less)")
     canvas.legend_below(figure)
     origin = "the stored trials and their weights" if samples.weighted else "the stored trials"
     origin = "the normal distribution that FOSM assumes" if samples.method == "fosm" else origin

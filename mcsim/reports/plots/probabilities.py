@@ -9,7 +9,7 @@ from scipy import special
 from mcsim.reports import canvas
 from mcsim.reports.document import Plot
 from mcsim.reports.wording import selection
-from mcsim.results import Estimate
+from mcsim.results import Estimate, pf_of
 
 _MOST_ROWS = 40
 _DECADES = 16  # So that one absurdly safe limit state does not squeeze the others together.
@@ -30,6 +30,8 @@ def probabilities_plot(
     height = 0.12 + (0.06 if len(shown) < 20 else 0.02) * len(series)
     figure, (axes,) = canvas.panels(1, 0.8 + height * len(shown))
     values = [v for each in series.values() for state in shown for v in _reach(each.get(state))]
+    targets = (e.target for each in series.values() for e in each.values() if e.target)
+    values += [pf_of(target["beta"]) for target in targets]
     least = max(min(values), max(values) * 10.0**-_DECADES)
     canvas.logarithmic(axes, "x", [least / 1.5, max(values) * 1.5], most=1.3)
     for k, (label, estimates) in enumerate(series.items()):
@@ -38,6 +40,9 @@ def probabilities_plot(
         for row, state in enumerate(shown):
             if each := estimates.get(state):
                 _mark(axes, row + offset, each, least, style, label if len(series) > 1 else "")
+                if each.target and not style:
+                    allowed, ends = max(pf_of(each.target["beta"]), least), (row - 0.42, row + 0.42)
+                    axes.plot([allowed] * 2, ends, color=canvas.INK, lw=1.6, label="target")
                 if factor and each.pf and not style:
                     band = each.pf / factor, each.pf * factor
                     axes.fill_between(band, row - 0.42, row + 0.42, fc="#dce8f5", zorder=0.8)
