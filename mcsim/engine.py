@@ -15,12 +15,14 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError, McsimError
 from mcsim.inputs.schema import validate
 from mcsim.methods.counting.chunk import warm_up
+from mcsim.methods.forecast import announce
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import load_method
 from mcsim.methods.series import Series
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
 from mcsim.results import Interrupted, Result
+from mcsim.store.calls import keeping_calls
 from mcsim.store.folder import Folder
 from mcsim.store.rows import column_names
 from mcsim.store.sink import FIRST_TRIALS, FolderSink, Sink
@@ -48,7 +50,7 @@ def prepare(study: CheckedStudy, monitor: Monitor = SILENT, spare_core: bool = F
         raise InputError(message, "NUMBA_DISABLE_JIT")
     if study.spec.kind == "python":
         memory.resume_collection()
-    has_own_kernels = study.spec.kind not in ("expression", "python")
+    has_own_kernels = study.spec.kind not in ("expression", "python", "command")
     with _watch_compilation(monitor, with_help=spare_core and has_own_kernels):
         problem = Problem(study, monitor)
         warm_up(problem)
@@ -125,11 +127,13 @@ def run_study(
 ) -> Result:
     """Do the work of `mcsim run`."""
     values = analysis_values(study, overrides, folder)
-    as_run = study.with_values(values)
+    as_run = keeping_calls(study.with_values(values), folder)
     if folder:
         folder.begin("run", study, values)
     try:
-        result = analyse(as_run, workers, monitor, folder)
+        problem = prepare(as_run, monitor, spare_core=workers.jobs > 1 and not workers.client)
+        announce(Job(problem, as_run.analysis, workers, monitor), [method_name(as_run.analysis)])
+        result = analyse(as_run, workers, monitor, folder, problem)
     except McsimError as error:
         if isinstance(error, InputError):  # Named in place, so that it keeps its result.
             error.file = error.file or as_run.file

@@ -12,6 +12,7 @@ from mcsim.expressions.compiler import compile_program
 from mcsim.expressions.inputs import InputPrograms, joint_with
 from mcsim.models.base import Audit, Context, Watch
 from mcsim.monitor import SILENT, Monitor
+from mcsim.store.calls import store_for
 from mcsim.study.study import CheckedStudy
 from mcsim.study.systems import Systems
 from mcsim.variables.joint import Joint
@@ -51,6 +52,7 @@ class Problem:
         joint = joint_with(study.inputs.expressions, study.joint)
         with study.named_in_errors():
             self.model = study.spec.build(Context(self.layout, joint, study.files, monitor))
+        self.calls = store_for(study, self.model)
         programs = study.definitions.programs
         results = range(self.layout.first_response, self.layout.visible_rows)
         built_in = [
@@ -97,7 +99,10 @@ class Problem:
     def _evaluate_table(self, table: Floats, count: int, counting: bool = False) -> None:
         if len(self.prelude):
             run_program(self.prelude, table, count)
-        (self.model.evaluate_for_counting if counting else self.model.evaluate)(table, count)
+        if self.calls:
+            self.calls.evaluate(table, count)
+        else:
+            (self.model.evaluate_for_counting if counting else self.model.evaluate)(table, count)
         if len(self.program):
             run_program(self.program, table, count)
 
@@ -120,6 +125,22 @@ class Problem:
             out[..., start : start + count] = block.table[rows, :count]
         self._spare_blocks[size] = block
         return out
+
+    def physical(self, u: Floats) -> Floats:
+        """The (variables, n) values at (axes, n) normal values. It calls no model."""
+        count = u.shape[1]
+        block = self.new_block(count)
+        block.u[:, :count] = u
+        self.transform.apply(block.u, count, block.table)
+        return block.table[: len(self.variables), :count]
+
+    def table_for_model(self, x: Floats) -> Floats:
+        """The table that the model is handed for (variables, n) physical values."""
+        table = self.layout.new_table(x.shape[1])
+        table[: len(self.variables), : x.shape[1]] = x
+        if len(self.prelude):
+            run_program(self.prelude, table, x.shape[1])
+        return table
 
     def table_at(self, x: Floats) -> Floats:
         """A whole evaluated table for (variables, n) physical values."""

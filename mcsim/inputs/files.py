@@ -8,6 +8,7 @@ from typing import Any
 from mcsim.errors import InputError
 from mcsim.inputs.imports import read_siblings
 from mcsim.inputs.text import read_bytes
+from mcsim.inputs.workplace import Workplace
 
 
 class InputFiles:
@@ -22,6 +23,7 @@ class InputFiles:
         # What a model has learnt of their code, for the study's variants and its workers.
         self.findings: dict[str, Any] = {}
         self.parsed: dict[Hashable, Any] = {}  # Boring logs, so that no variant parses one again.
+        self.workplace: Workplace | None = None  # Set for one run, on its own copy of this object.
 
     def path(self, name: str) -> Path:
         # A study written on Windows must open elsewhere.

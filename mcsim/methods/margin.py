@@ -10,6 +10,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import TrialError
+from mcsim.methods.calls import call_ahead
 from mcsim.methods.job import Job
 from mcsim.problem import Problem
 from mcsim.variables.streams import Streams
@@ -79,6 +80,9 @@ class Margin:
 
     def evaluate(self, u: Floats) -> Floats:
         """The (trial rows, n) trials at (axes, n) points of the problem's normal space."""
+        if self.problem.calls:
+            call_ahead(self.job, self.problem.physical(u))
+            return self.problem.at_normal(u)
         count = u.shape[1]
         pieces = min(count, self.job.workers.jobs)
         if pieces < 2 or count * self.problem.seconds_per_trial < _LEAST_SECONDS_TO_SPLIT:

@@ -10,6 +10,7 @@ from mcsim.models.base import ModelSpec
 _SPEC_MODULES = {
     "expression": "mcsim.models.expression",
     "python": "mcsim.models.python.spec",
+    "command": "mcsim.models.command.spec",
     "pile_bridge": "mcsim.models.pile_bridge.spec",
     "embankment": "mcsim.models.embankment.spec",
     "caisson": "mcsim.models.caisson.spec",

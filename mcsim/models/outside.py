@@ -1,14 +1,22 @@
 """What the models that run the user's own code share: Python functions and commands."""
 
-from typing import Annotated, ClassVar
+import hashlib
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from mcsim import limits
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
 from mcsim.inputs.schema import About, NonNegative, number_between
 from mcsim.models.base import Model, ModelSpec
 
 Names = Annotated[list[str], Field(max_length=limits.EXPRESSIONS)]
+
+_SECONDS_WORTH_STORING = 0.1
 
 
 class OutsideSpec(ModelSpec):
@@ -16,19 +24,54 @@ class OutsideSpec(ModelSpec):
 
     seconds_per_trial: NonNegative | None = None
     difference_step: Annotated[float, number_between(1e-6, 2.0)] | None = None
+    call_store: str | None = None
 
     about: ClassVar = {
         "seconds_per_trial": About("s", "Rough time of one call. From 1 s, the model is slow."),
         "difference_step": About(
             "", "Step of finite differences, in standard deviations. By default it suits the noise."
         ),
+        "call_store": About("", "A folder of calls that several runs share."),
     }
+
+    def _check(self) -> None:
+        if self.call_store is not None and not self.call_store.strip():
+            raise InputError('must be the path of a folder, such as "calls".', "call_store")
+
+    @property
+    def stores_calls(self) -> bool:
+        return bool(self.call_store) or (self.seconds_per_trial or 0) >= _SECONDS_WORTH_STORING
 
 
 class OutsideModel(Model):
+    """A map from named inputs to named outputs, whose calls can be stored."""
+
     may_be_noisy = True
+    takes_blocks = False  # Whether one call of it does many trials.
+
+    inputs: Sequence[float | str]
+    outputs: list[str]
+    input_rows: list[int]
+    output_rows: list[int]
+    identity: bytes  # Equal in two models only if the same inputs give the same outputs.
 
     def __init__(self, spec: OutsideSpec, usual_seconds: float) -> None:
         super().__init__()
         self.seconds_per_trial = spec.seconds_per_trial or usual_seconds
         self.difference_step = spec.difference_step
+
+    def identify(self, *decisive: Any) -> None:
+        """Set the `identity` from all that decides the outputs, besides the inputs' values."""
+        names = [str(each) for each in self.inputs]
+        self.identity = hashlib.sha256(repr((names, self.outputs, decisive)).encode()).digest()
+
+    def inputs_in(self, table: Floats, count: int) -> Floats:
+        """The (inputs, count) values in a table's first columns."""
+        inputs = np.empty((len(self.input_rows), count))
+        for values, row in zip(inputs, self.input_rows, strict=True):
+            values[:] = table[row, :count] if row >= 0 else table[row, 0]
+        return inputs
+
+    @abstractmethod
+    def call(self, inputs: Floats) -> Floats:
+        """The (outputs, n) values at (inputs, n)."""

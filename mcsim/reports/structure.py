@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mcsim.problem import Problem
 
 # An expression has no structure, and preparing a Python model would run the study's own code.
-_NEVER_PREPARED = ("expression", "python")
+_NEVER_PREPARED = ("expression", "python", "command")
 _MOST_FAILING = 60
 _WIDTH, _HEIGHT, _DOTS_PER_INCH = 8.4, 5.8, 150
 

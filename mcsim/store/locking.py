@@ -11,6 +11,7 @@ import filelock
 
 from mcsim.errors import InputError
 from mcsim.store import staging
+from mcsim.store.calls import CALLS
 from mcsim.store.disk import acquire_lock, tidy
 from mcsim.store.folder import Folder
 from mcsim.store.manifest import read_manifest
@@ -56,7 +57,7 @@ def lock_folder(
             )
         yield folder
     except InputError:
-        if folder and not (folder.resumed or folder.holds_work):
+        if folder and not (folder.resumed or folder.holds_work or (path / CALLS).exists()):
             if lock:
                 lock.release()  # Windows deletes no open file.
             folder.discard()

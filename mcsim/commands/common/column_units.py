@@ -24,7 +24,7 @@ def unit_factor(study: CheckedStudy, table: DataTable, column: str, warnings: li
         raise table.error(column, f"the unit '{stated}' is not known. {remedy}")
     if own is None:
         # A built-in model takes kN, m and degrees. A user's formulas may take anything.
-        built_in = study.spec.kind not in ("expression", "python")
+        built_in = study.spec.kind not in ("expression", "python", "command")
         read_by_model = column.startswith("model.") or variable in study.inputs.values()
         if given.size not in (1.0, FOOT) and not (built_in and read_by_model):
             raise table.error(column, f"is in {stated}, and the study states no unit. {remedy}")

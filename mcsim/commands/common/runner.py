@@ -14,12 +14,15 @@ from mcsim.commands.common.design_study import DesignStudy
 from mcsim.commands.common.tables import Record, write_tables
 from mcsim.errors import InputError, McsimError, WorkerError
 from mcsim.inputs.ranges import Values
+from mcsim.methods.forecast import announce
 from mcsim.methods.job import Job
 from mcsim.methods.series import Series
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
 from mcsim.results import Result, json_ready
+from mcsim.store.calls import keeping_calls
 from mcsim.store.folder import Folder
+from mcsim.study.analysis import method_name
 from mcsim.study.design_tables import DesignTables
 from mcsim.study.methods import FIRST_ORDER
 from mcsim.study.study import CheckedStudy
@@ -67,9 +70,12 @@ class Runner:
     ) -> None:
         if folder:
             folder.begin(command, study, values)
-        study = study.with_values(values)
+        study = keeping_calls(study.with_values(values), folder)
         self.study = without_settings(study)
         self.problem = engine.prepare(self.study, monitor)
+        if command != "sensitivity":  # It has no designs, and makes its own forecast.
+            job = Job(self.problem, study.analysis, workers, monitor)
+            announce(job, [method_name(study.analysis)], each=" for each design")
         self.monitor, self.trials, self.complete = monitor, 0, True
         # A first-order method has little to spread inside one design.
         self.first_order = self.study.analysis.method in FIRST_ORDER

@@ -14,10 +14,13 @@ from mcsim.commands.crosscheck.judge import explain
 from mcsim.commands.crosscheck.verdicts import Crosscheck, GivenBeta, Verdict
 from mcsim.errors import InputError
 from mcsim.methods.first_order.form import CHECK_IT
+from mcsim.methods.forecast import announce
+from mcsim.methods.job import Job
 from mcsim.methods.separately import combine
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
 from mcsim.results import Estimate, estimate_from_dict
+from mcsim.store.calls import keeping_calls
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, write_records
 from mcsim.study.methods import FIRST_ORDER
@@ -47,8 +50,9 @@ def run_crosscheck(
         )
     if folder:
         folder.begin("crosscheck", study, values, {"betas": betas, "factor": factor})
-    study = study.with_values(values)
+    study = keeping_calls(study.with_values(values), folder)
     problem = engine.prepare(study, monitor)
+    announce(Job(problem, study.analysis, workers, monitor), ["sorm", values["analysis.method"]])
     second_order = engine.analyse(
         study.with_values({"analysis.method": "sorm"}), workers, monitor, None, problem
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from mcsim.commands.sensitivity.sobol_indices import Scheme, make_scheme, run_re
 from mcsim.errors import InputError
 from mcsim.methods.counting.heavy_tails import heavy_tail_warnings
 from mcsim.methods.counting.notices import adjustment_warnings
+from mcsim.methods.forecast import announce
 from mcsim.methods.job import Job
 from mcsim.monitor import Monitor
 from mcsim.results import json_ready
@@ -61,6 +63,8 @@ def run_sensitivity(
         if stated
         else runner.affordable(_SHARE_SECONDS, _MOST_FOR_A_SHARE)
     )
+    sampled = points * (len(problem.axes) + 2) * bool(outputs) + budget * len(states)
+    announce(replace(job, monitor=monitor), ["form"], 0 if form_only else sampled)
 
     scheme, repeats, shares = None, list[Any](), dict[str, Any]()
     with runner.until_interrupted(lambda: len(repeats) > 1 or bool(shares)), threadpool_limits(1):

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.methods.calls import call_ahead
 from mcsim.methods.first_order import noise
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
@@ -63,6 +64,8 @@ class Differences:
             lengths[axis] = min(step, 0.9 * room)
             moves[problem.variables.index(name), axis] = lengths[axis] * each.std
         self.evaluations += 2 * size
-        trials = problem.at_physical(problem.means()[:, None] + np.hstack([moves, -moves]))
+        x = problem.means()[:, None] + np.hstack([moves, -moves])
+        call_ahead(self._job, x)
+        trials = problem.at_physical(x)
         with np.errstate(all="ignore"):
             return (trials[:, :size] - trials[:, size:]) / (2 * lengths)

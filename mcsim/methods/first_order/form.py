@@ -38,14 +38,19 @@ def sorm(job: Job) -> Outcome:
 
 def find(margin: Margin, second_order: bool = False) -> Finding:
     """FORM's result; or, if `second_order`, SORM's, with FORM's under its key "form"."""
-    name = margin.name
+    name, faults = margin.name, margin.problem.calls.faults if margin.problem.calls else {}
+    earlier = len(faults)
     discrete = _discrete_variables(margin)
     found = Search(math.nan) if discrete else search_system(margin)
+    met = list(faults.values())[earlier:]
+    unanswered = [
+        f"{name}: {len(met)} of FORM's calls gave no result. The first: {each}" for each in met[:1]
+    ]
     if not found.points:
         reason = _why_none(margin, found)
         failed = Estimate(details={"converged": False, "note": f"FORM failed: {reason}."})
         failed = _with_form(failed, failed) if second_order else failed
-        return Finding(failed, margin.evaluations, [f"{name}: FORM failed: {reason}."])
+        return Finding(failed, margin.evaluations, [f"{name}: FORM failed: {reason}.", *unanswered])
     points = found.points[:_MOST_LISTED]
     trials = margin.trials(margin.embed(np.column_stack([point.u for point in points])))
     nearest, *others = (
@@ -72,7 +77,7 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
         if estimate.pf is None:
             warnings.append(f"{name}: {estimate.details['note']}")
     rows = Rows(np.arange(len(points)), trials[: margin.problem.layout.visible_rows])
-    return Finding(estimate, margin.evaluations, warnings, trials=rows)
+    return Finding(estimate, margin.evaluations, warnings + unanswered, trials=rows)
 
 
 def _with_form(second: Estimate, first: Estimate) -> Estimate:

@@ -44,8 +44,13 @@ class PythonModel(OutsideModel):
             sources = Sources(path, files.content(spec.file), siblings, files.reading)
         self._function = Function(spec.function, sources, [*responses, *states], spec.vectorized)
         self._function.bind(variables, spec.arguments)
-        self._sources = layout.sources(self._function.inputs)
-        self._rows = [*map(layout.response, responses), *map(layout.limit_state, states)]
+        self.inputs, self.outputs = self._function.inputs, self._function.outputs
+        self.input_rows = layout.sources(self.inputs).tolist()
+        self.output_rows = [*map(layout.response, responses), *map(layout.limit_state, states)]
+        self.takes_blocks = spec.vectorized
+        # A callable's calls never leave one result folder, whose fingerprint has its text.
+        code = sources and (spec.function, sources.source, sorted(sources.siblings.items()))
+        self.identify(code, spec.arguments is None)
         words = re.findall(
             r"\w+", " ".join([*spec.responses.values(), *spec.limit_states.values()])
         )
@@ -111,17 +116,18 @@ class PythonModel(OutsideModel):
             if witness and witness.process != this_process():
                 witness.confirm(self._function, self._decisive)
             self._confirmed_in = this_process()
-        inputs = np.empty((len(self._sources), count))
-        for values, source in zip(inputs, self._sources, strict=True):
-            values[:] = table[source, :count] if source >= 0 else table[source, 0]
-        self._function.fill(inputs, table, self._rows)
+        inputs = self.inputs_in(table, count)
+        self._function.fill(inputs, table, self.output_rows)
         if not self._function.vectorized:
-            self._witness(inputs[:, :1].copy(), table[self._rows, :1])
+            self._witness(inputs[:, :1].copy(), table[self.output_rows, :1])
         elif count >= _LARGE_BLOCK and not self._slow:
             self._large_blocks += 1
             if self._large_blocks >= self._next_check:
                 self._next_check *= _CHECK_SPACING
-                self._check_block(inputs, table[self._rows, :count])
+                self._check_block(inputs, table[self.output_rows, :count])
+
+    def call(self, inputs: Floats) -> Floats:
+        return self._function(inputs)
 
     def _check_block(self, inputs: Floats, outputs: Floats) -> None:
         """Check a whole block. Some mixing, such as `if np.any(load > limit)`, shows only there."""

@@ -46,11 +46,15 @@ class Spec(OutsideSpec):
     }
 
     def _check(self) -> None:
+        super()._check()
         for place in self.siblings:
             if not all(part.isidentifier() for part in place.split("/")):
                 message = f"'{place}' is not a module's path without .py, such as 'parts/helper'."
                 raise InputError(message, "siblings")
         if callable(self.function):
+            if self.call_store:
+                message = "needs a function in a file, since a change to a callable cannot be seen."
+                raise InputError(message, "call_store")
             if self.file or self.siblings:
                 key = "file" if self.file else "siblings"
                 raise InputError("has no use when function is a callable. Remove it.", key)

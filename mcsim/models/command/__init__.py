@@ -1,0 +1,1 @@
+"""`kind = "command"`: an outside program as the model."""
