@@ -159,7 +159,9 @@ def test_a_simulated_reference_fits_trials_that_a_plain_program_confirms(kind, c
 def test_every_model_is_timed_and_right():
     result = bench(seconds=1.5, repeats=1, jobs=1)
     assert {kind: study_of(kind).to_dict()["model"]["kind"] for kind in result.models} == {
-        kind: kind for kind in KINDS
+        kind: kind
+        for kind in KINDS
+        if kind != "command"  # Its speed is the program's.
     }
     assert result.correct, result.warnings
 
