@@ -11,8 +11,9 @@ from mcsim_kernels.simd.lanes import Floats, Lanes, load, where
 
 # The rows of a table of arcs. EXIT and ENTRY are distances along the ground. SHAPE runs from 0 for
 # the flattest admissible arc between them to 1 for the deepest; SAG is its distance from the chord.
-EXIT, ENTRY, SHAPE, SAG, CENTRE_X, CENTRE_Y, RADIUS, ENTRY_X, EXIT_X, FS, MOMENT = range(11)
-ARC_ROWS = 11
+# CRACK is the depth of the entry under the ground: 0 for an arc too shallow to reach a crack.
+EXIT, ENTRY, SHAPE, SAG, CENTRE_X, CENTRE_Y, RADIUS, ENTRY_X, EXIT_X, CRACK, FS, MOMENT = range(12)
+ARC_ROWS = 12
 # A straight piece of a line, from (x, y) to x = right; `start` is its distance along that line.
 # As a guide, one of no length is a point.
 SEGMENT = record("x y right cos sin start length")
@@ -29,6 +30,7 @@ class Bounds(NamedTuple):
     direction: float  # 1 for sliding to the left only, -1 to the right only, 0 for both
     stations: Floats  # Distances along the ground at which an end may stop.
     guides: Records  # Segments that an arc may touch, and points that it may pass through.
+    crack: float | None  # The depth of the tension crack.
 
 
 class Arc(NamedTuple):
@@ -39,6 +41,7 @@ class Arc(NamedTuple):
     radius: Lanes
     entry_x: Lanes
     exit_x: Lanes
+    crack: Lanes
 
 
 @inline
@@ -49,6 +52,7 @@ def load_arc(arcs: Floats, at: int) -> Arc:
         load(arcs, RADIUS, at),
         load(arcs, ENTRY_X, at),
         load(arcs, EXIT_X, at),
+        load(arcs, CRACK, at),
     )
 
 

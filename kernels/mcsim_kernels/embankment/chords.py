@@ -16,6 +16,7 @@ from mcsim_kernels.simd.lanes import Lanes, Mask, any_lane, maximum, minimum, sp
 
 _FLATTEST = 1e3  # lift
 _ROUNDING = 1e-9  # m
+SHORT_OF_CRACK = 1e-4  # m: a slip with no crack stays this far above a crack's bottom.
 Guide = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # x, y, right, cos, sin
 
 
@@ -27,6 +28,7 @@ class Chord(NamedTuple):
     half: Lanes
     exit_x: Lanes
     entry_x: Lanes
+    crack: Lanes  # The entry's depth under the ground.
 
 
 @inline
@@ -68,7 +70,7 @@ def _overlaps(chord: Chord, segment: Records) -> bool:
 
 
 @inline
-def _chord_between(ground: Records, exit_: Lanes, entry: Lanes) -> Chord:
+def _chord_between(ground: Records, exit_: Lanes, entry: Lanes, crack: Lanes) -> Chord:
     exit_x = exit_y = entry_x = entry_y = splat(0.0)
     for segment in ground:
         run = exit_ - segment.start
@@ -77,21 +79,22 @@ def _chord_between(ground: Records, exit_: Lanes, entry: Lanes) -> Chord:
         run = entry - segment.start
         entry_x = where(run >= 0.0, segment.x + run * segment.cos, entry_x)
         entry_y = where(run >= 0.0, segment.y + run * segment.sin, entry_y)
+    entry_y -= crack
     across, up = abs(entry_x - exit_x), where(entry > exit_, entry_y - exit_y, exit_y - entry_y)
     length = maximum(sqrt(across * across + up * up), _ROUNDING)
     x, y, inverse = 0.5 * (exit_x + entry_x), 0.5 * (exit_y + entry_y), 1.0 / length
-    return Chord(x, y, across * inverse, up * inverse, 0.5 * length, exit_x, entry_x)
+    return Chord(x, y, across * inverse, up * inverse, 0.5 * length, exit_x, entry_x, crack)
 
 
 @inline
-def _greatest_lift(bounds: Bounds, chord: Chord) -> Lanes:
-    """The greatest lift that passes under every corner of the ground, and reaches min_depth."""
+def _greatest_lifts(ground: Records, depth: float, chord: Chord) -> tuple[Lanes, Lanes]:
+    """The greatest lifts that pass under every corner of the ground, and that reach a depth."""
     buried = splat(_FLATTEST)
-    deep_enough = splat(-math.inf if bounds.min_depth > 0.0 else math.inf)
-    for segment in bounds.ground:
+    deep_enough = splat(-math.inf if depth > 0.0 else math.inf)
+    for segment in ground:
         if not _overlaps(chord, segment):
             continue
-        corner, lowered = _covers(chord, segment.x), segment.y - bounds.min_depth
+        corner, lowered = _covers(chord, segment.x), segment.y - depth
         if any_lane(corner):
             lift = _lift_through(chord, segment.x, segment.y)
             buried = where(corner, minimum(lift, buried), buried)
@@ -100,7 +103,33 @@ def _greatest_lift(bounds: Bounds, chord: Chord) -> Lanes:
         lift, x = _lift_touching(chord, segment.x, lowered, segment.cos, segment.sin)
         touches = (x >= segment.x) & (x <= segment.right) & _covers(chord, x)
         deep_enough = where(touches, maximum(lift, deep_enough), deep_enough)
-    return minimum(buried, deep_enough)
+    return buried, deep_enough
+
+
+@inline
+def _lifts_with_crack(
+    bounds: Bounds, crack: float | None, chord: Chord, entry: Lanes, lifts: tuple[Lanes, Lanes]
+) -> tuple[Lanes, Lanes]:
+    """The greatest lift that is deep enough, and the least, with a crack's conditions added.
+
+    An arc that ends at a crack must be rising faster than the ground there, or the crack would be
+    further on. One that does not must stay above the crack's bottom.
+    """
+    deep_enough, least = lifts
+    if crack is not None:
+        direction = where(chord.entry_x > chord.exit_x, 1.0, -1.0)
+        cos = sin = splat(0.0)
+        for segment in bounds.ground:
+            beyond = maximum(entry + direction * _ROUNDING, 0.0) >= segment.start
+            cos, sin = where(beyond, segment.cos, cos), where(beyond, segment.sin, sin)
+        turn = direction * (sin * chord.cos - cos * chord.sin)
+        rising = where(turn > 0.0, (cos * chord.cos + sin * chord.sin) / turn, math.inf)
+        cracked = chord.crack > 0.0
+        deep_enough = where(chord.crack >= bounds.min_depth, math.inf, deep_enough)
+        deep_enough = where(cracked, minimum(rising, deep_enough), deep_enough)
+        _, too_deep = _greatest_lifts(bounds.ground, crack - SHORT_OF_CRACK, chord)
+        least = where(cracked, least, maximum(too_deep, least))
+    return deep_enough, least
 
 
 @inline
@@ -133,13 +162,18 @@ def _spans(chord: Chord, segment: Records) -> Mask:
 
 
 @subroutine
-def admissible(bounds: Bounds, exit_: Lanes, entry: Lanes) -> tuple[Chord, Lanes, Lanes]:
+def admissible(
+    bounds: Bounds, exit_: Lanes, entry: Lanes, crack: Lanes
+) -> tuple[Chord, Lanes, Lanes]:
     """The chord between two distances along the ground, and its arcs' least and greatest bulge.
 
     The least is NaN if no arc is admissible.
     """
-    chord = _chord_between(bounds.ground, exit_, entry)
-    flattest, deepest = _greatest_lift(bounds, chord), _least_lift(bounds.base, chord)
+    chord = _chord_between(bounds.ground, exit_, entry, crack)
+    buried, deep_enough = _greatest_lifts(bounds.ground, bounds.min_depth, chord)
+    lifts = deep_enough, _least_lift(bounds.base, chord)
+    deep_enough, deepest = _lifts_with_crack(bounds, bounds.crack, chord, entry, lifts)
+    flattest = minimum(buried, deep_enough)
     allowed = (deepest <= flattest) & (chord.half > 1e3 * TOUCHING)
     allowed &= (entry - exit_) * bounds.direction >= 0.0
     return chord, where(allowed, _bulge_of(flattest), math.nan), _bulge_of(deepest)
@@ -171,4 +205,4 @@ def arc_on(chord: Chord, bulge: Lanes) -> Arc:
     scale = chord.half / (2.0 * bulge)
     distance, radius = scale * (1.0 - bulge * bulge), scale * (1.0 + bulge * bulge)
     x, y = chord.x - distance * chord.sin, chord.y + distance * chord.cos
-    return Arc(x, y, radius, where(exists, chord.entry_x, chord.exit_x), chord.exit_x)
+    return Arc(x, y, radius, where(exists, chord.entry_x, chord.exit_x), chord.exit_x, chord.crack)

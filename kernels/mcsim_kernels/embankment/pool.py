@@ -68,10 +68,10 @@ class Linear(NamedTuple):
 
 
 class Sliced(NamedTuple):
-    """Arcs with their slices, for Bishop's method and for a water table that moves."""
+    """Arcs with their slices, for all but Fellenius's method in a plain section."""
 
     rotations: Floats  # (n, 3): the fields of Rotation.
-    rows: Integers  # (n, 3): see `balance.Ends`.
+    rows: Integers  # (n, 4): see `balance.Ends`.
     pieces: Floats
 
 
@@ -173,7 +173,8 @@ def _sliced_fs(
 ) -> tuple[Lanes, Lanes]:
     own, rows = sliced.rotations[index], sliced.rows[index]
     slip = Rotation(splat(own[0]), splat(own[1]), splat(own[2]))
-    return factor_of_safety(section, work, slip, sliced.pieces, (rows[0], rows[1], rows[2]), bound)
+    ends = rows[0], rows[1], rows[2], rows[3]
+    return factor_of_safety(section, section.features, work, slip, sliced.pieces, ends, bound)
 
 
 @kernel

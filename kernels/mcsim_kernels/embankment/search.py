@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from mcsim_kernels.embankment.arcs import (
     CENTRE_X,
+    CRACK,
     ENTRY,
     EXIT,
     FS,
@@ -54,11 +55,12 @@ class Seeds(NamedTuple):
 
 @inline
 def _solve(
-    section: CrossSection, work: Work, arc: Arc, ends: tuple[int, int], bound: Lanes
+    section: CrossSection, work: Work, arc: Arc, ends: tuple[int, int, int], bound: Lanes
 ) -> tuple[Lanes, Lanes]:
     """FS and the driving moment of an arc that has been cut."""
     slip = Rotation(arc.y, arc.radius, direction_of(arc))
-    fs, moment = factor_of_safety(section, work, slip, work.pieces, (0, ends[0], ends[1]), bound)
+    rows = 0, ends[0], ends[1], ends[2]
+    fs, moment = factor_of_safety(section, section.features, work, slip, work.pieces, rows, bound)
     return where(arc.entry_x != arc.exit_x, fs, math.inf), moment
 
 
@@ -76,13 +78,14 @@ def _keep(arcs: Floats, at: int, first_row: int, mask: Mask, values: tuple[Lanes
 
 @kernel
 def complete_arcs(bounds: Bounds, arcs: Floats, guide: int) -> None:
-    """Fill in the geometry of arcs from EXIT, ENTRY and SHAPE; inadmissible ones get a NaN SAG.
+    """Fill in the geometry of arcs from EXIT, ENTRY, CRACK and SHAPE; if inadmissible, SAG is NaN.
 
     `arcs` is (ARC_ROWS, n), in m, and SAG = half the chord x (least + SHAPE (most - least)).
     With a `guide` of 0 or more, SHAPE is first set so that the arc meets that guide.
     """
     for at in range(0, arcs.shape[1], WIDTH):
-        chord, least, most = admissible(bounds, load(arcs, EXIT, at), load(arcs, ENTRY, at))
+        exit_, entry = load(arcs, EXIT, at), load(arcs, ENTRY, at)
+        chord, least, most = admissible(bounds, exit_, entry, load(arcs, CRACK, at))
         shape = load(arcs, SHAPE, at)
         if guide >= 0:
             shape = (guided_bulge(chord, guide_of(bounds.guides[guide])) - least) / (most - least)
@@ -133,7 +136,8 @@ def _descend(
     aimed: Floats,
 ) -> None:
     """Improve the WIDTH arcs from column `at` in place. `noise` has six rows for each step."""
-    chord, _, _ = admissible(bounds, load(arcs, EXIT, at), load(arcs, ENTRY, at))
+    crack = load(arcs, CRACK, at)
+    chord, _, _ = admissible(bounds, load(arcs, EXIT, at), load(arcs, ENTRY, at), crack)
     unit, size = 2.0 * chord.half, lanes.splat(stage.stride)
     # The covariance of steps in (exit / unit, entry / unit, shape).
     c00 = c11 = lanes.splat(1.0)
@@ -144,7 +148,7 @@ def _descend(
         row = 6 * step
         z0, z1, z2 = load(noise, row, 0), load(noise, row + 1, 0), load(noise, row + 2, 0)
         if step % _REAIM == 0:
-            chord, _, _ = admissible(bounds, exit_, entry)
+            chord, _, _ = admissible(bounds, exit_, entry, crack)
             exit_station = _nearest_station(bounds.stations, exit_)
             entry_station = _nearest_station(bounds.stations, entry)
             bulge = load(arcs, SAG, at) / chord.half
@@ -162,7 +166,7 @@ def _descend(
         new_entry = entry + size * unit * (a10 * z0 + a11 * z1)
         new_entry = _snap(entry, new_entry, entry_station, load(noise, row + 4, 0) > _SNAP)
         new_entry = lanes.clip(new_entry, bounds.entry_range[0], bounds.entry_range[1])
-        chord, least, most = admissible(bounds, new_exit, new_entry)
+        chord, least, most = admissible(bounds, new_exit, new_entry, crack)
         snaps = load(noise, row + 5, 0) > _SNAP
         new_shape = shape + size * (a20 * z0 + a21 * z1 + a22 * z2)
         new_shape = where(snaps & ((shape == 0.0) | (shape == 1.0)), shape, new_shape)

@@ -1,9 +1,11 @@
-"""Cuts arcs, one to a lane, into slices and finds where they cross the sheets."""
+"""Cuts arcs, one to a lane, into slices and finds where they meet sheets and other forces."""
 
 import math
 
+from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.arcs import Arc, direction_of, load_arc
-from mcsim_kernels.embankment.records import PIECE_ROWS, TOUCHING, CrossSection, Records
+from mcsim_kernels.embankment.points import Meeting, bonded_lengths, crosses, put_force
+from mcsim_kernels.embankment.records import PIECE_ROWS, TOUCHING, CrossSection, Features, Records
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.lanes import Floats, Lanes, any_lane, clip, maximum, minimum, sqrt, where
@@ -127,8 +129,8 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
         near = (where(leftward, sheet.left, sheet.right) - arc.x) * direction
         least = maximum(maximum(near, foot), 0.0) + TOUCHING
         most = maximum(minimum(near + (sheet.right - sheet.left), head) - TOUCHING, 0.0)
-        crosses = (drop > 0.0) & (square > least * least) & (square < most * most)
-        if not any_lane(crosses):
+        crossed = (drop > 0.0) & (square > least * least) & (square < most * most)
+        if not any_lane(crossed):
             continue
         reach = sqrt(maximum(square, 0.0))
         inner = maximum(foot, -reach)
@@ -136,8 +138,8 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
         values = (
             arc.x + direction * reach,
             arc.x + direction * inner,
-            where(crosses, drop * curvature, 0.0),
-            where(crosses, reach * curvature, 0.0),
+            where(crossed, drop * curvature, 0.0),
+            where(crossed, reach * curvature, 0.0),
             where(near > inner - TOUCHING, fixed, 0.0),
             lanes.splat(index),
         )
@@ -145,19 +147,54 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
     return row
 
 
+@inline
+def _cut_forces(
+    section: CrossSection, features: Features | None, arc: Arc, pieces: Floats, row: int
+) -> int:
+    """Add the ends of the arc, the line loads over it and the anchors that leave through it."""
+    if features is not None:
+        direction, zero = direction_of(arc), lanes.splat(0.0)
+        first, last = minimum(arc.entry_x, arc.exit_x), maximum(arc.entry_x, arc.exit_x)
+        for index in range(len(features.forces)):
+            force = features.forces[index]
+            x, acts, lengths = lanes.splat(force.x), last > first, (zero, zero, zero)
+            if force.kind == records.END:
+                x = arc.entry_x if force.across > 0.0 else arc.exit_x
+                lengths = (arc.crack if force.across > 0.0 else zero, zero, zero)
+            elif force.kind == records.ANCHOR:
+                right, up = arc.x - force.x, arc.y - force.y
+                nearest = right * force.across + up * force.up
+                away = right * force.up - up * force.across
+                half = sqrt((arc.radius - away) * (arc.radius + away))  # NaN if it misses.
+                leaves = nearest + half
+                x = force.x + leaves * force.across
+                acts &= crosses(force, leaves, direction) & (leaves * force.up < up)
+                acts &= (x > first) & (x < last)
+                # Through the upper half of the circle it enters only air.
+                enters = where((nearest - half) * force.up < up, nearest - half, 0.0)
+                lengths = bonded_lengths(force, enters, leaves, arc.exit_x)
+            acts &= (x >= first - TOUCHING) & (x <= last + TOUCHING)
+            sine = clip((x - arc.x) / arc.radius, -1.0, 1.0)
+            cosine = sqrt(maximum(1.0 - sine * sine, 1e-18))
+            at = Meeting(acts, x, arc.y - arc.radius * cosine, cosine, direction * sine)
+            row = put_force(section, index, at, (arc.exit_x, arc.entry_x), lengths, pieces, row)
+    return row
+
+
 @subroutine
-def cut(section: CrossSection, arc: Arc, narrow: float, pieces: Floats) -> tuple[int, int]:
-    """Fill `pieces`, and return the rows at which the slices and the crossings end.
+def cut(section: CrossSection, arc: Arc, narrow: float, pieces: Floats) -> tuple[int, int, int]:
+    """Fill `pieces`, and return the rows at which the slices, crossings and other forces end.
 
     Lanes share pieces: one that is no part of a lane's arc has no LENGTH, or no COS and SIN, there.
     A stretch under the share `narrow` of the arc may get one slice for three: 0 is the most exact.
     """
     slices_end = _cut_soil(section, arc, narrow, pieces)
-    return slices_end, _cut_sheets(section.sheets, arc, pieces, slices_end)
+    sheets_end = _cut_sheets(section.sheets, arc, pieces, slices_end)
+    return slices_end, sheets_end, _cut_forces(section, section.features, arc, pieces, sheets_end)
 
 
 @kernel
-def cut_arcs(section: CrossSection, arcs: Floats, at: int, pieces: Floats) -> tuple[int, int]:
+def cut_arcs(section: CrossSection, arcs: Floats, at: int, pieces: Floats) -> tuple[int, int, int]:
     """Slice the WIDTH arcs from column `at` of an (ARC_ROWS, n) table, as `cut` does.
 
     A slice's base is at (x_c + R sin alpha, y_c - R cos alpha), in m. `pieces` is (rows, WIDTH).

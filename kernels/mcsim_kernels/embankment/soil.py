@@ -2,7 +2,7 @@
 
 import math
 
-from mcsim_kernels.embankment.records import CrossSection, Records
+from mcsim_kernels.embankment.records import CrossSection, Features, Records
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.simd.elementary import sincos
 from mcsim_kernels.simd.lanes import Floats, Lanes, clip, load, maximum, minimum, read, splat, store
@@ -31,6 +31,63 @@ def read_inputs(inputs: Records, table: Floats, at: int, alone: bool, trial: Flo
 
 
 @inline
+def _with_ponds(features: Features | None, trial: Floats, strip: int, level: Lanes) -> Lanes:
+    """The highest of `level` and the ponds over a strip."""
+    if features is not None:
+        for pond in features.ponds:
+            if pond.first_strip <= strip < pond.end_strip:
+                level = maximum(load(trial, pond.level, 0) - pond.origin, level)
+    return level
+
+
+@inline
+def standing_water(
+    section: CrossSection, trial: Floats, cell: int, x: Lanes
+) -> tuple[Lanes, Lanes, float]:
+    """The pressure of the ponds on the ground over a cell (kPa), its elevation and its slope."""
+    index = section.cells[cell].strip
+    strip = section.strips[index]
+    surface = section.cells[strip.first_cell]
+    ground = surface.top + surface.slope * (x - strip.left)
+    depth = _with_ponds(section.features, trial, index, ground) - ground
+    return section.water_weight * depth, ground, surface.slope
+
+
+@inline
+def own_pressure(
+    section: CrossSection,
+    features: Features,
+    trial: Floats,
+    cell: int,
+    point: tuple[Lanes, Lanes],
+    table_pressure: Lanes,
+) -> Lanes:
+    """The pressure under the piezometric line of the cell's soil (kPa), or else the table's."""
+    rise = section.soils[section.cells[cell].soil].rise
+    if rise < 0:
+        return table_pressure
+    head, left = features.heads[cell], section.strips[section.cells[cell].strip].left
+    level = head.level + head.slope * (point[0] - left) + load(trial, rise, 0)
+    return section.water_weight * maximum(level - point[1], 0.0)
+
+
+@inline
+def _pressure_on_sheet(
+    section: CrossSection,
+    features: Features | None,
+    trial: Floats,
+    cell: int,
+    point: tuple[Lanes, Lanes],
+    pressure: Lanes,
+) -> Lanes:
+    """u for pull-out. A pond's weight is no part of sigma_v, so its pressure is no part of this."""
+    if features is not None:
+        pressure = own_pressure(section, features, trial, cell, point, pressure)
+        pressure = maximum(pressure - standing_water(section, trial, cell, point[0])[0], 0.0)
+    return pressure
+
+
+@inline
 def column(
     section: CrossSection, trial: Floats, cell: int, x: Lanes, y: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -45,6 +102,7 @@ def column(
     weight, moment, level = splat(0.0), splat(0.0), y
     if section.rise >= 0:
         level = minimum(top, strip.water + strip.water_slope * run + load(trial, section.rise, 0))
+    level = _with_ponds(section.features, trial, cells[cell].strip, level)
     for index in range(strip.first_cell, cell + 1):
         soil = section.soils[cells[index].soil]
         bottom = y if index == cell else cells[index + 1].top + cells[index + 1].slope * run
@@ -106,7 +164,8 @@ def spread_loads(section: CrossSection, trial: Floats) -> None:
                 shear = splat(0.0)
                 for cell in (span.above, span.below):
                     soil = section.soils[section.cells[cell].soil]
-                    cohesion, friction, pressure = strength(soil, trial, y, weight, water)
+                    own = _pressure_on_sheet(section, section.features, trial, cell, (x, y), water)
+                    cohesion, friction, pressure = strength(soil, trial, y, weight, own)
                     shear += cohesion + (weight - pressure) * friction
                 store(trial, row + end, 0, shear)
             change = load(trial, row + 1, 0) - load(trial, row, 0)

@@ -2,7 +2,7 @@
 
 import math
 
-from mcsim_kernels.embankment.arcs import ARC_ROWS, ENTRY, EXIT, SAG
+from mcsim_kernels.embankment.arcs import ARC_ROWS, CRACK, ENTRY, EXIT, SAG
 from mcsim_kernels.embankment.records import TOUCHING, Records
 from mcsim_kernels.jit import inline, subroutine
 from mcsim_kernels.simd import lanes
@@ -51,6 +51,7 @@ def _rule_out(
                 at = (first + index) * WIDTH
                 gap = abs(load(arcs, EXIT, at) - exit_) + abs(load(arcs, ENTRY, at) - entry)
                 gap += 4.0 * abs(load(arcs, SAG, at) - sag)
+                gap = where(load(arcs, CRACK, at) == arcs[CRACK, arc], gap, math.inf)
                 if lanes.any_lane(gap < reach):
                     score = where(gap < reach, math.inf, load(scores, 0, at))
                     lanes.store(scores, 0, at, score)

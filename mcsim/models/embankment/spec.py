@@ -10,9 +10,9 @@ from mcsim.errors import InputError
 from mcsim.inputs.schema import NonNegativeInput, Positive, Usual, check_known, walk
 from mcsim.models.base import Context, Model, ModelSpec
 from mcsim.models.embankment.section import tables
-from mcsim.models.embankment.section.geometry import Geometry, Load, Sheet
+from mcsim.models.embankment.section.assembly import assemble
+from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import LEAST_STEP, height
-from mcsim.models.embankment.section.standard_fill import standard_fill
 from mcsim.models.embankment.slip.circle import arcs_of_circle
 
 RESPONSES = (
@@ -25,7 +25,6 @@ RESPONSES = (
     "slip_depth",
     "driving_moment",
 )
-DIRECTIONS = {"left": 1.0, "right": -1.0, "both": 0.0}
 
 
 class Spec(ModelSpec):
@@ -37,7 +36,10 @@ class Spec(ModelSpec):
     section: tables.SectionKeys | None = None
     embankment: tables.Embankment | None = None
     water: tables.Water | None = None
+    tension_crack: tables.TensionCrack | None = None
     surcharges: list[tables.Surcharge] = Field(default=[], max_length=limits.LAYERS)
+    line_loads: list[tables.LineLoad] = Field(default=[], max_length=limits.LAYERS)
+    anchors: list[tables.Anchor] = Field(default=[], max_length=limits.LAYERS)
     reinforcement: list[tables.Sheet] = Field(default=[], max_length=tables.MOST_SHEETS)
     search: tables.Search = tables.Search()
     usual: ClassVar = {
@@ -53,10 +55,15 @@ class Spec(ModelSpec):
             )
         for key, name in self._soils_named().items():
             check_known(name, self.soils, "[model.soils]", key)
+        if self.water and not (self.water.table or self.water.ponds or self._has_other_water()):
+            raise InputError("is missing. Add this key, or ponds.", "water.table")
         geometry = self.geometry()
         self._check_placing(geometry)
         if self.circle:
             arcs_of_circle(geometry)
+
+    def _has_other_water(self) -> bool:
+        return bool(self.tension_crack or any(s.piezometric_line for s in self.soils.values()))
 
     def _soils_named(self) -> dict[str, str]:
         shape = ("section", self.section) if self.section else ("embankment", self.embankment)
@@ -72,6 +79,9 @@ class Spec(ModelSpec):
         for index, load in enumerate(self.surcharges):
             if load.x[1] <= left or load.x[0] >= right:
                 raise InputError(f"is off {extent}", f"surcharges.{index}.x")
+        for index, pond in enumerate(geometry.ponds):
+            if pond.left == pond.right:
+                raise InputError(f"is off {extent}", f"water.ponds.{index}.x")
         for key, span in (("entry", self.search.entry), ("exit", self.search.exit)):
             if span and not self.circle and (span[1] < left or span[0] > right):
                 raise InputError(f"is off {extent}", f"search.{key}")
@@ -88,28 +98,7 @@ class Spec(ModelSpec):
 
     def geometry(self) -> Geometry:
         """The section in the study's own coordinates, whichever way it was given."""
-        if self.section:
-            shape = Geometry(
-                ground=np.array(self.section.ground),
-                base=np.array(self.section.base),
-                first_soil=self.section.layers[0].soil,
-                layers=[(each.soil, np.array(each.top)) for each in self.section.layers[1:]],
-                zones=[(zone.soil, np.array(zone.polygon)) for zone in self.section.zones],
-            )
-        else:
-            assert self.embankment
-            shape = standard_fill(self.embankment)
-        whole = shape._replace(
-            table=np.array(self.water.table) if self.water else None,
-            loads=[*shape.loads, *(Load(*each.x, each.pressure) for each in self.surcharges)],
-            sheets=[*shape.sheets, *(Sheet(*s.x, s.elevation, s) for s in self.reinforcement)],
-            datums={name: soil.datum for name, soil in self.soils.items()},
-            entry=self.search.entry,
-            exit=self.search.exit,
-            direction=DIRECTIONS[self.search.direction],
-            circle=(self.circle.x, self.circle.y, self.circle.radius) if self.circle else None,
-        )
-        return whole.trimmed()
+        return assemble(self)
 
     def response_names(self) -> list[str]:
         return list(RESPONSES)

@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     def is_linear(self) -> bool:
         rise = self.section.rise
         moving_table = rise >= 0 and isinstance(self.values[rise], str)
-        return self.section.method == FELLENIUS and not moving_table
+        return self.section.method == FELLENIUS and not moving_table and not self.section.features
 
 
 class Shell(NamedTuple):
@@ -62,8 +62,8 @@ class Scanner:
             self._room = len(section.inputs) + len(self._linear.products), 0, 0
         else:
             self._sliced = sliced_form(section, arcs)
-            most_slices = int(np.diff(self._sliced.rows)[:, 0].max()) // PIECE_ROWS
-            self._room = trial_rows(section), 0, 3 * most_slices
+            most_pieces = int(np.ptp(self._sliced.rows, axis=1).max()) // PIECE_ROWS
+            self._room = trial_rows(section), 0, 3 * most_pieces
         self._responses = np.zeros((arcs.shape[1], 8))
         self._responses[:, :6] = describe(setting.geometry, setting.frame, arcs).T
         self.everything = self.pool([Shell(np.arange(arcs.shape[1]))])

@@ -52,7 +52,9 @@ class Searcher:
 
     def from_scratch(self, table: Floats, columns: Sequence[int]) -> list[Found]:
         """Search each of these trials from all the seeds."""
-        narrow = _NARROW if len(self.section.strips) > _MANY_STRIPS else 0.0
+        # Under a pond, large moments cancel, and one slice is too rough for that.
+        many = len(self.section.strips) > _MANY_STRIPS and not self._geometry.ponds
+        narrow = _NARROW if many else 0.0
         seeds = Seeds(self.seeds, self.seeds.shape[1], narrow)
         groups = (columns[at : at + _TOGETHER] for at in range(0, len(columns), _TOGETHER))
         return [found for group in groups for found in self._run(table, group, seeds, self._full)]

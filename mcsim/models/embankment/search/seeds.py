@@ -8,11 +8,11 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.models.embankment.section.geometry import Geometry
-from mcsim.models.embankment.section.shapes import edges_of, height
+from mcsim.models.embankment.section.geometry import Bar, Geometry
+from mcsim.models.embankment.section.shapes import edges_of, height, nearest_on
 from mcsim.models.embankment.slip.arcs import padded
-from mcsim_kernels.embankment.arcs import ARC_ROWS, ENTRY, EXIT, SAG, SEGMENT, SHAPE, Bounds
-from mcsim_kernels.embankment.records import CrossSection, Records
+from mcsim_kernels.embankment.arcs import ARC_ROWS, CRACK, ENTRY, EXIT, SAG, SEGMENT, SHAPE, Bounds
+from mcsim_kernels.embankment.records import AT_THE_FACE, CrossSection, Records
 from mcsim_kernels.embankment.search import complete_arcs
 
 _SHAPES = (0.0, 0.12, 0.3, 0.6, 1.0)
@@ -21,6 +21,7 @@ _MOST_STATIONS = 40
 _MOST_GUIDED = 20_000
 _FEW_SHEETS = 8
 _PAST_A_FIXED_END = 1e-4  # m. FS jumps where a fixed sheet's end leaves the sliding mass.
+_JUST_PAST = _PAST_A_FIXED_END * np.array([-1.0, 0.0, 1.0])
 
 
 def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bounds:
@@ -37,6 +38,7 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
     boundaries = _soil_boundaries(section)
     sheets = np.array([(s.left, s.y, s.right, s.y) for s in geometry.sheets]).reshape(-1, 4)
     points = np.vstack([boundaries, sheets]).reshape(-1, 2)
+    points = np.vstack([points, *(_points_of(bar) for bar in geometry.anchors)])
     depths = height(geometry.ground, points[:, 0]) - points[:, 1]
     buried = np.unique(points[depths > 1e-3].round(7), axis=0)
     stations = [distances, along(points[abs(depths) <= 1e-3, 0])]
@@ -44,6 +46,13 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
     for sheet in geometry.sheets:
         if sheet.material.fixed_at_face:
             stations.append(along(sheet[:2]) + _PAST_A_FIXED_END * np.array([1, -1]))
+    # FS also jumps at a line load and at an anchor's head. On a vertical face, x places nothing.
+    stations += [along(load.x) + _JUST_PAST for load in geometry.line_loads]
+    on_faces = [point for point in points for _, x in geometry.faces if abs(point[0] - x) < 1e-3]
+    for point in (*on_faces, *(np.array(bar.head) for bar in geometry.anchors)):
+        nearest, distance = nearest_on(geometry.ground, point)
+        if math.dist(nearest, point) <= AT_THE_FACE:
+            stations.append(distance + _JUST_PAST)
     return Bounds(
         ground=ground,
         base=_segments(edges_of(geometry.base)),
@@ -53,7 +62,15 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
         direction=geometry.direction,
         stations=_apart(np.concatenate(stations), 1e-6),
         guides=_segments(np.vstack([boundaries, sheets, np.hstack([buried, buried])])),
+        crack=geometry.crack or None,
     )
+
+
+def _points_of(bar: Bar) -> Floats:
+    """An anchor's head, its tip and the start of its bond."""
+    head, tip = np.array(bar.head), np.array(bar.tip)
+    bonded = min((bar.keys.bond_length or math.inf) / math.dist(head, tip), 1.0)
+    return np.array([head, tip, tip + bonded * (head - tip)])
 
 
 def _segments(edges: Floats) -> Records:
@@ -127,17 +144,24 @@ def _ends(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     return ends[:, np.lexsort((ends.max(axis=0), ends.min(axis=0) // (corners[-1] / 16)))]
 
 
+def seed_ends(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
+    """The rows EXIT, ENTRY and CRACK of seeds. Those too shallow for a crack come first."""
+    ends = _ends(bounds, geometry, effort)
+    cracks = [0.0, geometry.crack] if geometry.crack > bounds.min_depth else [geometry.crack]
+    return np.hstack([np.vstack([ends, np.full(ends.shape[1], crack)]) for crack in cracks])
+
+
 def seed_arcs(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     """A padded table of admissible arcs: of several shapes, and touching each soil boundary."""
 
     def complete(ends: Floats, shape: float, guide: int = -1) -> Floats:
         arcs = np.zeros((ARC_ROWS, ends.shape[1]))
-        arcs[[EXIT, ENTRY]], arcs[SHAPE] = ends, shape
+        arcs[[EXIT, ENTRY, CRACK]], arcs[SHAPE] = ends, shape
         arcs = padded(arcs)
         complete_arcs(bounds, arcs, guide)
         return arcs[:, ~np.isnan(arcs[SAG])]
 
-    flattest = complete(_ends(bounds, geometry, effort), 0.0)
+    flattest = complete(seed_ends(bounds, geometry, effort), 0.0)
     if not flattest.size:
         raise InputError(
             f"no arc is admissible: none that is {bounds.min_depth:g} m deep fits between the "
@@ -145,11 +169,15 @@ def seed_arcs(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
             "entry and exit, or extend the ground.",
             "model.search",
         )
-    ends = flattest[[EXIT, ENTRY]]
+    ends = flattest[[EXIT, ENTRY, CRACK]]
     shapes = np.interp(np.linspace(0, 4, round(5 * effort**0.5)), range(5), _SHAPES)
     lines = int(np.count_nonzero(bounds.guides["length"]))
     if len(geometry.sheets) > _FEW_SHEETS:  # Among many, any descent starts next to one.
         lines -= len(geometry.sheets)
     guided = [flattest[:, :0], *(complete(ends, 0.0, guide) for guide in range(lines))]
+    tips = np.array([bar.tip for bar in geometry.anchors]).reshape(-1, 2)
+    for index, guide in enumerate(bounds.guides):
+        if not guide["length"] and np.any(np.hypot(*(tips - (guide["x"], guide["y"])).T) < 1e-6):
+            guided.append(complete(ends, 0.0, index))
     plain = [complete(ends, shape) for shape in shapes]
     return padded(np.hstack([*plain, _some(np.hstack(guided), _MOST_GUIDED * effort)]))

@@ -12,20 +12,25 @@ from mcsim.models.embankment.section.geometry import Geometry, Sheet
 from mcsim.models.embankment.section.shapes import crossings, edges_of, height
 from mcsim_kernels.embankment.records import CELL, STRIP, Records
 
-MOST_EDGES = 2_000
-MOST_CELLS = 5_000
+MOST_EDGES = 3_000
+MOST_CELLS = 10_000
 _THIN = 1e-7  # m
 _SPAN_RISE = 0.25  # m: how far a moving table may rise against any boundary along one span.
 
 
-def strips_and_cells(geometry: Geometry, kinks: list[Floats]) -> tuple[Records, Records]:
-    """Cut the section, also along `kinks`: lines where an integrand bends, like the water table."""
+def strips_and_cells(
+    geometry: Geometry, kinks: list[Floats], cuts: list[float]
+) -> tuple[Records, Records]:
+    """Cut the section, also along `kinks`: lines where an integrand bends, like the water table.
+
+    `cuts` are further x at which strips end.
+    """
     ground = geometry.ground
     closed = [np.vstack([polygon, polygon[:1]]) for _, polygon in geometry.zones]
     boundaries = np.vstack([*map(edges_of, [ground, *(t for _, t in geometry.layers), *closed])])
     edges = np.vstack([boundaries, *map(edges_of, kinks)])
     _limit(len(edges), MOST_EDGES, "straight pieces of line")
-    sides = _strip_sides(geometry, edges)
+    sides = _strip_sides(geometry, edges, cuts)
     is_kink = np.arange(len(edges)) >= len(boundaries)
     sloping = abs(edges[:, 2] - edges[:, 0]) > _THIN
     edges, is_kink = edges[sloping], is_kink[sloping]
@@ -66,14 +71,14 @@ def _limit(count: int, most: int, things: str) -> None:
         raise InputError(message, "model")
 
 
-def _strip_sides(geometry: Geometry, edges: Floats) -> Floats:
+def _strip_sides(geometry: Geometry, edges: Floats, cuts: list[float]) -> Floats:
     """Each x at which a buried line bends, ends or meets another, or a load starts or stops."""
     ground = geometry.ground
     points = np.vstack([edges[:, :2], edges[:, 2:], crossings(edges)])
     buried = points[points[:, 1] < height(ground, points[:, 0]) + 1e-3, 0]
     table = np.empty(0) if geometry.table is None else geometry.table[:, 0]
     loads = [x for load in geometry.loads for x in load[:2]]
-    x = np.unique(np.clip([*buried, *table, *loads], ground[0, 0], ground[-1, 0]))
+    x = np.unique(np.clip([*buried, *table, *loads, *cuts], ground[0, 0], ground[-1, 0]))
     x = x[abs(x[:, None] - ground[:, 0]).min(axis=1) > _THIN]
     return np.union1d(x[np.diff(x, prepend=-math.inf) > _THIN], ground[:, 0])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.models.embankment.section.shapes import encloses, height
-from mcsim.models.embankment.section.tables import Material
+from mcsim.models.embankment.section.tables import Anchor, Material
 
 _DECIMALS = 8  # Coordinates are rounded, so that a shift leaves no trace in the last bits.
 
@@ -23,6 +23,26 @@ class Sheet(NamedTuple):
     right: float
     y: float
     material: Material
+
+
+class Pond(NamedTuple):
+    left: float
+    right: float
+    level: float | str  # In the study's own frame, whatever that of the geometry.
+
+
+class LineLoad(NamedTuple):
+    x: float
+    angle: float  # Degrees from straight down, positive to +x.
+    force: float | str
+
+
+class Bar(NamedTuple):
+    """A row of anchors or nails."""
+
+    head: tuple[float, float]
+    tip: tuple[float, float]
+    keys: Anchor
 
 
 class Frame(NamedTuple):
@@ -52,6 +72,15 @@ class Geometry(NamedTuple):
     exit: tuple[float, float] | None = None
     direction: float = 0.0  # 1 to the left, -1 to the right, 0 both
     circle: tuple[float, float, float] | None = None
+    ponds: Sequence[Pond] = ()
+    piezometric_lines: Mapping[str, Floats] = {}
+    crack: float = 0.0  # The depth of the tension crack.
+    line_loads: Sequence[LineLoad] = ()
+    anchors: Sequence[Bar] = ()
+    # The x of the foot and the top of each vertical face of the ground: see `lines.battered`.
+    faces: Sequence[tuple[float, float]] = ()
+    roughness: float = 0.0  # See `lines.Thinned.shortfall`.
+    origin_y: float = 0.0  # The study's elevation of y = 0.
 
     @property
     def soils(self) -> list[str]:
@@ -82,7 +111,14 @@ class Geometry(NamedTuple):
             base=trim(self.base),
             layers=[(name, trim(top)) for name, top in self.layers],
             table=None if self.table is None else trim(self.table),
+            piezometric_lines={name: trim(line) for name, line in self.piezometric_lines.items()},
         )
+
+    def upright(self, x: Floats) -> Floats:
+        """x as it is reported: that of any point on a vertical face is the face's own."""
+        for foot, top in self.faces:
+            x = np.where(abs(x - (foot + top) / 2) < abs(top - foot), foot, x)
+        return x
 
     def in_frame(self, frame: Frame) -> "Geometry":
         def across(x: Any) -> Any:
@@ -98,6 +134,9 @@ class Geometry(NamedTuple):
             low, high = sorted(across(ends[:2]).tolist())
             return low, high
 
+        def point(given: Sequence[float]) -> tuple[float, float]:
+            return float(across(given[0])), float(up(given[1]))
+
         circle = self.circle
         return self._replace(
             ground=points(self.ground),
@@ -112,6 +151,15 @@ class Geometry(NamedTuple):
             exit=self.exit and span(self.exit),
             direction=self.direction * frame.sign,
             circle=circle and (across(circle[0]), up(circle[1]), circle[2]),
+            ponds=[Pond(*span(each), each.level) for each in self.ponds],
+            piezometric_lines={name: points(line) for name, line in self.piezometric_lines.items()},
+            line_loads=[
+                LineLoad(float(across(x)), frame.sign * angle + 0.0, force)
+                for x, angle, force in self.line_loads
+            ],
+            anchors=[Bar(point(head), point(tip), keys) for head, tip, keys in self.anchors],
+            faces=[(float(across(foot)), float(across(top))) for foot, top in self.faces],
+            origin_y=self.origin_y + frame.y0,
         )
 
     def normalised(self) -> tuple["Geometry", Frame]:
@@ -140,6 +188,13 @@ class Geometry(NamedTuple):
             sorted((*load[:2], str(load.pressure)) for load in self.loads),
             sorted((*sheet[:3], _describe(sheet.material)) for sheet in self.sheets),
             (self.entry or (), self.exit or (), self.circle or (), -self.direction),
+            sorted((*pond[:2], str(pond.level)) for pond in self.ponds),
+            [line.tolist() for line in self.piezometric_lines.values()],
+            sorted((*load[:2], str(load.force)) for load in self.line_loads),
+            sorted(
+                (*bar[:2], str(bar.keys.model_dump(exclude={"head", "tip"})))
+                for bar in self.anchors
+            ),
         ]
 
 

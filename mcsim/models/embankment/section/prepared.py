@@ -5,38 +5,18 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.models.base import Context
 from mcsim.models.embankment.section.cells import spans_of, strips_and_cells
+from mcsim.models.embankment.section.features import build_features, in_ground
 from mcsim.models.embankment.section.geometry import Geometry
-from mcsim.models.embankment.section.shapes import height
-from mcsim.models.embankment.section.tables import STEEPEST_FRICTION
+from mcsim.models.embankment.section.inputs import HUGE, Inputs
+from mcsim.models.embankment.section.shapes import edges_of
+from mcsim.models.embankment.section.tables import STEEPEST_FRICTION, Water
 from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.records import CrossSection, Work
 from mcsim_kernels.simd.lanes import WIDTH
 
-AT_THE_FACE = 2e-3  # m: a sheet's end this near the ground is on it.
-_HUGE = 1e30  # Inputs are held under it, so that no product of them overflows.
-
-
-class Inputs:
-    """Gives each distinct input a row. `values` has its number or its variable's name."""
-
-    def __init__(self) -> None:
-        self._rows: dict[tuple[float | str, float, float, bool], int] = {}
-
-    def row(
-        self, value: float | str, low: float = 0.0, high: float = _HUGE, is_angle: bool = False
-    ) -> int:
-        plain = str(value) if isinstance(value, str) else value
-        return self._rows.setdefault((plain, low, high, is_angle), len(self._rows))
-
-    @property
-    def values(self) -> list[float | str]:
-        return [key[0] for key in self._rows]
-
-    def records(self, context: Context) -> records.Records:
-        rows = [(low, high, context.layout.source(v), angle) for v, low, high, angle in self._rows]
-        return np.array(rows, dtype=records.INPUT)
+_FACE_PARTS = 8  # A pond whose level moves loads a steep face in up to this many strips.
 
 
 def build_section(
@@ -45,8 +25,9 @@ def build_section(
     """The section, and the number or variable behind each of its inputs. The first is 1."""
     inputs, water = Inputs(), spec.water
     inputs.row(1.0)
-    moving_table = water is not None and isinstance(water.rise, str)
-    strips, cells = strips_and_cells(geometry, _kinks(spec, geometry, context))
+    moving_table = _water_moves(spec, geometry)
+    kinks = _kinks(spec, geometry, context)
+    strips, cells = strips_and_cells(geometry, kinks, _water_cuts(geometry))
     soils = [_soil(spec, name, geometry, inputs) for name in geometry.soils]
     middles = (strips["left"] + strips["right"]) / 2
     loads = [(*np.searchsorted(middles, each[:2]), inputs.row(each[2])) for each in geometry.loads]
@@ -56,11 +37,12 @@ def build_section(
         own, material = spans_of(sheet, strips, cells, moving_table), sheet.material
         factors = material.strength, material.strength_factor, material.pullout_factor
         fixed = [material.fixed_at_face and in_ground(geometry, x, sheet.y) for x in sheet[:2]]
-        places = len(spans), len(spans) + len(own)
+        places = len(spans), len(spans) + len(own), material.active
         sheets.append((sheet.y, *sheet[:2], *map(inputs.row, factors), *fixed, *places))
         spans += own
     seismic = inputs.row(spec.seismic_coefficient) if spec.seismic_coefficient else -1
-    rise = inputs.row(water.rise, -_HUGE) if water else -1
+    rise = inputs.row(water.rise, -HUGE) if water and water.table else -1
+    features = build_features(spec, geometry, strips, cells, inputs)
     section = CrossSection(
         inputs=inputs.records(context),
         soils=np.array(soils, dtype=records.SOIL),
@@ -71,15 +53,30 @@ def build_section(
         spans=np.array(spans, dtype=records.SPAN),
         seismic=seismic,
         rise=rise,
-        water_weight=water.unit_weight if water else 0.0,
+        water_weight=(water or Water()).unit_weight,
         method=METHODS[spec.method].code,
+        features=features,
     )
     return section, inputs.values
 
 
-def in_ground(geometry: Geometry, x: float, y: float) -> bool:
-    nearby = x + AT_THE_FACE * np.array([-1.0, 0.0, 1.0])
-    return bool(height(geometry.ground, nearby).max() > y - AT_THE_FACE)
+def _water_moves(spec: Spec, geometry: Geometry) -> bool:
+    """Whether the table, a pond or a piezometric line differs from trial to trial."""
+    rises = [spec.soils[name].piezometric_rise for name in geometry.piezometric_lines]
+    levels = [*rises, *(pond.level for pond in geometry.ponds), spec.water and spec.water.rise]
+    return any(isinstance(level, str) for level in levels)
+
+
+def _water_cuts(geometry: Geometry) -> list[float]:
+    """The x at which a pond ends or a piezometric line bends, and some on steep ground."""
+    cuts = [x for line in geometry.piezometric_lines.values() for x in line[:, 0]]
+    cuts += [x for pond in geometry.ponds for x in pond[:2]]
+    if any(isinstance(pond.level, str) for pond in geometry.ponds):
+        relief = np.ptp(geometry.ground[:, 1])
+        for x0, y0, x1, y1 in edges_of(geometry.ground):
+            if abs(y1 - y0) > x1 - x0:
+                cuts += np.linspace(x0, x1, int(_FACE_PARTS * abs(y1 - y0) / relief) + 2).tolist()
+    return cuts
 
 
 def _kinks(spec: Spec, geometry: Geometry, context: Context) -> list[Floats]:
@@ -89,16 +86,23 @@ def _kinks(spec: Spec, geometry: Geometry, context: Context) -> list[Floats]:
     lines = [
         np.array([(x, datum) for x in geometry.ground[[0, -1], 0]]) for datum in sorted(graded)
     ]
-    if spec.water and geometry.table is not None:
-        rise = spec.water.rise
+
+    def lifted(line: Floats, rise: float | str) -> Floats:
         mean = context.joint.marginals[rise].mean if isinstance(rise, str) else rise
-        lines.append(geometry.table + np.array([0.0, np.clip(mean, -1e6, 1e6)]))
+        return line + np.array([0.0, np.clip(mean, -1e6, 1e6)])
+
+    if spec.water and geometry.table is not None:
+        lines.append(lifted(geometry.table, spec.water.rise))
+    for name, line in geometry.piezometric_lines.items():
+        lines.append(lifted(line, spec.soils[name].piezometric_rise))
+    for pond in geometry.ponds:
+        lines.append(lifted(np.array([(x, -geometry.origin_y) for x in pond[:2]]), pond.level))
     return lines
 
 
 def _soil(spec: Spec, name: str, geometry: Geometry, inputs: Inputs) -> tuple[float, ...]:
     soil = spec.soils[name]
-    saturated, (step, share) = soil.saturated_unit_weight, _fineness(spec, name)
+    saturated, (step, share) = soil.saturated_unit_weight, _fineness(spec, geometry, name)
     return (
         geometry.datums[name] if soil.cohesion_gradient else 0.0,
         step,
@@ -110,15 +114,16 @@ def _soil(spec: Spec, name: str, geometry: Geometry, inputs: Inputs) -> tuple[fl
         inputs.row(soil.cohesion_gradient),
         inputs.row(soil.friction_angle, high=STEEPEST_FRICTION, is_angle=True),
         -1 if soil.ru is None else inputs.row(soil.ru, high=1.0),
+        inputs.row(soil.piezometric_rise, -HUGE) if soil.piezometric_line else -1,
     )
 
 
-def _fineness(spec: Spec, name: str) -> tuple[float, float]:
+def _fineness(spec: Spec, geometry: Geometry, name: str) -> tuple[float, float]:
     """SOIL's step and share. Bishop's m and a moving table bend the integrands between the cuts."""
-    soil, moving = spec.soils[name], spec.water and isinstance(spec.water.rise, str)
+    soil, moving = spec.soils[name], _water_moves(spec, geometry)
     if spec.circle:
         return 0.025, 1 / 64
-    if moving and soil.friction_angle and soil.ru is None:
+    if moving and (geometry.ponds or (soil.friction_angle and soil.ru is None)):
         return 0.12, 1 / 14
     if spec.method == "bishop" and soil.friction_angle:
         return 0.15, 1 / 4 if moving else 2.0
@@ -140,6 +145,7 @@ def new_work(trial: int, pieces: int, terms: int) -> Work:
 def work_for_cutting(section: CrossSection, spare_rows: int = 0, trials: int = 1) -> Work:
     """Room for any arcs: in each cell, two stretches."""
     slices = 3 * 2 * int(section.soils["most_parts"][section.cells["soil"]].sum())
-    pieces = records.PIECE_ROWS * (slices + len(section.sheets))
-    terms = 3 * slices if section.method == records.BISHOP else 0
+    forces = len(section.features.forces) if section.features else 0
+    pieces = records.PIECE_ROWS * (slices + len(section.sheets)) + records.FORCE_ROWS * forces
+    terms = 3 * (slices + forces) if section.method == records.BISHOP else 0
     return new_work(trials * (trial_rows(section) + spare_rows), pieces, terms)

@@ -9,7 +9,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError, error_key
 from mcsim.inputs.schema import check_number
 
-MOST_POINTS = 200
+MOST_POINTS, MOST_CORNERS = 20_000, 200  # Of a line, and of a polygon.
 FARTHEST = 1e8  # m. National grids fit, and a double still resolves far less than a micrometre.
 LEAST_STEP = 1e-6  # m
 
@@ -26,9 +26,9 @@ def _pair(value: Any, form: str) -> tuple[float, float]:
     return _coordinate(value[0]), _coordinate(value[1])
 
 
-def _points(value: Any, least: int) -> Points:
-    if not isinstance(value, list | tuple) or not least <= len(value) <= MOST_POINTS:
-        raise InputError(f"must be a list of {least} to {MOST_POINTS} points, [[x, y], ...].")
+def _points(value: Any, least: int, most: int) -> Points:
+    if not isinstance(value, list | tuple) or not least <= len(value) <= most:
+        raise InputError(f"must be a list of {least} to {most:,} points, [[x, y], ...].")
     points = []
     for index, point in enumerate(value):
         with error_key(str(index)):
@@ -37,16 +37,28 @@ def _points(value: Any, least: int) -> Points:
 
 
 def _polyline(value: Any, least: int = 2) -> Points:
-    points = _points(value, least)
-    for index in range(1, len(points)):
-        before, x = points[index - 1][0], points[index][0]
-        if x - before < LEAST_STEP:
+    """The points from left to right, with no repeats. A vertical step is two with the same x."""
+    given = _points(value, least, MOST_POINTS)
+    way = -1 if given[-1][0] < given[0][0] else 1
+    points = given[:1]
+    for index, (x, y) in enumerate(given[1:], 1):
+        last_x, last_y = points[-1]
+        if way * (x - last_x) >= LEAST_STEP:
+            points.append((x, y))
+            continue
+        on_a_step = len(points) > 1 and points[-2][0] == last_x
+        turns_back = on_a_step and (y - last_y) * (last_y - points[-2][1]) < 0
+        if abs(x - last_x) >= LEAST_STEP or (turns_back and abs(y - last_y) >= LEAST_STEP):
             raise InputError(
-                f"x must increase from point to point, but {x:g} follows {before:g}. List the "
-                "points from left to right, and batter a vertical face by 0.001 m.",
+                f"the line turns back from ({last_x:g}, {last_y:g}) to ({x:g}, {y:g}). It may have "
+                "a vertical step, but no overhang: x must increase all along it, or decrease.",
                 str(index),
             )
-    return points
+        if abs(y - last_y) >= LEAST_STEP:
+            points[len(points) - on_a_step :] = [(last_x, y)]
+    if points[0][0] == points[-1][0] and max(len(points), least) > 1:
+        raise InputError("has no width. Give points with different x.")
+    return points[::way]
 
 
 def _line(value: Any) -> Points:
@@ -68,7 +80,7 @@ def _stretch(value: Any) -> tuple[float, float]:
 
 
 def _polygon(value: Any) -> Points:
-    points = _points(value, 3)
+    points = _points(value, 3, MOST_CORNERS)
     points = [point for index, point in enumerate(points) if point != points[index - 1]]
     corners = np.array(points).reshape(-1, 2)
     corners -= corners[:1]
@@ -83,6 +95,7 @@ def _polygon(value: Any) -> Points:
 Coordinate = Annotated[float, PlainValidator(_coordinate)]
 Length = Annotated[float, PlainValidator(lambda value: check_number(value, 0.0, 1e5))]
 Size = Annotated[float, PlainValidator(lambda value: check_number(value, 1e-3, 1e5))]
+Point = Annotated[tuple[float, float], PlainValidator(lambda value: _pair(value, "[x, y]"))]
 Polyline = Annotated[Points, PlainValidator(_polyline)]
 Line = Annotated[Points, PlainValidator(_line)]
 Range = Annotated[tuple[float, float], PlainValidator(_range)]
@@ -93,6 +106,19 @@ Polygon = Annotated[Points, PlainValidator(_polygon)]
 def height(line: Floats, x: Any) -> Any:
     """The elevation of (n, 2) points joined up, and continued horizontally beyond their ends."""
     return np.interp(x, line[:, 0], line[:, 1])
+
+
+def distances_along(line: Floats) -> Floats:
+    return np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+
+
+def nearest_on(line: Floats, point: Any) -> tuple[Floats, float]:
+    """The point of a line that is nearest to another, and its distance along the line."""
+    start, along = line[:-1], np.diff(line, axis=0)
+    shares = np.clip(((point - start) * along).sum(axis=1) / (along**2).sum(axis=1), 0.0, 1.0)
+    feet = start + shares[:, None] * along
+    best = np.hypot(*(feet - point).T).argmin()
+    return feet[best], float(distances_along(line)[best] + shares[best] * np.hypot(*along[best]))
 
 
 def edges_of(line: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The tables under `[model]`."""
 
+import math
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -12,6 +13,7 @@ from mcsim.models.embankment.section.shapes import (
     Coordinate,
     Length,
     Line,
+    Point,
     Polygon,
     Polyline,
     Range,
@@ -35,13 +37,24 @@ class Soil(Table):
     cohesion_gradient: schema.NonNegativeInput = 0.0
     datum: Coordinate = 0.0
     ru: Annotated[float | str, schema.input_between(0.0, 1.0)] | None = None
+    piezometric_line: Line | None = None
+    piezometric_rise: schema.Input = 0.0
     usual: ClassVar = {
         "unit_weight": _WEIGHT,
         "saturated_unit_weight": _WEIGHT,
         "cohesion": schema.Usual(0.1, 1_000.0, "kPa"),
         "friction_angle": schema.Usual(2.0, 60.0, "degrees"),
         "cohesion_gradient": schema.Usual(0.05, 50.0, "kPa/m"),
+        "piezometric_rise": schema.Usual(0.0, 100.0, "m"),
     }
+
+    def _check(self) -> None:
+        if self.piezometric_line and self.ru is not None:
+            message = "and ru both set this soil's pore pressure. Keep one."
+            raise InputError(message, "piezometric_line")
+        if self.piezometric_rise and not self.piezometric_line:
+            message = "has no line to lift. Add piezometric_line, or use water.rise for the table."
+            raise InputError(message, "piezometric_rise")
 
 
 class Layer(Table):
@@ -69,14 +82,68 @@ class SectionKeys(Table):
                 raise InputError(message, f"layers.{index}.top")
 
 
+class Pond(Table):
+    level: schema.Input
+    x: Stretch | None = None
+
+
 class Water(Table):
-    table: Line
+    table: Line | None = None
+    ponds: list[Pond] = Field(default=[], max_length=limits.LAYERS)
     rise: schema.Input = 0.0
     unit_weight: schema.NonNegative = 9.81
     usual: ClassVar = {
         "unit_weight": schema.Usual(9.0, 12.0, "kN/m³"),
         "rise": schema.Usual(0.0, 100.0, "m"),
     }
+
+    def _check(self) -> None:
+        if self.rise and not self.table:
+            message = "is missing, so rise has nothing to lift. Add it, or vary a pond's level."
+            raise InputError(message, "table")
+
+
+class TensionCrack(Table):
+    depth: Length
+    water: Annotated[float | str, schema.input_between(0.0, 1.0)] = 0.0
+    usual: ClassVar = {"depth": schema.Usual(0.05, 50.0, "m")}
+
+
+class LineLoad(Table):
+    x: Coordinate
+    force: schema.NonNegativeInput
+    angle: Annotated[float, schema.number_between(-180.0, 180.0)] = 0.0
+    usual: ClassVar = {
+        "force": schema.Usual(0.5, 20_000.0, "kN/m"),
+        "angle": schema.Usual(1.6, 180.0, "degrees"),
+    }
+
+
+class Anchor(Table):
+    """A row of anchors or nails."""
+
+    head: Point
+    tip: Point
+    capacity: schema.NonNegativeInput
+    plate: schema.NonNegativeInput | None = None
+    bond: schema.NonNegativeInput | None = None
+    bond_length: Size | None = None
+    spacing: Size = 1.0
+    active: bool = False
+    usual: ClassVar = {
+        "capacity": schema.Usual(5.0, 20_000.0, "kN"),
+        "plate": schema.Usual(2.0, 20_000.0, "kN"),
+        "bond": schema.Usual(1.0, 2_000.0, "kN/m"),
+        "spacing": schema.Usual(0.2, 20.0, "m"),
+    }
+
+    def _check(self) -> None:
+        length = math.dist(self.head, self.tip)
+        if length < 1e-3:
+            raise InputError("is at the head. Give the far end of the bar.", "tip")
+        if self.bond_length and self.bond_length > 1.001 * length + 0.01:  # Ends are rounded.
+            message = f"is more than the {length:.4g} m from head to tip. Shorten it."
+            raise InputError(message, "bond_length")
 
 
 class Surcharge(Table):
@@ -92,6 +159,7 @@ class Material(Table):
     strength_factor: schema.NonNegativeInput = 1.0
     pullout_factor: schema.NonNegativeInput = 0.5
     fixed_at_face: bool = False
+    active: bool = False
     usual: ClassVar = {
         "strength": schema.Usual(0.2, 3_000.0, "kN/m"),
         "strength_factor": schema.Usual(0.05, 2.0, "fractions of 1"),

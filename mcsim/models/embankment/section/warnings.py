@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.models.base import Context
-from mcsim.models.embankment.section.prepared import in_ground
+from mcsim.models.embankment.section.features import in_ground
 from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment.records import LARGEST_FS

@@ -1,6 +1,5 @@
-"""The geometry of circular arcs, as columns (x_c, y_c, R, entry x, exit x). It needs no Numba."""
+"""Circular arcs, as columns (x_c, y_c, R, entry x, exit x, depth of crack). It needs no Numba."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,6 +8,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import LEAST_STEP, edges_of, height
+from mcsim.models.embankment.slip.stretches import buried_stretches
 
 _TOUCHING_BASE = 1e-4  # m. Lets a circle be typed in from rounded output.
 
@@ -17,29 +17,25 @@ def arcs_of_circle(geometry: Geometry) -> Floats:
     """The arcs of the given circle: each buried stretch, in each allowed direction."""
     assert geometry.circle
     x, y, radius = geometry.circle
-    ends = _meetings(geometry.ground, x, y, radius)
-    middles = (ends[1:] + ends[:-1]) / 2
-    lower_half = y - np.sqrt(np.maximum(radius**2 - (middles - x) ** 2, 0))
-    buried = lower_half < height(geometry.ground, middles)
-    # Where the circle only touches a corner from below, an arc may stop or run on.
-    stretches = [
-        (ends[first], ends[last])
-        for first, last in itertools.combinations(range(len(ends)), 2)
-        if buried[first:last].all()
-    ]
+    ground = geometry.ground
+    stretches = buried_stretches(
+        geometry,
+        lambda at: y - np.sqrt(np.maximum(radius**2 - (at - x) ** 2, 0)),
+        lambda line: meetings(line, x, y, radius),
+        (max(x - radius, ground[0, 0]), min(x + radius, ground[-1, 0])),
+    )
     if not stretches:
         raise InputError(
             "its lower half does not pass under the ground between two crossings of it. Move it, "
             "change its radius, or extend the ground.",
             "circle",
         )
-    leftward = np.array([(x, y, radius, right, left) for left, right in stretches]).T
-    cut = depths(geometry.base, leftward).max()
+    arcs = np.array([(x, y, radius, *stretch) for stretch in stretches]).T
+    cut = depths(geometry.base, arcs).max()
     if cut > _TOUCHING_BASE:
         message = f"cuts {cut:.3g} m into the firm base. Raise or shrink it, or lower the base."
         raise InputError(message, "circle")
-    ways = {1.0: leftward, -1.0: leftward[[0, 1, 2, 4, 3]]}
-    return np.hstack([arcs for way, arcs in ways.items() if way * geometry.direction >= 0])
+    return arcs
 
 
 def depths(line: Floats, arcs: Floats) -> Floats:
@@ -62,7 +58,7 @@ def outline(arc: Floats) -> Floats:
     return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])
 
 
-def _meetings(ground: Floats, x: float, y: float, radius: float) -> Floats:
+def meetings(ground: Floats, x: float, y: float, radius: float) -> Floats:
     """Each x at which the circle's lower half meets the ground."""
     found = []
     for x0, y0, x1, y1 in edges_of(ground):

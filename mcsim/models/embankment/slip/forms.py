@@ -21,9 +21,9 @@ class Box(NamedTuple):
 
 
 def sliced_form(section: CrossSection, arcs: Floats) -> Sliced:
-    parts = [part.ravel() for pair in pieces_of(section, arcs) for part in pair]
+    parts = [part.ravel() for pieces in pieces_of(section, arcs) for part in pieces]
     ends = np.cumsum([0, *map(len, parts)], dtype=np.int64)
-    rows = np.column_stack([ends[:-1:2], ends[1::2], ends[2::2]])
+    rows = np.column_stack([ends[:-1:3], ends[1::3], ends[2::3], ends[3::3]])
     return Sliced(np.ascontiguousarray(rotations(arcs).T), rows, np.concatenate(parts))
 
 
@@ -31,7 +31,7 @@ def linear_form(
     section: CrossSection, values: list[float | str], arcs: Floats, box: Box | None = None
 ) -> Linear:
     """The arcs' moments as sums of products. `values` has each input's number or variable."""
-    slices, crossings = zip(*pieces_of(section, arcs), strict=True)
+    slices, crossings, _ = zip(*pieces_of(section, arcs), strict=True)
     owners = [np.repeat(np.arange(len(own)), list(map(len, own))) for own in (slices, crossings)]
     builder = _Builder(section, values, rotations(arcs), owners[1])
     builder.add_slices(np.vstack(slices), owners[0])
