@@ -20,8 +20,9 @@ def point(problem: Problem, at: Mapping[str, float], seed: int, trial: int | Non
 
 
 def evaluation_at(study: CheckedStudy, problem: Problem, x: Floats) -> Evaluation:
-    values, layout = problem.at_physical(x)[:, 0], problem.layout
-    warnings = [*study.warnings, *problem.model.warnings]
+    table, layout = problem.table_at(x), problem.layout
+    values = table[: layout.trial_rows, 0]
+    warnings = [*study.warnings, *problem.model.warnings_at(table)]
     for watch in problem.watches:
         if values[watch.row] < watch.low or values[watch.row] > watch.high:
             warnings.append(f"In this analysis, {watch.reason}.")

@@ -117,6 +117,10 @@ class Model(ABC):
         """Check some of a run's evaluated trials by a slower and surer route."""
         return Audit({}, [])
 
+    def warnings_at(self, table: Floats) -> list[str]:
+        """`warnings` for an evaluation of the table's column 0 alone."""
+        return self.warnings
+
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
         """Draw the structure in the table's column 0, and return whether there is one to draw.
 

@@ -8,6 +8,7 @@ from tests.embankment.studies import acads, at_means, geogrid_slope
 from tests.helpers import command, problem_of
 
 SHEET = {"elevation": 30.0, "x": [40.0, 50.0], "strength": 10.0}
+NAIL = {"head": [40.0, 30.0], "tip": [50.0, 28.0], "capacity": 100.0}
 BOW_TIE = [[30, 20], [40, 30], [40, 20], [30, 30]]
 
 
@@ -16,7 +17,22 @@ BOW_TIE = [[30, 20], [40, 30], [40, 20], [30, 30]]
     [
         ("section.ground", [[0, 0], [5, 2], [4, 3]], "section.ground.2", "must increase"),
         ("section.ground", [[0, 0], [5]], "section.ground.1", "two numbers"),
-        ("section.ground", [[x, 30] for x in range(201)], "section.ground", "2 to 200 points"),
+        ("section.ground", [[x, 30] for x in range(20_001)], "section.ground", "20,000 points"),
+        ("section.ground", [[0, 0], [5, 0], [5, 4], [5, 2], [9, 2]], "section.ground.3", "overh"),
+        ("section.ground", [[5, 0], [5, 4]], "section.ground", "no width"),
+        ("water", {"rise": 1.0, "ponds": [{"level": 26.0}]}, "water.table", "nothing to lift"),
+        ("water", {}, "water.table", "is missing"),
+        ("water", {"ponds": [{"level": 26.0, "x": [0, 9]}]}, "water.ponds.0.x", "off the ground"),
+        ("tension_crack", {"depth": 1.0, "water": 1.5}, "tension_crack.water", "at most 1"),
+        ("soils.soil.piezometric_rise", 1.0, "soils.soil.piezometric_rise", "no line"),
+        (
+            "soils.soil",
+            {"unit_weight": 20.0, "ru": 0.0, "piezometric_line": 26.0},
+            "soils.soil.piezometric_line",
+            "Keep one",
+        ),
+        ("anchors", [NAIL | {"tip": [40, 30]}], "anchors.0.tip", "at the head"),
+        ("anchors", [NAIL | {"bond_length": 12.0}], "anchors.0.bond_length", "Shorten"),
         ("section.base", 40.0, "section.base", "nowhere under"),
         ("section.layers.0.soil", "soyl", "section.layers.0.soil", "Did you mean 'soil'"),
         ("section.layers.0.top", 3.0, "section.layers.0.top", "starts at the ground"),

@@ -14,8 +14,13 @@ from mcsim.models.embankment.search.screening import NO_SCREEN
 from mcsim.models.embankment.search.searcher import Searcher
 from mcsim.models.embankment.section.prepared import build_section
 from mcsim.models.embankment.section.tables import MOST_EFFORT
-from mcsim.models.embankment.section.warnings import bounds_met, misplaced_parts
-from mcsim.models.embankment.slip.arcs import describe, given_arcs, padded
+from mcsim.models.embankment.section.warnings import (
+    bounds_met,
+    forces_out_of_reach,
+    misplaced_parts,
+    water_in_the_air,
+)
+from mcsim.models.embankment.slip.arcs import describe, forces_met, given_arcs, padded
 from mcsim.models.embankment.slip.forms import Box
 from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import RESPONSES, Spec
@@ -34,19 +39,33 @@ class EmbankmentModel(Model):
         super().__init__()
         self._spec, self._layout = spec, context.layout
         layout = context.layout
-        geometry, frame = spec.geometry().normalised()
+        self._geometry = spec.geometry()  # In the study's own coordinates.
+        geometry, frame = self._geometry.normalised()
         section, values = build_section(spec, geometry, context)
         first, slip = layout.response(RESPONSES[0]), layout.limit_state("slip")
         rows = first, slip, layout.hidden_row(), layout.source(spec.required_fs)
         self.setting = Setting(geometry, frame, section, values, rows)
         self.seconds_per_trial = 1e-7 if self.setting.is_linear else 1e-6
-        self.warnings += misplaced_parts(spec, context)
+        self.warnings += misplaced_parts(spec, self._geometry, context)
         if spec.circle:
             self._scanner = Scanner(self.setting, given_arcs(geometry))
             self.pool = self._scanner.everything
             self.screen = NO_SCREEN
         else:
             self._prepare_search(context)
+        met = forces_met(section, given_arcs(geometry)) if spec.circle else None
+        self.warnings += forces_out_of_reach(self._geometry, met)
+        means = np.array([each.mean for each in context.joint.marginals.values()])
+        self._water_at_means = self._water_warnings(means, "At the means")
+        self.warnings += self._water_at_means
+
+    def _water_warnings(self, trial: Floats, place: str) -> list[str]:
+        value = self._layout.values_in(trial)
+        return list(water_in_the_air(self._spec, self._geometry, value, place))
+
+    def warnings_at(self, table: Floats) -> list[str]:
+        lasting = [text for text in self.warnings if text not in self._water_at_means]
+        return lasting + self._water_warnings(table[:, 0], "In this analysis")
 
     def _prepare_search(self, context: Context) -> None:
         setting, search = self.setting, self._spec.search
@@ -73,7 +92,7 @@ class EmbankmentModel(Model):
                 "is searched on its own. That is accurate, but about a thousand times slower."
             )
         *_, entry, exit_, depth = describe(setting.geometry, setting.frame, at_means[:, None])[:, 0]
-        self.warnings += bounds_met(self._spec, at_means[FS], entry, exit_, depth)
+        self.warnings += bounds_met(self._spec, self._geometry, at_means[FS], entry, exit_, depth)
 
     def _learn(self, scores: Scores, monitor: Monitor) -> Learnt:
         """What the pilots find, from the cache if an earlier run has left it there."""
@@ -143,5 +162,5 @@ class EmbankmentModel(Model):
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
         from mcsim.models.embankment.drawing import draw_section
 
-        draw_section(figure, self._spec, self._layout, table[:, :count])
+        draw_section(figure, self._spec, self._geometry, self._layout, table[:, :count])
         return True

@@ -7,8 +7,10 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.inputs.schema import NonNegativeInput, Positive, Usual, check_known, walk
+from mcsim.inputs.schema import About, NonNegativeInput, Positive, Usual, check_known, walk
 from mcsim.models.base import Context, Model, ModelSpec
+from mcsim.models.description import Description
+from mcsim.models.embankment.description import describe
 from mcsim.models.embankment.section import tables
 from mcsim.models.embankment.section.assembly import assemble
 from mcsim.models.embankment.section.geometry import Geometry
@@ -45,6 +47,22 @@ class Spec(ModelSpec):
     usual: ClassVar = {
         "seismic_coefficient": Usual(0.0, 1.0, "fractions of g"),
         "required_fs": Usual(0.5, 5.0, "multiples of the driving moment"),
+    }
+    about: ClassVar = {
+        "method": About("", "The method of slices."),
+        "seismic_coefficient": About("", "k_h, on the soil in the direction of sliding."),
+        "required_fs": About("", "The factor of safety at or under which the slope fails."),
+        "circle": About("", "A circle to analyse in place of a search."),
+        "soils": About("", "Each soil, by its name."),
+        "section": About("", "A section of any shape."),
+        "embankment": About("", "A symmetric fill, with its left toe at (0, 0)."),
+        "water": About("", "The water table and standing water."),
+        "tension_crack": About("", "A vertical crack that cuts off the head of a slip."),
+        "surcharges": About("", "Uniform loads on the ground."),
+        "line_loads": About("", "Concentrated loads on the ground."),
+        "anchors": About("", "Rows of anchors or nails."),
+        "reinforcement": About("", "Level sheets."),
+        "search": About("", "Which slips are searched."),
     }
 
     def _check(self) -> None:
@@ -99,6 +117,9 @@ class Spec(ModelSpec):
     def geometry(self) -> Geometry:
         """The section in the study's own coordinates, whichever way it was given."""
         return assemble(self)
+
+    def describe(self) -> Description:
+        return describe(self)
 
     def response_names(self) -> list[str]:
         return list(RESPONSES)

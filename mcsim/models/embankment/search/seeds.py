@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.models.embankment.section.geometry import Bar, Geometry
+from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import edges_of, height, nearest_on
 from mcsim.models.embankment.slip.arcs import padded
 from mcsim_kernels.embankment.arcs import ARC_ROWS, CRACK, ENTRY, EXIT, SAG, SEGMENT, SHAPE, Bounds
@@ -38,7 +38,7 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
     boundaries = _soil_boundaries(section)
     sheets = np.array([(s.left, s.y, s.right, s.y) for s in geometry.sheets]).reshape(-1, 4)
     points = np.vstack([boundaries, sheets]).reshape(-1, 2)
-    points = np.vstack([points, *(_points_of(bar) for bar in geometry.anchors)])
+    points = np.vstack([points, *(bar.points() for bar in geometry.anchors)])
     depths = height(geometry.ground, points[:, 0]) - points[:, 1]
     buried = np.unique(points[depths > 1e-3].round(7), axis=0)
     stations = [distances, along(points[abs(depths) <= 1e-3, 0])]
@@ -64,13 +64,6 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
         guides=_segments(np.vstack([boundaries, sheets, np.hstack([buried, buried])])),
         crack=geometry.crack or None,
     )
-
-
-def _points_of(bar: Bar) -> Floats:
-    """An anchor's head, its tip and the start of its bond."""
-    head, tip = np.array(bar.head), np.array(bar.tip)
-    bonded = min((bar.keys.bond_length or math.inf) / math.dist(head, tip), 1.0)
-    return np.array([head, tip, tip + bonded * (head - tip)])
 
 
 def _segments(edges: Floats) -> Records:

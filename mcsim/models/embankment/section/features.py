@@ -23,8 +23,7 @@ def build_features(
             _force(records.END, across=1, size=inputs.row(spec.tension_crack.water, 0, 1))
         )
     forces += [_line_load(geometry, load, inputs) for load in geometry.line_loads]
-    bars = sorted(geometry.anchors, key=lambda bar: not bar.keys.active)  # Passive ones last.
-    forces += [_anchor(geometry, bar, inputs) for bar in bars]
+    forces += [_anchor(geometry, bar, inputs) for bar in active_first(geometry)]
     active_sheet = any(sheet.material.active for sheet in geometry.sheets)
     if not (forces or active_sheet or geometry.ponds or geometry.piezometric_lines):
         return None
@@ -43,6 +42,11 @@ def build_features(
         heads=_heads(geometry, strips, cells),
         forces=np.array(forces, dtype=records.FORCE),
     )
+
+
+def active_first(geometry: Geometry) -> list[Bar]:
+    """The anchors in the order that Bishop's iteration needs."""
+    return sorted(geometry.anchors, key=lambda bar: not bar.keys.active)
 
 
 def in_ground(geometry: Geometry, x: float, y: float) -> bool:

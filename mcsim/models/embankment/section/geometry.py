@@ -1,5 +1,6 @@
 """A section as lines and polygons, and the frame of coordinates in which it is analysed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -43,6 +44,12 @@ class Bar(NamedTuple):
     head: tuple[float, float]
     tip: tuple[float, float]
     keys: Anchor
+
+    def points(self) -> Floats:
+        """Its head, its tip and the start of its bond."""
+        head, tip = np.array(self.head), np.array(self.tip)
+        bonded = min((self.keys.bond_length or math.inf) / math.dist(head, tip), 1.0)
+        return np.array([head, tip, tip + bonded * (head - tip)])
 
 
 class Frame(NamedTuple):

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,7 @@ def _corners(line: Floats, first: Integers, tolerance: float) -> tuple[Integers,
     return np.sort(kept), error if error > tolerance else 0.0
 
 
-def _correction(line: Floats, corners: Floats, free: Floats) -> Floats:
+def _correction(line: Floats, corners: Floats, free: Any) -> Floats:
     """What to add to the free corners' elevations for the least squares fit to the whole line."""
     x, widths = line[:, 0], np.diff(corners[:, 0])
     error, step = line[:, 1] - height(corners, x), np.diff(x)

@@ -8,7 +8,7 @@ from pydantic import Field
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs import schema
-from mcsim.inputs.schema import Table
+from mcsim.inputs.schema import About, Table
 from mcsim.models.embankment.section.shapes import (
     Coordinate,
     Length,
@@ -25,6 +25,7 @@ STEEPEST_FRICTION = 85.0
 MOST_SHEETS = 500
 MOST_EFFORT = 10
 
+_LINE = float | list[tuple[float, float]]  # As a study writes one.
 _WEIGHT = schema.Usual(3.0, 30.0, "kN/m³")
 USUAL_PRESSURE = schema.Usual(0.5, 2_000.0, "kPa")
 
@@ -47,6 +48,17 @@ class Soil(Table):
         "cohesion_gradient": schema.Usual(0.05, 50.0, "kPa/m"),
         "piezometric_rise": schema.Usual(0.0, 100.0, "m"),
     }
+    about: ClassVar = {
+        "unit_weight": About("kN/m³", "Unit weight."),
+        "saturated_unit_weight": About("kN/m³", "Unit weight under the water table."),
+        "cohesion": About("kPa", "Cohesion, or the undrained shear strength."),
+        "friction_angle": About("degrees", "Angle of friction."),
+        "cohesion_gradient": About("kPa/m", "Cohesion gained for each metre under the datum."),
+        "datum": About("m", "Elevation at which the cohesion starts to grow."),
+        "ru": About("", "Pore pressure over vertical stress, in place of the table's pressure."),
+        "piezometric_line": About("m", "This soil's own head, in place of the water table.", _LINE),
+        "piezometric_rise": About("m", "Added to the whole piezometric line."),
+    }
 
     def _check(self) -> None:
         if self.piezometric_line and self.ru is not None:
@@ -60,11 +72,19 @@ class Soil(Table):
 class Layer(Table):
     soil: str
     top: Line | None = None
+    about: ClassVar = {
+        "soil": About("", "The name of its soil."),
+        "top": About("m", "Its top. The first layer has none.", _LINE),
+    }
 
 
 class Zone(Table):
     soil: str
     polygon: Polygon
+    about: ClassVar = {
+        "soil": About("", "The name of its soil."),
+        "polygon": About("m", "Its corners in order, as [x, y]."),
+    }
 
 
 class SectionKeys(Table):
@@ -72,6 +92,12 @@ class SectionKeys(Table):
     base: Line
     layers: list[Layer] = schema.SOME_LAYERS
     zones: list[Zone] = Field(default=[], max_length=limits.LAYERS)
+    about: ClassVar = {
+        "ground": About("m", "The ground surface, as points [x, y]."),
+        "base": About("m", "The firm base, which no slip cuts.", _LINE),
+        "layers": About("", "Under its top, each replaces those before it."),
+        "zones": About("", "Polygons that replace the layers and earlier zones."),
+    }
 
     def _check(self) -> None:
         for index, layer in enumerate(self.layers):
@@ -85,6 +111,10 @@ class SectionKeys(Table):
 class Pond(Table):
     level: schema.Input
     x: Stretch | None = None
+    about: ClassVar = {
+        "level": About("m", "Elevation of the water's surface."),
+        "x": About("m", "Where it lies, as [from, to]. By default, everywhere."),
+    }
 
 
 class Water(Table):
@@ -95,6 +125,12 @@ class Water(Table):
     usual: ClassVar = {
         "unit_weight": schema.Usual(9.0, 12.0, "kN/m³"),
         "rise": schema.Usual(0.0, 100.0, "m"),
+    }
+    about: ClassVar = {
+        "table": About("m", "The water table, which is cut off at the ground.", _LINE),
+        "ponds": About("", "Standing water, which loads the ground."),
+        "rise": About("m", "Added to the whole table."),
+        "unit_weight": About("kN/m³", "Unit weight of water."),
     }
 
     def _check(self) -> None:
@@ -107,6 +143,10 @@ class TensionCrack(Table):
     depth: Length
     water: Annotated[float | str, schema.input_between(0.0, 1.0)] = 0.0
     usual: ClassVar = {"depth": schema.Usual(0.05, 50.0, "m")}
+    about: ClassVar = {
+        "depth": About("m", "Depth of the crack under the ground."),
+        "water": About("", "Share of that depth that is filled with water."),
+    }
 
 
 class LineLoad(Table):
@@ -116,6 +156,11 @@ class LineLoad(Table):
     usual: ClassVar = {
         "force": schema.Usual(0.5, 20_000.0, "kN/m"),
         "angle": schema.Usual(1.6, 180.0, "degrees"),
+    }
+    about: ClassVar = {
+        "x": About("m", "Where it stands on the ground."),
+        "force": About("kN/m", "Force for each metre along the slope."),
+        "angle": About("degrees", "From straight down, positive pushing to +x."),
     }
 
 
@@ -136,6 +181,16 @@ class Anchor(Table):
         "bond": schema.Usual(1.0, 2_000.0, "kN/m"),
         "spacing": schema.Usual(0.2, 20.0, "m"),
     }
+    about: ClassVar = {
+        "head": About("m", "The end at the face, as [x, y]."),
+        "tip": About("m", "The end in the ground, as [x, y]."),
+        "capacity": About("kN", "Tensile capacity of one bar."),
+        "plate": About("kN", "Capacity of its head. By default, unlimited."),
+        "bond": About("kN/m", "Pull-out resistance for each metre of bar. By default, unlimited."),
+        "bond_length": About("m", "Bonded length, from the tip. By default, all of it."),
+        "spacing": About("m", "Distance between bars along the slope."),
+        "active": About("", "Whether its force is a load, which FS does not divide."),
+    }
 
     def _check(self) -> None:
         length = math.dist(self.head, self.tip)
@@ -150,6 +205,10 @@ class Surcharge(Table):
     x: Stretch
     pressure: schema.NonNegativeInput
     usual: ClassVar = {"pressure": USUAL_PRESSURE}
+    about: ClassVar = {
+        "x": About("m", "Where it lies, as [from, to]."),
+        "pressure": About("kPa", "Vertical load for each horizontal square metre."),
+    }
 
 
 class Material(Table):
@@ -165,11 +224,22 @@ class Material(Table):
         "strength_factor": schema.Usual(0.05, 2.0, "fractions of 1"),
         "pullout_factor": schema.Usual(0.05, 2.0, "fractions of 1"),
     }
+    about: ClassVar = {
+        "strength": About("kN/m", "Tensile strength."),
+        "strength_factor": About("", "Multiplies the strength, for creep, damage or a code."),
+        "pullout_factor": About("", "The interface's share of the soil's strength."),
+        "fixed_at_face": About("", "Whether the end is wrapped or tied to a facing."),
+        "active": About("", "Whether its force is a load, which FS does not divide."),
+    }
 
 
 class Sheet(Material):
     elevation: Coordinate
     x: Stretch
+    about: ClassVar = {
+        "elevation": About("m", "Elevation of the level sheet."),
+        "x": About("m", "Its ends, as [from, to]."),
+    }
 
 
 class Primary(Material):
@@ -178,6 +248,10 @@ class Primary(Material):
     usual: ClassVar = Material.usual | {
         "spacing": schema.Usual(0.1, 10.0, "m"),
         "length": schema.Usual(0.3, 200.0, "m"),
+    }
+    about: ClassVar = {
+        "spacing": About("m", "Vertical distance between sheets."),
+        "length": About("m", "Length from each face. With none, sheets run from face to face."),
     }
 
 
@@ -193,18 +267,30 @@ class Berm(Table):
         "height": schema.Usual(0.3, 150.0, "m"),
         "width": schema.Usual(0.3, 100.0, "m"),
     }
+    about: ClassVar = {
+        "height": About("m", "Height above the toe."),
+        "width": About("m", "Width."),
+    }
 
 
 class SurfaceZone(Table):
     soil: str
     width: Length = 2.0
     usual: ClassVar = {"width": schema.Usual(0.1, 30.0, "m")}
+    about: ClassVar = {
+        "soil": About("", "The name of its soil."),
+        "width": About("m", "Horizontal width inside each face."),
+    }
 
 
 class Stratum(Table):
     soil: str
     thickness: Size
     usual: ClassVar = {"thickness": schema.Usual(0.02, 200.0, "m")}
+    about: ClassVar = {
+        "soil": About("", "The name of its soil."),
+        "thickness": About("m", "Thickness."),
+    }
 
 
 class Embankment(Table):
@@ -224,12 +310,29 @@ class Embankment(Table):
         "crest_width": schema.Usual(0.5, 300.0, "m"),
         "surcharge": USUAL_PRESSURE,
     }
+    about: ClassVar = {
+        "height": About("m", "Height of the fill."),
+        "slope": About("", "Metres across for each metre up."),
+        "crest_width": About("m", "Width of the crest."),
+        "fill": About("", "The name of the fill's soil."),
+        "berm": About("", "A level step in each face."),
+        "surface_zone": About("", "A band of another soil inside each face."),
+        "surcharge": About("kPa", "Load over the whole crest."),
+        "primary": About("", "Long sheets."),
+        "secondary": About("", "Short sheets between the long ones."),
+        "foundation": About("", "Level strata under the fill, from the top down."),
+    }
 
 
 class Circle(Table):
     x: Coordinate
     y: Coordinate
     radius: Size
+    about: ClassVar = {
+        "x": About("m", "x of the centre."),
+        "y": About("m", "Elevation of the centre."),
+        "radius": About("m", "Radius."),
+    }
 
 
 class Search(Table):
@@ -239,3 +342,10 @@ class Search(Table):
     direction: Literal["both", "left", "right"] = "both"
     effort: Annotated[int, schema.count_between(1, MOST_EFFORT)] = 1
     usual: ClassVar = {"min_depth": schema.Usual(0.01, 50.0, "m")}
+    about: ClassVar = {
+        "min_depth": About("m", "Least vertical depth that a slip must reach."),
+        "entry": About("m", "Range of x for the slip's head or crack."),
+        "exit": About("m", "Range of x for the slip's foot."),
+        "direction": About("", "Direction of sliding."),
+        "effort": About("", "Multiplies the seeds, descents and pilots."),
+    }

@@ -13,7 +13,16 @@ from mcsim.models.embankment.section.geometry import Frame, Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting
 from mcsim.models.embankment.slip.circle import arcs_of_circle, depths
 from mcsim_kernels.embankment.arcs import ARC_ROWS, CENTRE_X, CRACK, ENTRY, EXIT, SAG
-from mcsim_kernels.embankment.records import ACTS, COS, FORCE_ROWS, LENGTH, PIECE_ROWS, CrossSection
+from mcsim_kernels.embankment.records import (
+    ACTS,
+    COS,
+    END,
+    FORCE_ROWS,
+    LENGTH,
+    OWNER,
+    PIECE_ROWS,
+    CrossSection,
+)
 from mcsim_kernels.embankment.slices import cut_arcs
 from mcsim_kernels.simd.lanes import WIDTH
 
@@ -55,6 +64,14 @@ def pieces_in(lane: Floats, ends: tuple[int, int, int]) -> Pieces:
     return Pieces(
         slices[slices[:, LENGTH] > 0], crossings[crossings[:, COS] > 0], forces[forces[:, ACTS] > 0]
     )
+
+
+def forces_met(section: CrossSection, arcs: Floats) -> list[bool]:
+    """For each line load and anchor of the section, whether any of the slips meets it."""
+    if not section.features:
+        return []
+    met = {owner for pieces in pieces_of(section, arcs) for owner in pieces.forces[:, OWNER]}
+    return [k in met for k, kind in enumerate(section.features.forces["kind"]) if kind != END]
 
 
 def rotations(arcs: Floats) -> Floats:
