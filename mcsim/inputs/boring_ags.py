@@ -19,6 +19,7 @@ from mcsim.inputs.spt import (
 from mcsim.inputs.units import FOOT, find_unit
 
 _INCREMENT = 0.075  # m
+_FEWEST_WHEN_SHORT = 50  # blows
 _REPORTED = re.compile(r"(\d{1,4}) ?(?:/|for) ?(\d{1,3}) ?mm\W*$")
 
 
@@ -83,7 +84,7 @@ class _Record:
     def _driven(self, increments: range, units: dict[str, str]) -> float | None:
         """The length of some increments. One with blows but no stated length is a full one."""
         lengths = {k: self._length(f"ISPT_PEN{k}", units) for k in increments}
-        if all(length is None for length in lengths.values()):
+        if not any(lengths.values()):  # Some programs write 0 for what they do not know.
             return None
         unstated = sum(n is None and bool(self.text(f"ISPT_INC{k}")) for k, n in lengths.items())
         return sum(filter(None, lengths.values())) + _INCREMENT * unstated
@@ -105,6 +106,8 @@ class _Record:
             return test
         if not length and not total.blows and (seat := self._blows("ISPT_SEAT")):
             return test._replace(blows=seat, penetration=seated or total.penetration or 0.0)
+        if (total.blows or _FEWEST_WHEN_SHORT) < _FEWEST_WHEN_SHORT and self.text("ISPT_NVAL"):
+            return total._replace(penetration=None)  # An N this low was not a refusal.
         # ISPT_NVAL may be extrapolated already, so the blows that were counted come first.
         return test._replace(blows=self._main_blows() or total.blows)
 

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from mcsim.inputs.cells import Cell
 from mcsim.inputs.headers import Wanted, fold
 from mcsim.inputs.spt import (
+    DRIVE,
     SEATING,
     Spt,
     Tests,
@@ -16,6 +17,7 @@ from mcsim.inputs.spt import (
     counts_seating,
     read_amount,
     read_test,
+    with_penetration,
 )
 from mcsim.inputs.table import DataTable
 from mcsim.inputs.table_files import load_table
@@ -154,10 +156,12 @@ def _with_penetrations(
         for test, length in zip(tests, lengths, strict=True)
     ]
     check_penetrations(driven, table.units["penetration"] or implied, table.file)
-    seating = SEATING if counts_seating(driven, otherwise=False) else 0.0
-    return [
-        test._replace(penetration=max(each.penetration - seating, 0.0))
-        if test.penetration is None and each.penetration is not None
-        else test
-        for test, each in zip(tests, driven, strict=True)
-    ]
+    seated = counts_seating(driven, otherwise=False)
+    scaled = []
+    for test, each in zip(tests, driven, strict=True):
+        length = each.penetration
+        if length and seated:  # A sampler may be driven on past the blows that count.
+            length = min(max(length - SEATING, 0.0), DRIVE)
+        stated = test.penetration is not None or length is None
+        scaled.append(test if stated else with_penetration(test, length or 0.0))
+    return scaled

@@ -4,7 +4,14 @@ from xml.etree.ElementTree import Element
 
 from mcsim.errors import InputError
 from mcsim.inputs.cells import Cell, as_numbers
-from mcsim.inputs.spt import Spt, Tests, check_penetrations, read_amount, read_test
+from mcsim.inputs.spt import (
+    Spt,
+    Tests,
+    check_penetrations,
+    read_amount,
+    read_test,
+    with_penetration,
+)
 from mcsim.inputs.xml_tree import XmlReader
 
 _ROOT, _TEST = "ボーリング情報", "標準貫入試験"
@@ -44,4 +51,4 @@ def _read_test(element: Element, size: float, file: str) -> Spt:
     penetration = size * read_amount(cell("合計貫入量"), "penetration")
     if not penetration and not test.blows:  # Nothing was driven: that is no N of 0.
         return test._replace(blows=None)
-    return test._replace(penetration=penetration)
+    return with_penetration(test, penetration)

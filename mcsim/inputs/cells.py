@@ -9,7 +9,7 @@ from mcsim.errors import InputError
 # Full-width signs and digits, and the typographic minus. NFKC would also turn 10² into 102.
 _TO_ASCII = {0xFF01 + k: 0x21 + k for k in range(94)} | {0x2212: ord("-")}
 _GROUP_MARKS = " \u00a0\u2009\u202f'\u2019"
-_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060")) | {0xA0: " "}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | {0xA0: " "}
 _MISSING = frozenset(
     ["", "-", "--", "---", "–", "—", "−", "ー", "na", "n/a", "n.a.", "#n/a", "null", "none", "欠測"]
 )
@@ -21,7 +21,7 @@ class StoredNumber(str):
 
 
 def trim(text: str) -> str:
-    return text.translate(_INVISIBLE).strip()
+    return text.translate(_INVISIBLE).rstrip("\0").strip()
 
 
 def is_missing(text: str) -> bool:

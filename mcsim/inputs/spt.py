@@ -80,6 +80,12 @@ def read_amount(cell: Cell, what: str) -> float:
     return value
 
 
+def with_penetration(test: Spt, penetration: float) -> Spt:
+    """The test with a penetration from a field of its own, where 0 often means "not filled in"."""
+    unstated = not penetration and (test.blows or 0) < _STOPPING_BLOWS
+    return test if unstated else test._replace(penetration=penetration)
+
+
 def check_penetrations(tests: list[Spt], unit: str, file: str) -> None:
     """Refuse penetrations that cannot be in the unit that the file implies."""
     easy = [t.penetration for t in tests if t.penetration and 0 < (t.blows or 0) < _STOPPING_BLOWS]

@@ -11,7 +11,7 @@ from mcsim.commands.fit import fits as results
 from mcsim.reports import canvas
 from mcsim.reports.document import Document, Plot, ReportSection
 from mcsim.reports.source import ReportSource, rows_where
-from mcsim.reports.wording import counted, shortened
+from mcsim.reports.wording import shortened
 from mcsim.results import TextTable, show
 
 _MOST_CURVES, _MOST_PAIRS, _MOST_DOTS = 4, 6, 1000
@@ -32,8 +32,8 @@ def fit_report(source: ReportSource, result: results.Fit) -> Document:
         name: rows_where(stored, "variable", name).get("value", np.empty(0)).astype(float)
         for name in result.variables
     }
-    lines = [[line] for line in result.toml.splitlines() if line]
-    paste = TextTable("The best fits. A line with # fits about as well", ["TOML"], lines)
+    lines = [[line] for line in result.toml.splitlines() if line and line[0] != "#"]
+    paste = TextTable("The best fits", ["TOML"], lines)
     sections = [
         ReportSection("The tests", results.sample_table(result), _METHOD, results.FAMILY_NOTES[1])
     ]
@@ -49,7 +49,8 @@ def fit_report(source: ReportSource, result: results.Fit) -> Document:
 
 def _answer(result: results.Fit) -> str:
     if len(result.variables) > 3:
-        return f"Distributions were fitted to {counted(len(result.variables), 'variable')}."
+        best = (f"{each['best']} for {name}" for name, each in result.variables.items())
+        return f"The best fits are {', '.join(best)}."
     sentences = []
     for name, each in result.variables.items():
         value = f"{show(each['fits'][each['best']]['characteristic'])} {each['unit']}".strip()
@@ -117,8 +118,9 @@ def _fit_plot(
         axes.set(xlim=(low, high), xlabel=_label(name, variable))
     canvas.legend_below(figure, 5)
     caption = (
-        "Histogram and normal probability plot, with the best fits. Beyond the last dots the "
-        f"curves rest on the family alone. The level line is at {100 * fractile:g}%."
+        "Histogram and probability plot, with the best fits. Past the last dots the curves rest on "
+        f"the family alone. The level line is at {100 * fractile:g}%, the fractile that is taken "
+        "as characteristic."
     )
     return Plot(f"fit-{number}", figure, caption)
 

@@ -95,7 +95,9 @@ def test_short_and_missing_tests_are_counted():
     assert "1 of 4 tests had no blow count" in warnings
 
 
-@pytest.mark.parametrize("full, short", [(30, 10), (300, 100), (450, 250), (45, 25)])
+@pytest.mark.parametrize(
+    "full, short", [(30, 10), (300, 100), (450, 250), (45, 25), (60, 25), (0, 10)]
+)
 def test_a_column_of_penetrations_scales_the_blows(full, short):
     assert readings_of(f"深度,打撃回数,貫入量\n1,8,{full}\n2,50,{short}") == [[1, 8], [2, 150]]
 
@@ -132,6 +134,8 @@ def test_a_file_may_hold_several_borings(content):
         ("NVAL REP", ",", [8, "N=8 (1,1/2,2,2,2)"], ["", "N=50 (25 for 90mm/50 for 100mm)"]),
         ("NVAL INC3 INC4 PEN4", ",,,mm", [8, "", "", ""], ["", 30, 20, 25]),
         ("NVAL MAIN NPEN PEN1", ",,mm,mm", [8, 8, 450, ""], ["", 50, 160, 60]),
+        ("NVAL NPEN PEN3 PEN4", ",mm,mm,mm", [8, 450, 0, 0], [50, 250, 0, 0]),
+        ("NVAL PEN3 PEN4", ",mm,mm", [8, 75, ""], [50, 75, 25]),
         ("NVAL SEAT NPEN", ",,mm", [8, 2, 450], ["", 25, 50]),
     ],
 )

@@ -9,7 +9,7 @@ from mcsim.commands.fit.correlation import correlation_table, measure_pairs
 from mcsim.commands.fit.families import fit_families
 from mcsim.commands.fit.fits import Fit, FittedVariable, lines_to_paste
 from mcsim.commands.fit.samples import Sample, read_samples
-from mcsim.commands.fit.warnings import fit_warnings
+from mcsim.commands.fit.warnings import fit_warnings, sample_warnings
 from mcsim.errors import InputError
 from mcsim.inputs.text import read_bytes
 from mcsim.store.folder import Folder
@@ -31,6 +31,7 @@ def run_fit(
         if unfitted := [dist for dist in dists if dist not in variables[name]["fits"]]:
             warnings.append(f"{name}: {_why_unfitted(unfitted, sample)}")
         warnings += fit_warnings(name, variables[name], sample)
+    warnings += sample_warnings(variables)
     pairs = measure_pairs({name: sample.values for name, sample in samples.items()}, variables)
     correlation = correlation_table(list(variables), pairs, warnings)
     result = Fit(

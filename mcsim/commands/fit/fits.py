@@ -133,14 +133,14 @@ def pair_table(result: Fit) -> TextTable:
             show(pair["count"]),
             cell(pair["normal"]),
             " to ".join(map(cell, pair["ci95"])),
-            *map(cell, (pair["physical"], pair["logarithms"], pair["rank"])),
+            *map(cell, (pair["physical"], pair["logarithms"])),
         ]
         for pair in result.pairs
     ]
-    columns = ["variable", "with", "count", "r", "95% interval", "values", "logarithms", "ranks"]
+    columns = ["variable", "with", "count", "r", "95% interval", "values", "logarithms"]
     note = (
-        "r is between the normal scores of the best fits, and the last columns are between what "
-        "they name. Where the interval takes in 0, the tests do not show a correlation."
+        "r is between the normal scores of the best fits, beside that of the values and of their "
+        "logarithms. Where the interval takes in 0, the tests do not show a correlation."
     )
     return without_empty_columns(TextTable("Correlations", columns, rows, (note,)))
 

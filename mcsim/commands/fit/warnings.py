@@ -1,7 +1,7 @@
 """What the user should know before trusting a fit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -17,15 +17,22 @@ _FAR_OUT = 8.0  # Standard deviations, as the quartiles give them.
 _NO_VALUE_CODES = (-99.0, -999.0, -9999.0, -999.25, -99999.0)
 
 
-def fit_warnings(name: str, variable: FittedVariable, sample: Sample) -> Iterator[str]:
-    count, best = variable["count"], variable["fits"][variable["best"]]
-    if count < _SMALL_SAMPLE:
+def sample_warnings(variables: Mapping[str, FittedVariable]) -> Iterator[str]:
+    small = {
+        name: each["count"] for name, each in variables.items() if each["count"] < _SMALL_SAMPLE
+    }
+    if small:
+        fewest, most = min(small.values()), max(small.values())
+        counts = f"{fewest} to {most}" if fewest < most else fewest
         yield (
-            f"{name}: {count} values are a small sample. The std is uncertain by about "
-            f"{1 / math.sqrt(2 * (count - 1)):.0%} and the mean by "
-            f"{variable['std'] / math.sqrt(count):.2g}, which the line to paste leaves out. "
+            f"{', '.join(small)}: {counts} values are a small sample. The std is uncertain by "
+            f"about {1 / math.sqrt(2 * (fewest - 1)):.0%}, which the lines to paste leave out. "
             "Choose the family from experience, with --dist."
         )
+
+
+def fit_warnings(name: str, variable: FittedVariable, sample: Sample) -> Iterator[str]:
+    best = variable["fits"][variable["best"]]
     yield from _outliers(name, sample)
     if best["anderson_darling"] > _POOR_FIT:
         yield (
@@ -81,7 +88,7 @@ def _tails(name: str, variable: FittedVariable) -> Iterator[str]:
             found.append(f"{side} {value:.4g} is {chances[dist]:.1e} by {dist}")
     if found:
         yield (
-            f"{name}: {', '.join(laws)} fit about equally well, but differ in the tail that a pf "
-            f"depends on. The chance of a value {', and '.join(found)}, against {TAIL:.1e} by "
-            f"{variable['best']}. Run the study with each."
+            f"{name}: {len(laws)} families fit about equally well, but differ in the tail. The "
+            f"chance of a value {', and '.join(found)}, against {TAIL:.1e} by {variable['best']}. "
+            "Run the study with each."
         )
