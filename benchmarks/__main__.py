@@ -8,7 +8,16 @@ import sys
 import tomllib
 from pathlib import Path
 
-_SPEED = ("expressions", "pile_bridge", "embankment", "micropile", "caisson", "shaft", "scaling")
+_SPEED = (
+    "expressions",
+    "distributions",
+    "pile_bridge",
+    "embankment",
+    "micropile",
+    "caisson",
+    "shaft",
+    "scaling",
+)
 # These would hold NumPy's BLAS to an older processor's kernels, which is unfair to the rivals.
 _HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 

@@ -57,6 +57,8 @@ def _variables(
             given = f"{study.variables[name].dist}, derived by the model"
         cov = marginal.std / abs(marginal.mean) if abs(marginal.mean) > 0 else None
         moments = [show(float(marginal.mean), 5), show(float(marginal.std)), show(cov, 3)]
+        if not marginal.has_std:
+            moments = [moments[0] if marginal.has_mean else "none", "infinite", "-"]
         about = glossary.variables.get(name, NOTHING)
         rows.append([name, about.unit or "-", given, *moments, about.text or "-"])
     columns = ["variable", "unit", "as given", "mean", "std", "cov", "meaning"]

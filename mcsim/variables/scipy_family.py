@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,6 +20,11 @@ _UNUSABLE = {
     **dict.fromkeys(("levy_stable", "studentized_range", "ksone", "kstwo"), _TOO_SLOW),
     "vonmises": "it lies on a circle. For an angle from -pi to pi, take vonmises_line",
     "poisson_binom": "its parameter is a list",
+}
+# P(X < x) at the density's corner, from the parameters.
+_CORNERS: dict[str, Callable[[dict[str, float]], float]] = {
+    "triang": lambda given: given["c"],
+    "laplace_asymmetric": lambda given: 1 / (1 + given["kappa"] ** -2),
 }
 _LEAST_PROBABILITY = 1e-40  # Of a discrete value that is kept.
 
@@ -109,6 +114,8 @@ class Scipy(Truncatable):
         self._frozen = frozen
         least, greatest = frozen.support()
         self.support = float(least), float(greatest)
+        if corner := _CORNERS.get(frozen.dist.name):
+            self.kink = corner(frozen.kwds)
         self._lower, self._upper = Tail(frozen, -1), Tail(frozen, 1)
         self.doubts = tuple(
             f"SciPy's {frozen.dist.name} is accurate in its {side} tail only to a probability of "

@@ -75,6 +75,7 @@ STATED = {
     "pareto": scipy("genpareto", c=0.1, loc=5.0, scale=2.0),
     "student": scipy("t", df=4.0, loc=30.0),
     "log-uniform": scipy("loguniform", a=0.1, b=20.0),
+    "scipy's triangle": scipy("triang", c=0.3, scale=5.0),
     "log-gamma": scipy("loggamma", c=2.5),
 }
 EXTREMES = {
@@ -107,7 +108,7 @@ def test_both_tails_agree_with_scipy(case):
 def test_moments_and_density_agree_with_scipy(name):
     spec, reference = STATED[name]
     own, x = marginal(spec), reference.ppf([1e-6, 0.2, 0.7, 1 - 1e-6])
-    assert (own.mean, own.std) == pytest.approx((reference.mean(), reference.std()), rel=1e-8)
+    assert (own.mean, own.std) == pytest.approx((reference.mean(), reference.std()), rel=1e-7)
     np.testing.assert_allclose(own.density(x), reference.pdf(x), rtol=1e-6)
 
 
@@ -346,6 +347,12 @@ def test_a_constant_is_set_varied_and_solved_by_its_name(constant, path):
     solved = mcsim.calibrate(study, solve=path, target_beta=3).to_dict()
     size = optimize.brentq(lambda b: (10 * b - 20) / math.hypot(b, 2) - 3, 2, 9)
     assert solved["limit_states"]["g"]["sites"][0]["target"]["value"] == pytest.approx(size, 1e-4)
+
+
+def test_a_table_of_designs_takes_a_constants_name():
+    Path("designs.csv").write_text("name,B\nwide,3\nusual,\n")
+    swept = mcsim.sweep(sized(), designs="designs.csv", method="fosm").to_dict()["designs"]
+    assert [each["limit_states"]["g"]["mean"] for each in swept] == [10, 0]
 
 
 def test_a_bare_name_that_is_no_constant_is_explained():

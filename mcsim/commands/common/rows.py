@@ -39,9 +39,11 @@ def read_rows(
     variables: Collection[str] = (),
     sheet: str | None = None,
 ) -> list[Row]:
-    """Each row's name and values. A column is a dotted path, or one of `variables`."""
+    """Each row's name and values. A column is a dotted path, a constant or one of `variables`."""
+    constants = [n for n, each in study.document.variables.items() if each.dist == "constant"]
+    required, variables = variables, variables or [name for name in constants if name != NAME]
     if isinstance(given, str):
-        return _from_file(study, given, sheet, warnings, variables)
+        return _from_file(study, given, sheet, warnings, variables, required)
     if sheet is not None:
         message = f"is a list, which has no sheet '{sheet}'. Name a workbook, or remove sheet."
         raise InputError(message, key, study.file)
@@ -51,7 +53,7 @@ def read_rows(
         name = values.pop(NAME, None)
         for column in values:
             if "." not in column and column not in variables:
-                raise InputError(_unknown(column, variables), place, study.file)
+                raise InputError(_unknown(column, required), place, study.file)
         rows.append(Row(None if name is None else str(name), values, study.file, place))
     return rows
 
@@ -62,7 +64,9 @@ def _from_file(
     sheet: str | None,
     warnings: list[str],
     variables: Collection[str],
+    required: Collection[str],
 ) -> list[Row]:
+    """The rows of a file, in which a cell of a `required` column may not be empty."""
     file = str(study.files.path(name))
 
     def column_of(heading: str) -> str | None:
@@ -79,7 +83,7 @@ def _from_file(
     warnings += table.warnings
     for heading in table.other_columns:
         if not (_REMARK.fullmatch(heading) or _LABEL.fullmatch(heading)):
-            fault = _unknown(split_unit(heading)[0] or heading, variables)
+            fault = _unknown(split_unit(heading)[0] or heading, required)
             message = f"line {table.header_line}: {fault}"
             raise InputError(f"{message} To keep a column of remarks, head it 'note'.", file=file)
     if table.columns == [NAME]:
@@ -100,7 +104,7 @@ def _from_file(
         values = {
             column: _value(cell, factors[column], column in variables)
             for column, cell in cells.items()
-            if cell.text or column in variables
+            if cell.text or column in required
         }
         rows.append(Row(label or None, values, file, f"line {line}"))
     return rows
@@ -109,7 +113,7 @@ def _from_file(
 def _unknown(heading: str, variables: Collection[str]) -> str:
     if variables:
         return f"'{heading}' is no variable or dotted path. {suggest(heading, variables)}"
-    return f"'{heading}' is not a dotted path such as model.piles.diameter."
+    return f"'{heading}' is not a dotted path such as model.piles.diameter, or a constant."
 
 
 def _match(word: str, choices: Collection[str]) -> str | None:
