@@ -120,6 +120,8 @@ def _design_points(problem: Problem, form: Estimate) -> Floats:
 
 
 def _record(name: str, each: Verdict) -> dict[str, Any]:
+    system = each.form.details.get("system", {})
+    low, high = system.get("bounds", (None, None))
     return {
         "limit_state": name,
         **estimate_record(each.simulation),
@@ -127,6 +129,9 @@ def _record(name: str, each: Verdict) -> dict[str, Any]:
         "form_beta": each.form.beta,
         "sorm_pf": each.sorm.pf,
         "sorm_beta": each.sorm.beta,
+        "system_form_pf": system.get("pf"),
+        "system_form_low": low,
+        "system_form_high": high,
         "verdict": each.verdict,
         "explanation": each.explanation,
     }

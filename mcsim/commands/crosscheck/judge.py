@@ -1,8 +1,9 @@
 """Explains in words why FORM agrees or disagrees with the simulation."""
 
+import math
 from typing import Any
 
-from mcsim.commands.common.verdict import verdict_by_interval
+from mcsim.commands.common.verdict import judge, verdict_by_interval
 from mcsim.results import Estimate, show_probability
 
 _NOTICEABLE = 1.1
@@ -24,7 +25,20 @@ def explain(
         lead = f"FORM's pf is {simulation.pf / form.pf:.3g} times too low."
     else:
         lead = f"FORM's pf is {form.pf / simulation.pf:.3g} times too high."
-    return " ".join([lead, *_causes(verdict == "form-unsafe", form, sorm, simulation)])
+    causes = _causes(verdict == "form-unsafe", form, sorm, simulation)
+    return " ".join([lead, *causes, *_system(form, simulation, factor)])
+
+
+def _system(form: Estimate, simulation: Estimate, factor: float) -> list[str]:
+    system = form.details.get("system")
+    if not system or math.isclose(system["pf"], form.pf or 0.0, rel_tol=_NOTICEABLE - 1):
+        return []
+    relation = {
+        "agrees": ", which agrees",
+        "form-unsafe": ", which is too low",
+        "form-conservative": ", which is too high",
+    }.get(judge(system["pf"], simulation, factor), "")
+    return [f"System FORM gives {show_probability(system['pf'])}{relation}."]
 
 
 def _why_inconclusive(pf: float, simulation: Estimate, factor: float) -> str:

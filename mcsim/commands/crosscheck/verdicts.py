@@ -1,10 +1,12 @@
 """What a cross-check returns."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
 
 from mcsim import results
+from mcsim.commands.common.verdict import judge
 from mcsim.results import Estimate, Target, TextTable, show, show_interval, show_probability
 
 _ON_GIVEN = {
@@ -45,6 +47,12 @@ class Verdict(results.Serialisable):
     @property
     def target(self) -> Target | None:
         return self.simulation.target
+
+    def _system_that_differs(self) -> dict[str, Any] | None:
+        """System FORM's result, if its pf is over 1% from that of the nearest design point."""
+        system = self.form.details.get("system")
+        is_alike = system and math.isclose(system["pf"], self.form.pf or 0.0, rel_tol=0.01)
+        return None if is_alike else system
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | ({"target": dict(self.target)} if self.target else {})
@@ -94,6 +102,15 @@ class Crosscheck(results.Displayable):
                 rows.append([f"{name} (given)", *given, *simulated, each.given["verdict"]])
             if each.verdict != "agrees":
                 notes.append(f"{name}: {each.explanation}")
+            if system := each._system_that_differs():
+                joint = [show(system["beta"]), show_probability(system["pf"]), "-"]
+                verdict = judge(system["pf"], each.simulation, self.factor)
+                rows.append([f"{name} (system)", *joint, *simulated, verdict])
+                if system["regions"] > 1:
+                    notes.append(
+                        f"{name} (system): FORM on {system['regions']} design points together. "
+                        f"Ditlevsen's bounds are {show_interval(system['bounds'])}."
+                    )
         notes[:0] = self._findings_on_given()
         title = f"FORM against {self.method} ({self.trials:,} trials)"
         title += f", to a factor of {self.factor:g}"

@@ -11,6 +11,7 @@ from mcsim.arrays import Booleans, Floats
 from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import FARTHEST, Point, descend_together, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
+from mcsim.methods.first_order.joint import Region
 from mcsim.methods.first_order.resolution import EXACT, Resolution
 from mcsim.methods.margin import Margin, OutOfBudget
 from mcsim.methods.modes import Mode
@@ -39,6 +40,8 @@ class Search:
     cut_short: bool = False  # By the budget, or by more design points than it will follow.
     spread: float = 1.0  # The standard deviation of the widest cloud.
     resolution: Resolution = EXACT
+    # The modes of a system, linearised. One may lie behind another, and so have none of `points`.
+    regions: list[Region] = field(default_factory=list)
 
     @property
     def sign(self) -> float:

@@ -5,6 +5,7 @@ approximations for multinormal integrals".
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +16,13 @@ from mcsim.arrays import Floats
 from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import Point
 from mcsim.methods.first_order.design_points import Search
+from mcsim.methods.first_order.joint import joint_estimate
 from mcsim.methods.first_order.noise import NOTICEABLE_IN_BETA, noise_note, noise_warning
-from mcsim.methods.first_order.system_points import search_system
+from mcsim.methods.first_order.system_points import linearised_regions, search_system
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.separately import Finding, separately
-from mcsim.results import Estimate
+from mcsim.results import Estimate, show_interval, show_probability
 from mcsim.store.rows import Rows
 
 CHECK_IT = "Check it with `mcsim crosscheck`."
@@ -59,17 +61,13 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
     )
     surface = Surface(margin, found.sign, points[0])
     details = {"converged": True, "kink": surface.has_corner, "other_design_points": others}
-    notes = []
-    if others:
-        notes.append(
-            "further design points at beta " + ", ".join(f"{o['beta']:.3f}" for o in others)
-        )
+    regions = linearised_regions(found)
+    if sum(len(each.distances) for each in regions) > 1:
+        details["system"] = joint_estimate(regions, found.sign)
     if points[0].blur:
-        step = points[0].resolution.step
-        details["noise"] = {"beta_std": points[0].blur, "step": step}
-        notes.append(noise_note(step))
-    if notes:
-        details["note"] = "; ".join(notes)
+        details["noise"] = {"beta_std": points[0].blur, "step": points[0].resolution.step}
+    if note := "; ".join(_notes(nearest["pf"], details)):
+        details["note"] = note
     estimate = Estimate(**nearest, details=details)
     warnings = [f"{name}: {text}" for text in _warnings(margin, found, surface, trials[:, 0])]
     if second_order:
@@ -78,6 +76,17 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
             warnings.append(f"{name}: {estimate.details['note']}")
     rows = Rows(np.arange(len(points)), trials[: margin.problem.layout.visible_rows])
     return Finding(estimate, margin.evaluations, warnings + unanswered, trials=rows)
+
+
+def _notes(pf: float, details: dict[str, Any]) -> Iterator[str]:
+    if others := details["other_design_points"]:
+        yield "further design points at beta " + ", ".join(f"{o['beta']:.3f}" for o in others)
+    if (system := details.get("system")) and not math.isclose(system["pf"], pf, rel_tol=0.01):
+        text = f"System FORM gives {show_probability(system['pf'])}"
+        bounds = f" (Ditlevsen's bounds {show_interval(system['bounds'])})"
+        yield text + bounds if system["regions"] > 1 else text
+    if "noise" in details:
+        yield noise_note(details["noise"]["step"])
 
 
 def _with_form(second: Estimate, first: Estimate) -> Estimate:
