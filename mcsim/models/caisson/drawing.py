@@ -102,7 +102,14 @@ def _draw_load(axes: Axes, spec: Spec, length: float, value: Value) -> None:
 
 def _draw_logs(axes: Axes, spec: Spec, logs: list[Log]) -> None:
     for number, log in enumerate(logs, 1):
-        axes.plot(log.values, log.depths, "o-", ms=3, lw=0.8, label=f"boring {number}")
+        axes.plot(
+            log.values,
+            log.depths,
+            "o-",
+            ms=3,
+            lw=0.8,
+            label=log.name[:20].lstrip("_") or f"boring {number}",
+        )
     for span in spec.layer_spans():
         axes.axhline(span.top, color="grey", lw=0.5)
     axes.set(xlabel="blow count N", xlim=(0, None))
