@@ -60,7 +60,9 @@ class Joint:
             self.mix[np.ix_(axes, axes)] = root
 
     def pearson(self, first: str, second: str) -> float:
-        """Pearson's r of two variables that have a std."""
+        """Pearson's r of two variables. It tends to 0 as a std becomes infinite."""
+        if not (self.marginals[first].has_std and self.marginals[second].has_std):
+            return 0.0
         rho = self.mix[self.axis[first]] @ self.mix[self.axis[second]]
         terms = [_hermite_terms(self.marginals[name], False) for name in (first, second)]
         return float(np.polynomial.polynomial.polyval(rho, terms[0] * terms[1]))
