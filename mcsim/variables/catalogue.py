@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.schema import choose
-from mcsim.variables import extreme_values, listed, scipy_family  # noqa: F401 - They register.
-from mcsim.variables.families import FAMILIES
+from mcsim.variables import bounded, extreme_values, listed, scipy_family  # noqa: F401
+from mcsim.variables.families import FAMILIES  # Importing the modules above has filled it.
 
 __all__ = ["FAMILIES", "check_family"]
 

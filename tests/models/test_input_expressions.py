@@ -9,7 +9,7 @@ import mcsim
 from mcsim.api.studies import checked
 from tests.helpers import problem_of, variable
 
-STUDIES = "micropile-group", "caisson-clay", "pile-bridge", "shaft-01", "embankment-rank1"
+STUDIES = "micropile-group", "caisson-clay", "pile-bridge", "shaft-01"
 
 
 def halved(study):
@@ -24,11 +24,26 @@ def halved(study):
 def test_every_model_gives_the_same_trials(name):
     study = mcsim.load_study(name)
     plain, written = problem_of(study), problem_of(halved(study))
-    rows = plain.layout.visible_rows if "embankment" not in name else len(plain.variables) + 1
-    tolerance = 2e-3 if "embankment" in name else 1e-9  # Its pool of arcs may differ a little.
+    rows = plain.layout.visible_rows
     expected = plain.trials(1, 0, 200)[:rows]
-    np.testing.assert_allclose(written.trials(1, 0, 200)[:rows], expected, tolerance, 1e-12)
+    np.testing.assert_allclose(written.trials(1, 0, 200)[:rows], expected, 1e-9, 1e-12)
     assert halved(study).warnings == study.warnings
+
+
+@pytest.mark.slow
+def test_an_embankment_learns_its_arcs_from_expressions_that_share_a_variable():
+    def slope(cohesion, friction, **variables):
+        soil = {"unit_weight": 18.0, "cohesion": cohesion, "friction_angle": friction}
+        shape = {"height": 5.0, "slope": 1.5, "crest_width": 8.0, "fill": "fill"}
+        model = {"kind": "embankment", "soils": {"fill": soil}, "embankment": shape}
+        model["search"] = {"direction": "left"}
+        return mcsim.Study({"model": model, "variables": variables})
+
+    k, t = variable("lognormal", 1, cov=0.2), variable("normal", 0.6, cov=0.1)
+    trials = problem_of(slope("8 * k", "degrees(atan(k * t))", k=k, t=t)).trials(1, 0, 2000)
+    for k, t, fs in trials[:3, [trials[2].argmin(), trials[2].argmax()]].T.tolist():
+        fixed = mcsim.evaluate(slope(8 * k, math.degrees(math.atan(k * t))))
+        assert fs == pytest.approx(fixed.responses["fs"], rel=2e-3)
 
 
 def loaded(text, **variables):
@@ -36,6 +51,7 @@ def loaded(text, **variables):
     return mcsim.load_study("micropile-single", values | {"model.horizontal_load": text})
 
 
+@pytest.mark.slow
 def test_a_sum_of_normal_loads_is_one_normal_load_to_every_command():
     one = loaded("H", H=variable("normal", 30, std=5))
     two = loaded("H + live", H=variable("normal", 20, std=3), live=variable("normal", 10, std=4))
