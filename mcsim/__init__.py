@@ -17,6 +17,7 @@ from mcsim.commands.common.design_study import Design
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.commands.fit.fits import Fit
 from mcsim.commands.optimize.optimum import Optimum
+from mcsim.commands.query.answer import Query
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError, McsimError
@@ -36,6 +37,7 @@ __all__ = [
     "Interrupted",
     "McsimError",
     "Optimum",
+    "Query",
     "ResponseSummary",
     "Result",
     "Sensitivity",

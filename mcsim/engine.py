@@ -105,7 +105,8 @@ def analyse(
         write_summary(folder, result)
         for table, content in outcome.tables.items():
             if content:
-                folder.write_table(table, content)
+                flagged = sink.with_flags(content) if table == "rare_failures" else content
+                folder.write_table(table, flagged)
     if isinstance(outcome.stopped_by, McsimError):
         outcome.stopped_by.result = result
         raise outcome.stopped_by

@@ -1,6 +1,7 @@
 """Opens a result folder."""
 
 from mcsim.api.studies import PathLike, Study, load_study
+from mcsim.commands.query.answer import Query
 from mcsim.store.manifest import STUDY
 from mcsim.store.reading import StoredFolder
 
@@ -30,6 +31,29 @@ class StoredResult(StoredFolder):
     def study(self) -> Study:
         """The study as it was run, with the folder's own copies of its input files."""
         return load_study(self.folder / STUDY)
+
+    def query(self, event: str, given: str | None = None) -> Query:
+        """Estimate a new probability from the stored trials. It runs no model.
+
+        Args:
+            event: A condition on variables, responses and g_NAME, such as "sway > 0.02".
+            given: A condition that is known to hold, such as "g_L3 <= 0".
+
+        Returns:
+            A `Query`, with the probability and its interval.
+
+        Raises:
+            InputError: A condition is wrong, or the folder holds no sample.
+
+        Example:
+            >>> _ = mcsim.run("resistance-load", trials=10_000, out="footing")
+            >>> answer = mcsim.open_result("footing").query("su < 50", given="load > 0")
+            >>> answer.trials, answer.ci95[0] < answer.probability < answer.ci95[1]
+            (10000, True)
+        """
+        from mcsim.commands.query.command import run_query
+
+        return run_query(self.folder, self._manifest, self._parts, event, given)
 
     def __repr__(self) -> str:
         return f"<StoredResult of mcsim {self.kind} in {self.folder}, {self.status}>"

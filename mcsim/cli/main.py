@@ -11,7 +11,7 @@ import typer
 
 import mcsim
 from mcsim import memory
-from mcsim.cli import designs, examples, explain, fits, reports, runs
+from mcsim.cli import assessments, designs, examples, explain, fits, reports, runs
 from mcsim.cli.streams import reserved_output
 from mcsim.terminal import print_message
 
@@ -66,6 +66,7 @@ for _command in (
     runs.evaluate,
     runs.crosscheck,
     *designs.COMMANDS,
+    *assessments.COMMANDS,
     fits.fit,
     *reports.COMMANDS,
     explain.explain,

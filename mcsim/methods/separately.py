@@ -57,6 +57,7 @@ def separately(job: Job, find: Callable[[Margin], Finding], linearised: bool = F
     try:
         for name in names:
             job.sink.first_trial = outcome.trials
+            job.sink.sampled = problem.limit_states.index(name)
             margin = Margin(job, name, math.inf if linearised else job.trials)
             finding = recall(job, name) or remember(job, name, find(margin))
             job.sink.add(

@@ -23,6 +23,9 @@ def arrow_column(values: Any) -> Any:
     if isinstance(values, np.ndarray) and values.ndim == 1:
         if values.dtype in ("f8", "i8"):
             return _numbers(values, None)
+        if values.dtype == bool:
+            bits = pa.py_buffer(np.packbits(values, bitorder="little"))
+            return pa.Array.from_buffers(pa.bool_(), len(values), [None, bits])
         if values.dtype.kind == "U" and len(values):
             values = values.tolist()
     if not (isinstance(values, list) and values):

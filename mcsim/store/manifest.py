@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from mcsim.errors import InputError
 from mcsim.store.disk import patiently
 
-FORMAT = 1
+FORMAT = 2  # A resumed folder keeps its own, so that all its parts have the same columns.
 MANIFEST, STUDY = "run.json", "study.toml"
 CHECKPOINT, PIECES = "checkpoint.npz", "unfinished"
 _REQUIRED: dict[str, Any] = {

@@ -120,7 +120,8 @@ def fault_in_counted(folder: Path, counted: int, kept: int, failures: list[int])
         try:
             table = read_table(path)
             numbers = table["trial"].to_numpy()
-            margins = [column.to_numpy() for column in table.columns[-len(failures) :]]
+            values = [column for column in table.columns if column.type != pa.bool_()]
+            margins = [column.to_numpy() for column in values[-len(failures) :]]
             found += [np.count_nonzero(~(g > 0)) for g in margins]
         except (OSError, KeyError, ValueError, pa.ArrowException):
             return f"failures/{path.name} is damaged"

@@ -73,20 +73,24 @@ class StoredFolder:
         """The stored failing trials, like `trials`."""
         return self._dataset("failures")
 
-    def _dataset(self, kind: str) -> "ds.Dataset":
-        import pyarrow as pa
-        import pyarrow.dataset as ds
-        from pyarrow.fs import LocalFileSystem
-
+    def _parts(self, kind: str) -> list[Path]:
+        """The files of "trials" or "failures", in order. Raises InputError if any is missing."""
         if self.status == "complete" and "sizes" in self._manifest:
             for name in altered(self.folder, self._manifest["sizes"]):
                 if name.startswith(f"{kind}/"):
                     message = "is missing or damaged. Put it back, or try --resume."
                     raise InputError(message, file=str(self.folder / name))
-        # In full, or PyArrow would take run-10:30 for a URI, and ~ for the home folder.
-        parts = [str(path.absolute()) for path in parts_of(self.folder, kind).values()]
-        if not parts:
+        if not (parts := list(parts_of(self.folder, kind).values())):
             raise InputError(f"holds no {kind}.", file=str(self.folder))
+        return parts
+
+    def _dataset(self, kind: str) -> "ds.Dataset":
+        import pyarrow as pa
+        import pyarrow.dataset as ds
+        from pyarrow.fs import LocalFileSystem
+
+        # In full, or PyArrow would take run-10:30 for a URI, and ~ for the home folder.
+        parts = [str(path.absolute()) for path in self._parts(kind)]
         try:
             return ds.dataset(parts, format="parquet", filesystem=LocalFileSystem())
         except (OSError, pa.ArrowException) as error:

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Booleans
 from mcsim.errors import WriteError
 from mcsim.store.columns import arrow_table
+from mcsim.store.flags import Flags
 
 # Random doubles never repeat, so looking for a dictionary would only cost time.
 _PARQUET: dict[str, Any] = {"use_dictionary": False, "compression": "snappy"}
+_ROWS_TO_FIND_REPEATS = 32
 _GROUP_VALUES = 2**20
 
 
@@ -41,6 +44,7 @@ class Keeping(NamedTuple):
     trials: int = 0  # Those numbered below this.
     columns: Sequence[str] = ()
     drafts: Path | None = None  # A folder in which it may write, unless it is on another machine.
+    flags: Flags = Flags()
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
@@ -65,17 +69,39 @@ def column_names(
     return list(names)
 
 
-def encode_rows(rows: Rows, columns: list[str]) -> Any:
+def _named(
+    rows: Rows, columns: Sequence[str], flags: Flags, samples: Booleans | None = None
+) -> dict[str, Any]:
     leading = [rows.trials] if rows.weights is None else [rows.trials, rows.weights]
-    return encode_table(dict(zip(columns, [*leading, *rows.values], strict=True)))
+    values = dict(zip(columns, [*leading, *rows.values], strict=True))
+    return values | flags.columns(rows.values, samples)
 
 
-def encode_table(columns: Mapping[str, Any]) -> Any:
+def encode_rows(rows: Rows, columns: list[str], flags: Flags, samples: Booleans | None) -> Any:
+    """A part's content. `samples` is as in `Flags.columns`."""
+    named = _named(rows, columns, flags, samples)
+    return encode_table(named, _options_for_trials(named))
+
+
+def _options_for_trials(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Random doubles do not compress, so only the columns that repeat a value are tried.
+
+    A least and a greatest value ignore NaN, so a reader that trusts them would skip failing trials.
+    """
+    heads = {name: each[:_ROWS_TO_FIND_REPEATS].tolist() for name, each in columns.items()}
+    compression = {
+        name: "snappy" if name == "trial" or len(set(head)) < len(head) else "none"
+        for name, head in heads.items()
+    }
+    return _PARQUET | {"compression": compression, "write_statistics": ["trial"]}
+
+
+def encode_table(columns: Mapping[str, Any], options: Mapping[str, Any] = _PARQUET) -> Any:
     """A Parquet file's content, from NumPy arrays, Arrow arrays or lists."""
     import pyarrow.parquet as pq
 
     sink = io.BytesIO()  # It grows in place, where Arrow's own buffer is copied to fresh pages.
-    pq.write_table(arrow_table(columns), sink, **_PARQUET)
+    pq.write_table(arrow_table(columns), sink, **options)
     return sink.getvalue()
 
 
@@ -111,15 +137,15 @@ class Keeper:
         import pyarrow.parquet as pq
 
         rows, drafts = self._rows(), self._keeping.drafts
-        table = arrow_table(
-            dict(zip(self._keeping.columns, [rows.trials, *rows.values], strict=True))
-        )
+        named = _named(rows, self._keeping.columns, self._keeping.flags)
+        table = arrow_table(named)
         try:
             if self._writer is None:
                 self._target = (
                     drafts / f"{uuid.uuid4().hex}.draft" if drafts else pa.BufferOutputStream()
                 )
-                self._writer = pq.ParquetWriter(self._target, table.schema, **_PARQUET)
+                options = _options_for_trials(named)
+                self._writer = pq.ParquetWriter(self._target, table.schema, **options)
             self._writer.write_table(table)
             if last:
                 self._writer.close()

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Booleans
 from mcsim.errors import InputError
 from mcsim.monitor import Monitor
 from mcsim.store import parts, readers
+from mcsim.store.flags import FIRST_FORMAT_WITH_FLAGS, Flags, flags_after
 from mcsim.store.folder import Folder
 from mcsim.store.manifest import CHECKPOINT
 from mcsim.store.parts import FIRST_TRIALS
-from mcsim.store.rows import EncodedRows, Keeping, Rows, encode_rows, encode_table, join_rows
+from mcsim.store.rows import EncodedRows, Keeping, Rows, encode_rows, join_rows
 
 FAILURES_PER_LIMIT_STATE = 10_000
 FAILURES_IN_ALL = 100_000
@@ -26,6 +28,7 @@ class Sink:
     failure_quota = 0  # So many failing trials of each limit state are wanted.
     resumed = False
     first_trial = 0  # The number of the first trial of the limit state that is being sampled.
+    sampled: int | None = None  # That limit state's place; None if the trials serve them all.
 
     def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
         """Take rows, in the order of their numbers."""
@@ -56,9 +59,14 @@ class FolderSink(Sink):
         self._columns, self.keep, self.resumed = columns, keep, folder.resumed
         self.failure_quota = min(FAILURES_PER_LIMIT_STATE, FAILURES_IN_ALL // limit_states)
         self._folder, self._monitor = folder, monitor
-        self._pending: dict[str, list[Rows]] = {"trials": [], "failures": []}
+        has_flags = folder.manifest["format"] >= FIRST_FORMAT_WITH_FLAGS
+        self._flags = flags_after(columns, limit_states) if has_flags else Flags()
+        self._failed = np.zeros(limit_states, dtype=np.int64)  # In the rows of failures so far.
+        # Rows, each with their `_samples`.
+        self._pending: dict[str, list[tuple[Rows, Any]]] = {"trials": [], "failures": []}
         self._stale_from: int | None = None
-        folder.warnings += readers.column_warnings(columns)
+        names = [*columns, *self._flags.failed, *self._flags.sample_of]
+        folder.warnings += readers.column_warnings(names)
 
     def add(self, trials: Rows | EncodedRows | None, failures: Rows | None) -> None:
         if isinstance(trials, EncodedRows):
@@ -67,14 +75,35 @@ class FolderSink(Sink):
             trials = None
         for kind, rows in (("trials", trials), ("failures", failures)):
             if rows is not None and len(rows.trials):
-                self._pending[kind].append(rows)
-                if sum(part.values.size for part in self._pending[kind]) > 2**23:
+                self._pending[kind].append((rows, self._samples(kind, rows)))
+                if sum(part.values.size for part, _ in self._pending[kind]) > 2**23:
                     self._flush(kind)
+
+    def _samples(self, kind: str, rows: Rows) -> Booleans | None:
+        """The (limit states, n) samples that rows belong to; None for plain trials."""
+        if self.sampled is not None:
+            members = np.zeros((len(self._failed), len(rows.trials)), dtype=bool)
+            members[self.sampled] = True
+            return members
+        if kind == "trials":
+            return None
+        # Past its quota, a failure is stored only if another limit state fails too: a biased set.
+        failed = ~(rows.values[-len(self._failed) :] > 0)
+        counts = self._failed[:, None] + failed.cumsum(axis=1)
+        self._failed += failed.sum(axis=1)
+        return failed & (counts <= self.failure_quota)
+
+    def with_flags(self, rare_failures: dict[str, Any]) -> dict[str, Any]:
+        """The table of `auto`'s weighted failures, with a flag for each failure in a row."""
+        margins = np.array([rare_failures[name] for name in self._columns[-len(self._failed) :]])
+        return rare_failures | self._flags.columns(margins)
 
     def _flush(self, kind: str) -> None:
         if self._pending[kind]:
-            rows = join_rows(self._pending[kind])
-            self._write_part(kind, rows.trials[0], encode_rows(rows, self._columns))
+            batches, samples = zip(*self._pending[kind], strict=True)
+            rows, joined = join_rows(batches), None if samples[0] is None else np.hstack(samples)
+            content = encode_rows(rows, self._columns, self._flags, joined)
+            self._write_part(kind, rows.trials[0], content)
             self._pending[kind] = []
 
     def _write_part(self, kind: str, first_trial: int, content: Any) -> None:
@@ -118,6 +147,7 @@ class FolderSink(Sink):
                 )
                 raise InputError(message, "--resume", str(place))
             take(state)
+            self._failed[:] = failures
         except InputError:
             raise
         except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -127,7 +157,9 @@ class FolderSink(Sink):
     def start(self, first: int, trials: int) -> Keeping:
         self._check_room(trials)
         self._stale_from = first
-        return Keeping(self.keep, self._columns, self._folder.drafts())
+        if not first:
+            self._failed[:] = 0
+        return Keeping(self.keep, self._columns, self._folder.drafts(), self._flags)
 
     def _check_room(self, trials: int) -> None:
         needed = 8 * len(self._columns) * min(trials, self.keep)
@@ -145,6 +177,6 @@ class FolderSink(Sink):
         for kind in self._pending:
             self._flush(kind)
             if not parts.parts_of(self._folder.place, kind):
-                empty = {name: np.empty(0) for name in self._columns}
-                content = encode_table(empty | {"trial": np.empty(0, dtype=np.int64)})
+                none = Rows(np.empty(0, dtype=np.int64), np.empty((len(self._columns) - 1, 0)))
+                content = encode_rows(none, self._columns, self._flags, self._samples(kind, none))
                 self._write_part(kind, next_trial, content)

@@ -24,7 +24,8 @@ def test_a_run_stores_plain_parquet_in_a_new_folder():
     }
     trials, failures = (pq.read_table(folder / kind) for kind in ("trials", "failures"))
     assert trials["trial"].to_pylist() == list(range(100_000))
-    assert {"Nv_A", "sway", "g_L2"} < set(trials.column_names) and trials.schema == failures.schema
+    assert {"Nv_A", "sway", "g_L2"} < set(trials.column_names)
+    assert set(trials.schema) < set(failures.schema)
     # A common failure fills its own quota, and does not crowd out a rare one.
     stored = {name: int((failures[f"g_{name}"].to_numpy() <= 0).sum()) for name in summary}
     assert stored["L3"] == summary["L3"]["failures"] > 0
@@ -93,6 +94,8 @@ def test_names_that_clash_with_columns_lose_nothing():
         "trial_",
         "g_g",
         "g_g_",
+        "failed_g_",
+        "sample_of_g_",
     ]
 
 
@@ -136,8 +139,8 @@ def test_a_run_does_not_need_the_files_of_a_design_table():
 
 def test_a_newer_format_is_refused():
     mcsim.run("resistance-load", trials=10, out="out")
-    Path("out/run.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(mcsim.InputError, match="has format 2, and this mcsim reads 1"):
+    Path("out/run.json").write_text(json.dumps({"format": 3}))
+    with pytest.raises(mcsim.InputError, match="has format 3, and this mcsim reads 2"):
         mcsim.open_result("out")
 
 

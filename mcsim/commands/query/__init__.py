@@ -1,0 +1,1 @@
+"""`mcsim query`: a new probability from the trials of a stored run."""

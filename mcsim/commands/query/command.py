@@ -1,0 +1,165 @@
+"""Reads the stored trials once, and sums the weights of those in and out of the event."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsim.arrays import Booleans, Floats
+from mcsim.commands.query.answer import Query
+from mcsim.commands.query.conditions import Condition, Names
+from mcsim.commands.query.shares import Weights, interval, weights_of
+from mcsim.commands.query.stored_run import Batch, Sample, StoredRun, check_holds_a_sample
+from mcsim.methods.probability import FEW_FAILURES
+
+
+class _Tally:
+    """The weights of one sample's trials. The first three groups are those that meet `given`."""
+
+    def __init__(self, sample: Sample, margins: Sequence[str]) -> None:
+        self.sample = sample
+        named = f"g_{sample.limit_state}"
+        self.margin = next((n for n in (named, f"{named}_") if n in margins), None)
+        self.hits = self.misses = self.undefined = self.undefined_given = Weights()
+        self.stored = self.failures = self.safe_hits = Weights()
+
+    def add(self, batch: Batch, weights: Floats | None, event: Floats, given: Floats) -> None:
+        own: Any = np.ones(len(event), dtype=bool) if weights is None else weights > 0
+        if self.margin:
+            own &= (batch["trial"] >= self.sample.first) & (batch["trial"] < self.sample.stop)
+
+        def weigh(chosen: Booleans) -> Weights:
+            if weights is not None:
+                return weights_of(weights[own & chosen])
+            count = int(np.count_nonzero(chosen))
+            return Weights(count, count, count, min(count, 1))
+
+        met = given == 1
+        self.stored += weigh(own)
+        self.hits += weigh(met & (event == 1))
+        self.misses += weigh(met & (event == 0))
+        self.undefined += weigh(met & np.isnan(event))
+        self.undefined_given += weigh(np.isnan(given))
+        if self.margin:
+            safe = batch[self.margin] > 0
+            self.failures += weigh(~safe)
+            self.safe_hits += weigh(met & (event != 0) & safe)
+
+    @property
+    def met(self) -> Weights:
+        return self.hits + self.undefined + self.misses
+
+    @property
+    def rarer(self) -> Weights:
+        """The trials in the event or those out of it, whichever weigh less."""
+        return min(self.hits + self.undefined, self.misses, key=lambda each: each.total)
+
+    @property
+    def is_aimed(self) -> bool:
+        """Whether the event was seen only among the failures for which the sample was drawn."""
+        return bool(self.margin and self.hits.trials and not self.safe_hits.trials)
+
+    def correlation(self) -> float:
+        """How many of a Markov chain's trials are worth one, by the run's own cov of pf."""
+        size, failing = self.sample.stop - self.sample.first, self.failures.effective_size
+        if not (self.sample.cov and 0 < failing < self.stored.trials):
+            return 1.0
+        return max(self.sample.cov**2 * size / (self.stored.trials / failing - 1), 1.0)
+
+
+def run_query(
+    folder: Path,
+    manifest: Mapping[str, Any],
+    parts: Callable[[str], Sequence[Path]],
+    event: str,
+    given: str | None,
+) -> Query:
+    """Do the work of `mcsim query`. `parts` lists the files of "trials"."""
+    check_holds_a_sample(folder, manifest)
+    run = StoredRun(folder, manifest, parts("trials"))
+    names = Names(run)
+    conditions = [Condition(event, "--event", names)]
+    if given is not None:
+        conditions.append(Condition(given, "--given", names))
+    tallies = [_Tally(sample, names.margins) for sample in run.samples()]
+    columns = [name for each in conditions for name in each.columns]
+    columns += [name for each in tallies if each.margin for name in ("trial", each.margin)]
+    columns += ["weight"] if run.weighted else []
+    for batch in run.batches(list(dict.fromkeys(columns))):
+        happens, *known = (condition(batch) for condition in conditions)
+        holds = known[0] if known else np.ones(len(happens))
+        for tally in tallies:
+            tally.add(batch, batch["weight"] if run.weighted else None, happens, holds)
+    named = [name for condition in reversed(conditions) for name in condition.reads]
+    tally = _best(tallies, named)
+    inside, met = tally.hits + tally.undefined, tally.met
+    answer = Query(
+        event=event,
+        given=given,
+        probability=inside.total / met.total if met.total else None,
+        ci95=_interval(tally, tally.correlation() if run.method == "subset" else 1.0),
+        trials=met.trials,
+        hits=inside.trials,
+        sample_of=tally.sample.limit_state,
+    )
+    answer.warnings = [*run.warnings, *_warnings(run, tally, named, given is not None)]
+    return answer
+
+
+def _best(tallies: list[_Tally], named: Sequence[str]) -> _Tally:
+    """The sample of the first limit state that is named; or else the one that saw most."""
+    for name in named:
+        for tally in tallies:
+            if tally.margin == name:
+                return tally
+    return max(tallies, key=lambda each: each.rarer.effective_size)
+
+
+def _interval(tally: _Tally, correlation: float) -> tuple[float, float]:
+    """It covers both what is so if the undefined trials are in the event, and if they are not."""
+    # A sample that is steered to failure leaves other regions to a few heavy trials.
+    unseen = (tally.hits + tally.undefined if tally.is_aimed else tally.met).heaviest
+    low, _ = interval(tally.hits, tally.misses + tally.undefined, unseen, correlation)
+    _, high = interval(tally.hits + tally.undefined, tally.misses, unseen, correlation)
+    return low, high
+
+
+def _warnings(run: StoredRun, tally: _Tally, named: Sequence[str], has_given: bool) -> list[str]:
+    warnings = []
+    if tally.margin and tally.margin not in named:
+        warnings.append(
+            f"The stored trials were drawn for the limit state {tally.sample.limit_state}, and not "
+            "for this question. They are weighted, but may have missed a part of the event that "
+            "lies away from that failure. A run by --method monte-carlo has no such blind spot."
+        )
+    why = "is undefined (NaN, or read from a collapsed structure) in"
+    if count := tally.undefined.trials:
+        warnings.append(
+            f"The event {why} {count:,} trials. They count as hits, so the probability may be too "
+            "high. The interval allows for either."
+        )
+    if count := tally.undefined_given.trials:
+        warnings.append(f"--given {why} {count:,} trials, which are left out.")
+    if tally.rarer.effective_size < FEW_FAILURES:
+        warnings.append(f"{_too_few(run, tally, has_given)} {_remedy(run)}")
+    return warnings
+
+
+def _too_few(run: StoredRun, tally: _Tally, has_given: bool) -> str:
+    stored, rarer = tally.stored.trials, tally.rarer
+    if not tally.met.trials:
+        lack = "meets --given" if has_given else "has any weight"
+        return f"The stored trials are too few: none of the {stored:,} {lack}."
+    side = "out of" if rarer is tally.misses else "in"
+    worth = f" (worth {rarer.effective_size:.1f} by their weights)" if run.weighted else ""
+    return (
+        f"The stored trials are too few: {rarer.trials:,} of {tally.met.trials:,} are {side} the "
+        f"event{worth if rarer.trials else ''}. Trust the interval, not the probability."
+    )
+
+
+def _remedy(run: StoredRun) -> str:
+    if run.manifest["analysis"].get("keep") == "all":
+        return "Run more trials."
+    return "A run stores its first 100,000 trials; for more, run it with --keep all."
