@@ -53,7 +53,7 @@ def styled(axes: Axes) -> Axes:
 
 def name_panel(axes: Axes, name: str) -> None:
     place = axes.get_subplotspec()
-    width = 60 // (place.get_topmost_subplotspec().get_geometry()[1] if place else 1)
+    width = 69 // (place.get_topmost_subplotspec().get_geometry()[1] if place else 1)
     axes.set_title(shortened(name, width), loc="left", fontsize=SMALL + 1)
 
 

@@ -45,13 +45,14 @@ def inputs_section(source: ReportSource) -> ReportSection:
 
 
 def record_section(source: ReportSource) -> ReportSection:
-    manifest = source.manifest
+    manifest, analysis = source.manifest, dict(source.manifest["analysis"])
+    if manifest.get("target_beta") is not None:
+        analysis["target_beta"] = manifest["target_beta"]
     rows = [
-        ["command", f"mcsim {source.stored.kind}"],
+        ["command", f"mcsim {source.stored.kind} ({source.stored.status})"],
         ["folder", source.stored.folder.resolve().name],
         ["started", str(manifest.get("created", "-"))],
-        ["status", source.stored.status],
-        *_flattened(manifest["analysis"] | {"target_beta": manifest.get("target_beta")}),
+        *([["analysis", as_typed(analysis)]] if analysis else []),
         *_flattened(manifest["settings"]),
         *(["fingerprint of the study", each[:16]] for each in manifest["fingerprints"][-1:]),
         ["versions", ", ".join(map(" ".join, source.stored.versions.items()))],

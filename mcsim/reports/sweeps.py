@@ -12,7 +12,7 @@ from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves
 from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
 from mcsim.reports.wording import counted, estimate_in_words, listed, selection
-from mcsim.results import Estimate, TextTable
+from mcsim.results import Estimate, TextTable, pf_of
 from mcsim.study.glossary import Glossary, with_unit
 
 _MOST_RESPONSES, _MOST_ROWS = 6, 100
@@ -57,21 +57,25 @@ def sweep_report(source: ReportSource, result: Sweep) -> Document:
     responses = curves_plot("responses", designs, some, "Means of the responses")
     left_out = selection(len(some), len(means), "responses whose mean varies")
     first = f"The first design ({designs.label(rows.index(ran[0])) or 'as in the study'})"
+    tables = _tables(result, list(dict.fromkeys([*chosen, *judged])), [each.name for each in some])
+    verdicts = [table for table in tables if table.title.startswith("Against the target")]
+    remark = "These tables hold what the figures show. The folder's CSV files have every result."
     sections = [
-        ReportSection("Failure probabilities", *(plot and plot.adding(scope) for plot in plots)),
+        ReportSection(
+            "Failure probabilities", *verdicts, *(plot and plot.adding(scope) for plot in plots)
+        ),
         ReportSection(
             "Responses",
             responses and responses.adding(left_out),
             contours_plot("response-contours", designs, some, "Means of the responses"),
         ),
+        ReportSection("Every design", remark, *(each for each in tables if each not in verdicts)),
         ReportSection("The structure", structure_plot(source, design=ran[0].design, which=first)),
-        _tables_section(
-            result, list(dict.fromkeys([*chosen, *judged])), [each.name for each in some]
-        ),
     ]
     extremes = _extremes(rows, designs, asked or order)
+    meaning = meanings(order[:1], source.glossary)
     if judged:
-        opening = f"{_on_target(rows, designs)} {extremes}"
+        opening, meaning = _on_target(rows, designs), f"{extremes} {meaning}"
     else:
         only = (
             " What follows is of the added limit states alone."
@@ -79,11 +83,10 @@ def sweep_report(source: ReportSource, result: Sweep) -> Document:
             else ""
         )
         opening = f"{_count(rows)}{only} {extremes}"
-    meaning = meanings(order[:1], source.glossary)
     return Document(opening.strip(), result.warnings, sections, meaning=meaning)
 
 
-def _tables_section(result: Sweep, states: list[str], responses: list[str]) -> ReportSection:
+def _tables(result: Sweep, states: list[str], responses: list[str]) -> list[TextTable]:
     rows = [
         replace(
             row,
@@ -92,8 +95,7 @@ def _tables_section(result: Sweep, states: list[str], responses: list[str]) -> R
         )
         for row in result.designs
     ]
-    remark = "These tables hold what the figures show. The folder's CSV files have every result."
-    return ReportSection("Every design", remark, *abridged(replace(result, designs=rows)._tables()))
+    return abridged(replace(result, designs=rows)._tables())
 
 
 def _estimate(row: Design, name: str) -> Estimate:
@@ -103,8 +105,9 @@ def _estimate(row: Design, name: str) -> Estimate:
 def _probabilities(name: str, rows: list[Design]) -> Quantity:
     estimates = [_estimate(row, name) for row in rows]
     ends = np.array([each.ci95 or (np.nan, np.nan) for each in estimates]).T
+    allowed = tuple({pf_of(each.target["beta"]) for each in estimates if each.target})
     interval = ends if np.isfinite(ends).any() else None
-    return Quantity(name, "pf", numbers([each.pf for each in estimates]), interval, True)
+    return Quantity(name, "pf", numbers([each.pf for each in estimates]), interval, True, allowed)
 
 
 def _varying_means(rows: list[Design], glossary: Glossary) -> list[Quantity]:

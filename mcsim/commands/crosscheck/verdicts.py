@@ -96,10 +96,10 @@ class Crosscheck(results.Displayable):
         for name, each in self.limit_states.items():
             simulated = [show_probability(each.simulation.pf), show_interval(each.simulation.ci95)]
             approximate = [show_probability(each.form.pf), show_probability(each.sorm.pf)]
-            rows.append([name, show(each.form.beta), *approximate, *simulated, each.verdict])
+            rows.append([name, each.verdict, show(each.form.beta), *approximate, *simulated])
             if each.given:
                 given = [show(each.given["beta"]), show_probability(each.given["pf"]), "-"]
-                rows.append([f"{name} (given)", *given, *simulated, each.given["verdict"]])
+                rows.append([f"{name} (given)", each.given["verdict"], *given, *simulated])
             if each.verdict != "agrees":
                 notes.append(f"{name}: {each.explanation}")
             if system := each._system_that_differs():
@@ -116,12 +116,12 @@ class Crosscheck(results.Displayable):
         title += f", to a factor of {self.factor:g}"
         columns = [
             "limit state",
+            "verdict",
             "FORM beta",
             "FORM pf",
             "SORM pf",
             "simulated pf",
             "95% interval",
-            "verdict",
         ]
         targets = results.targets_table({n: v.simulation for n, v in self.limit_states.items()})
         return [TextTable(title, columns, rows, tuple(notes)), *([targets] if targets.rows else [])]

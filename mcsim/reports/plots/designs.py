@@ -25,6 +25,7 @@ class Quantity(NamedTuple):
     values: Floats
     interval: Floats | None = None  # (2, designs)
     probability: bool = False
+    allowed: tuple[float, ...] = ()  # The probabilities that targets allow.
 
     def varies(self) -> bool:
         known = self.values[abs(self.values) < _LARGEST_DRAWN]
@@ -80,7 +81,10 @@ def value_axis(axes: Axes, which: str, quantity: Quantity) -> None:
     known = quantity.values[np.isfinite(quantity.values)]
     if quantity.probability:
         ends = [] if quantity.interval is None else quantity.interval[1]
-        canvas.logarithmic(axes, which, [*known, *ends], most=1.1)
+        canvas.logarithmic(axes, which, [*known, *ends, *quantity.allowed], most=1.1)
+        for pf in quantity.allowed:
+            draw = axes.axhline if which == "y" else axes.axvline
+            draw(pf, color=canvas.INK, ls="--", lw=0.9, label="target")
     elif known.size and known.min() > 0 and known.max() > 30 * known.min():
         canvas.logarithmic(axes, which, known)
     axes.set(**{f"{which}label": shortened(quantity.label, 30)})
