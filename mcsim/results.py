@@ -283,7 +283,7 @@ def _grounds(estimate: Estimate, target: Target) -> str:
         return f"pf's interval is all {side} {show_probability(allowed)}"
     if estimate.ci95[1] > allowed:
         return f"pf's interval includes {show_probability(allowed)}"
-    return "a failure region may have been missed"
+    return "pf may be too low: see the warnings"
 
 
 def _design_points_table(estimates: dict[str, Estimate]) -> TextTable:

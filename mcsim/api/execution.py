@@ -52,11 +52,11 @@ class Execution(NamedTuple):
                 assert folder
                 restated = finished.restated
             result = read_result(folder.manifest, folder.path)
+            result.warnings += [text for text in folder.warnings if text not in result.warnings]
             if restated:
                 if judge:
                     judge(restated, result, folder)
                 folder.restate(restated, result)
-            result.warnings += [text for text in folder.warnings if text not in result.warnings]
             result.folder = folder.path
             monitor.note("The stored analysis is finished, so nothing was run.")
             return result

@@ -22,6 +22,7 @@ class Description(NamedTuple):
     limit_states: Mapping[str, Definition] = {}  # One for each of `limit_state_names`.
     assumptions: Sequence[str] = ()
     not_checked: Sequence[str] = ()  # Ways of failing that no limit state covers.
+    audit: str = ""  # What the findings of `Model.audit` mean.
     variables: Mapping[str, About] = {}  # One for each of `derived_variables`.
     # These two take dotted paths under [model], such as "piles.wall_thickness" or "layers.0.cover".
     worked_out: Mapping[str, Any] = {}  # The values in force of keys that were left out as None.

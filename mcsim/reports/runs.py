@@ -32,6 +32,7 @@ _VERDICTS = {
     "agrees": "FORM agrees with the simulation for {}.",
 }
 _SYMBOLS = "pf is the probability of failure, and beta the reliability index: pf = Φ(−beta)."
+_ADJUSTED = "These trials all count in the results. The warnings say how each was treated."
 _COV = " The interval and cov show the sampling error of pf, not that of the model or its inputs."
 
 
@@ -57,8 +58,15 @@ def run_report(source: ReportSource, result: Result) -> Document:
     evidence += [
         ReportSection(
             "The model's checks of itself",
-            TextTable("Audit", ["check", "value"], audit),
-            TextTable("Trials that were adjusted or flagged", ["cause", "trials"], adjusted),
+            TextTable(
+                "Audit",
+                ["check", "value"],
+                audit,
+                tuple(filter(None, [source.glossary.model.audit])),
+            ),
+            TextTable(
+                "Trials that were adjusted or flagged", ["cause", "trials"], adjusted, (_ADJUSTED,)
+            ),
         ),
     ]
     answer, meaning = opening(estimates, source.own_limit_states, source.glossary)

@@ -33,8 +33,8 @@ def sweep_report(source: ReportSource, result: Sweep) -> Document:
     rows = result.designs
     ran = [row for row in rows if not row.error]
     if not ran:
-        tables = ReportSection("Every design", *abridged(result._tables()))
-        return Document("No design has a result.", result.warnings, [tables])
+        section = ReportSection("Every design", *abridged(result._tables()))
+        return Document("No design has a result.", result.warnings, [section])
     designs = Designs([row.design for row in rows], [row.name for row in rows], source.glossary)
     states = dict.fromkeys(name for row in ran for name in row.limit_states)
     every = {name: _probabilities(name, rows) for name in states}

@@ -1,5 +1,6 @@
 """Judges estimates against a target reliability index."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,8 @@ from mcsim.results import Estimate, Target, pf_of
 from mcsim.study.methods import COUNTING
 
 _ROUNDING = 1e-6  # Of beta: FORM's search ends about this near its answer.
+# How a model or an audit says so. Stored results keep only the words of their warnings.
+_TOO_LOW = re.compile(r"pf may be (far )?too low")
 
 
 def _targets(given: float | Mapping[str, float] | None, names: Sequence[str]) -> dict[str, float]:
@@ -25,6 +28,8 @@ def with_targets(
     """A run's estimates, each with its verdict in place of any earlier one."""
     targets = _targets(given, list(estimates))
     warned = {name for name in estimates if any(w.startswith(f"{name}: ") for w in warnings)}
+    openings = tuple(f"{name}: " for name in estimates)
+    all_too_low = any(_TOO_LOW.search(w) and not w.startswith(openings) for w in warnings)
     judged = {}
     for name, each in estimates.items():
         target = None
@@ -33,6 +38,8 @@ def with_targets(
             is_combined = each.design_point is None and "std" not in each.details
             in_doubt = bool(warned) if is_combined else name in warned
             verdict = _verdict(each, targets[name], method, in_doubt)
+            if verdict == "meets" and all_too_low:
+                verdict = "undecided"
             target = Target(beta=targets[name], verdict=verdict)
         judged[name] = replace(each, target=target)
     return judged
@@ -71,5 +78,6 @@ def _first_order_verdict(estimate: Estimate, beta: float, warned: bool) -> str:
     if estimate.pf > allowed:
         return "undecided" if estimate.details.get("kink") else "misses"
     further = sum(each["pf"] for each in estimate.details.get("other_design_points", []))
+    highest = max(estimate.pf + further, estimate.details.get("system", {}).get("pf", 0.0))
     in_doubt = warned or estimate.details.get("trusted") is False
-    return "undecided" if in_doubt or estimate.pf + further > allowed else "meets"
+    return "undecided" if in_doubt or highest > allowed else "meets"

@@ -78,7 +78,7 @@ def test_the_cross_check_shows_it():
     assert check.limit_states["g"].verdict == "form-unsafe"
     assert "System FORM gives 0.04498, which agrees." in check.limit_states["g"].explanation
     table = check._tables()[0]
-    assert (table.rows[1][0], table.rows[1][-1]) == ("g (system)", "agrees")
+    assert (table.rows[1][0], table.rows[1][1]) == ("g (system)", "agrees")
     assert "Ditlevsen's bounds are 0.04498 to 0.04498" in table.notes[-1]
     (row,) = mcsim.open_result("run").summary().to_pylist()
     assert row["system_form_pf"] == pytest.approx(1 - Phi(2) ** 2, rel=1e-4)

@@ -72,6 +72,15 @@ def test_a_search_that_found_nothing_decides_nothing():
     assert verdict("form", pf=0.1, design_point={}, details={"kink": True}) == "undecided"
 
 
+def test_not_even_a_count_meets_a_target_if_the_model_doubts_itself():
+    count = {"pf": 0.0, "ci95": (0, 1e-6)}
+    assert (
+        verdict("monte-carlo", ["The search missed an arc, so pf may be too low."], **count)
+        == "undecided"
+    )
+    assert verdict("monte-carlo", ["Fewer than 10 trials failed in g."], **count) == "meets"
+
+
 def test_a_table_judges_only_its_own_limit_states_and_the_argument_wins():
     study = mcsim.Study(
         expression_data(STATES, u=STANDARD) | {"analysis": {"target_beta": {"weak": 1.0}}}

@@ -105,7 +105,7 @@ class Crosscheck(results.Displayable):
             if system := each._system_that_differs():
                 joint = [show(system["beta"]), show_probability(system["pf"]), "-"]
                 verdict = judge(system["pf"], each.simulation, self.factor)
-                rows.append([f"{name} (system)", *joint, *simulated, verdict])
+                rows.append([f"{name} (system)", verdict, *joint, *simulated])
                 if system["regions"] > 1:
                     notes.append(
                         f"{name} (system): FORM on {system['regions']} design points together. "

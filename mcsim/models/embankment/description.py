@@ -38,6 +38,9 @@ def describe(spec: "Spec") -> Description:
         },
         assumptions=list(_assumptions(spec)),
         not_checked=list(_not_checked(spec)),
+        audit="So many trials, the nearest to failure among them, were searched again more "
+        "thoroughly. worst_excess is the greatest share by which fs was too high, and fs and "
+        "fs_searched_again are the two answers in that trial.",
         worked_out={
             f"soils.{name}.saturated_unit_weight": soil.unit_weight
             for name, soil in spec.soils.items()

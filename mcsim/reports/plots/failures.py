@@ -58,7 +58,7 @@ def scatter_plot(
     failures = {name: each for name, each in failures.items() if each.ranked}
     if not failures:
         return None
-    figure, panels = canvas.panels(len(failures), 2.6 if len(failures) == 1 else 0.0)
+    figure, panels = canvas.panels(len(failures), 2.3 if len(failures) == 1 else 0.0)
     for axes, (name, each) in zip(panels, failures.items(), strict=True):
         pair = each.ranked[:2]
         if trials := samples.trials(name, pair, _SAFE_DRAWN):
