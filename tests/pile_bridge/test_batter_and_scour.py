@@ -13,6 +13,7 @@ from tests.helpers import digits, problem_of, variable, wild_trials
 from tests.models.test_branches import compare_signs
 from tests.pile_bridge.test_pile_bridge import SATURATION, THIN, group, random_model
 from tests.reference import pile_bridge as reference
+from tests.reports.test_drawings import drawing
 
 TO_CAPACITY = {"model.springs.axial_limit": "capacity"}
 SCOURED = {"model.scour": "h", "variables.h": variable("gamma", 3.0, cov=0.6)}
@@ -64,6 +65,16 @@ def test_a_trace_of_batter_and_scour_changes_nothing(name):
     trials = wild_trials(mcsim.load_study(name, traces), 2000, spread=1.5)
     for key, values in plain.items():
         assert trials[key] == pytest.approx(values, rel=1e-4, abs=1e-5 * abs(values).mean()), key
+
+
+def test_the_most_rows_that_a_study_may_have():
+    random = np.random.default_rng(1)
+    while "portal" in (model := random_model(random)):
+        pass
+    rows = {"rows": np.linspace(-9, 9, 200), "batter": np.linspace(-25, 25, 200)}
+    model["piles"] |= rows | {"piles_per_row": np.ones(200, int)}
+    got, expected = results(mcsim.Study({"model": model})), reference.analyse(model)
+    assert {key: got[key] for key in expected} == pytest.approx(expected, rel=2e-5)
 
 
 def test_an_a_frame_in_very_soft_ground_is_a_truss():
@@ -158,6 +169,29 @@ def test_wild_draws_are_finite_and_independent_of_their_neighbours(study):
     assert (trials[:visible, order] == problem.at_normal(u[:, order])[:visible]).all()
     (gave_up,) = (watch.row for watch in problem.watches if watch.name == "unconverged")
     assert not (trials[gave_up] > 0).any()
+
+
+@pytest.mark.parametrize("name", ["pile-river-pier", "pile-bridge"])
+def test_each_described_formula_gives_its_limit_state(name):
+    study = mcsim.load_study(name)
+    if name == "pile-bridge":
+        study = study.with_values({"model.portal.strength": "strength - 5000"})
+    defined = dict(checked(study).spec.describe().limit_states)
+    del defined["pile_bearing"]  # Which is in words.
+    copies = {f"model.responses.as_{key}": each.formula for key, each in defined.items()}
+    trials = wild_trials(study.with_values(copies), 500)
+    for key in defined:
+        assert trials[f"as_{key}"] == pytest.approx(trials[f"g_{key}"], abs=1e-9), key
+
+
+@pytest.mark.slow
+def test_the_drawing_shows_the_batter_and_the_bed():
+    axes = drawing("pile-river-pier").axes[0]
+    tips = [line.get_xydata()[-1] for line in axes.lines if len(line.get_xdata()) > 2][:4]
+    reach, depth = 3 + 26 * math.sin(math.radians(10)), 26 * math.cos(math.radians(10))
+    expected = [(-reach, -depth), (-1, -26), (1, -26), (reach, -depth)]
+    assert np.array(tips) == pytest.approx(np.array(expected))
+    assert any("scoured bed, 3 m down" in text.get_text() for text in axes.texts)
 
 
 def test_the_systems_fail_when_their_branches_do():

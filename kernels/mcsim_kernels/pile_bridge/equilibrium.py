@@ -18,7 +18,7 @@ from mcsim_kernels.pile_bridge.group import (
     extent,
     lateral_springs,
 )
-from mcsim_kernels.pile_bridge.row_by_row import Rows
+from mcsim_kernels.pile_bridge.row_by_row import MOST_SPRINGS, Rows
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.elimination import eliminate
 from mcsim_kernels.simd.lanes import Lanes, Mask, Stack, maximum, minimum, where
@@ -85,6 +85,7 @@ def _first_steps(
         single_stack(2),
         single_stack(2),
         single_stack(2),
+        single_stack(MOST_SPRINGS),
     )
     d, step, jacobian = single_stack(6), single_stack(6), single_stack(36)
     radius, length = lanes.to_single(splat(_FIRST_RADIUS)), lanes.to_single(splat(0.0))

@@ -37,9 +37,10 @@ class Equations(NamedTuple):
     load: Stack
     beta: Stack  # At 1 cm.
     ultimate: Stack  # P_u
-    # Only `row_by_row` has these two:
+    # Only `row_by_row` has these:
     inverse_yield: Stack  # 1 / d_y
     free_length: Stack
+    betas: Stack  # Scratch space, with an item for each spring instead.
 
 
 @inline

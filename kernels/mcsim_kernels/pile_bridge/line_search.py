@@ -22,7 +22,7 @@ from mcsim_kernels.simd.narrow_lanes import splat, splat_mask, stack
 
 _TOLERANCE = 1e-6
 _LONGEST_STEP = 0.5
-_MOST_STEPS, _BISECTIONS = 200, 18
+_MOST_STEPS, _BISECTIONS = 1000, 18
 
 
 @subroutine

@@ -27,6 +27,7 @@ from mcsim_kernels.simd.lanes import Floats, Lanes, Mask, Stack, copysign, maxim
 from mcsim_kernels.simd.narrow_lanes import splat, splat_mask
 from mcsim_kernels.simd.single import expm1_moderate
 
+MOST_SPRINGS = 201  # In a table, with their sum.
 # The columns of a table of springs: its vector v, then n, n v and n v v^T for its n piles.
 _N, _N0, _N1, _N2, _N00, _N01, _N02, _N11, _N12, _N22 = range(3, 13)
 
@@ -142,9 +143,13 @@ def add_footing(
     _add_axial(_in_precision_of(theta, rows.axial), eq, k, at_rest, d, residual, tangent)
     springs = _in_precision_of(theta, rows.lateral)
     last = len(springs) - 1
+    eq.betas[last] = eq.beta[k // 3]
+    # In a loop of their own, the slow roots of several rows overlap.
+    for i in range(0 if at_rest else last):
+        eq.betas[i] = softened(group, eq.beta[k // 3], _movement(springs, i, k, d))
     for i in range(last if at_rest else 0, last + at_rest):
         t = _movement(springs, i, k, d)
-        beta = eq.beta[k // 3] if at_rest else softened(group, eq.beta[k // 3], t)
+        beta = eq.betas[i]
         k1, k2, k4, rate1, rate2, rate4 = _head_springs(group, rows, beta, eq.free_length[k // 3])
         by_tangent = (abs(t) > group.min_displacement) & (iteration < NEWTON_STEPS)
         softening = where(by_tangent, 0.125 / t, 0.0)  # -d(ln beta)/dt
@@ -193,8 +198,10 @@ def head_moment(group: Group, rows: Rows, eq: Equations, f: int, d: Stack) -> La
     """The largest |K4 theta - K2 t| under footing f."""
     springs, largest = rows.lateral[0], splat(0.0)
     for i in range(len(springs) - 1):
+        eq.betas[i] = softened(group, eq.beta[f], _movement(springs, i, 3 * f, d))
+    for i in range(len(springs) - 1):
         t = _movement(springs, i, 3 * f, d)
-        stiffness = _head_springs(group, rows, softened(group, eq.beta[f], t), eq.free_length[f])
+        stiffness = _head_springs(group, rows, eq.betas[i], eq.free_length[f])
         largest = maximum(abs(stiffness[2] * d[3 * f + 2] - stiffness[1] * t), largest)
     return largest
 

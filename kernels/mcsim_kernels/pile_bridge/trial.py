@@ -24,7 +24,7 @@ from mcsim_kernels.pile_bridge.group import (
     mobilised,
     softened,
 )
-from mcsim_kernels.pile_bridge.row_by_row import Rows
+from mcsim_kernels.pile_bridge.row_by_row import MOST_SPRINGS, Rows
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.lanes import Floats, Integers, Lanes, Mask, Stack, maximum, minimum, where
 from mcsim_kernels.simd.narrow_lanes import WIDTH, load, read, splat, splat_mask, stack, store
@@ -256,7 +256,7 @@ def analyse(
     """
     ground, group, frame, _ = bridge
     loads, d, beta, ultimate = stack(6), stack(6), stack(2), stack(2)
-    eq = Equations(frame.stiffness, loads, beta, ultimate, stack(2), stack(2))
+    eq = Equations(frame.stiffness, loads, beta, ultimate, stack(2), stack(2), stack(MOST_SPRINGS))
     for at in range(0, count, WIDTH):
         if bed is None:
             kh0, kv0, capacity = pile_properties(ground, table, at)

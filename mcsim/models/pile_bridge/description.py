@@ -98,9 +98,12 @@ def _limit_states(spec: "Spec") -> dict[str, Definition]:
     }
     if spec.portal:
         strength = spec.portal.strength
+        divisor = strength if isinstance(strength, str) else f"{strength:g}"
+        if isinstance(strength, str) and not strength.isidentifier():
+            divisor = f"({strength})"
         states["U1"] = Definition(
             f"the portal's stress reaches its strength, {show_input(strength, 'kPa')}",
-            f"1 - stress / {strength if isinstance(strength, str) else format(strength, 'g')}",
+            f"1 - stress / {divisor}",
         )
     states["pile_bearing"] = Definition(
         "the load on one pile reaches its capacity, or the foundation collapses",

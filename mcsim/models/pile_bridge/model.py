@@ -17,7 +17,7 @@ from mcsim.models.pile_bridge.spec import Costs, Spec
 from mcsim.variables.layout import Layout
 from mcsim_kernels.pile_bridge import trial as kernel
 from mcsim_kernels.pile_bridge.group import Group
-from mcsim_kernels.pile_bridge.row_by_row import Rows
+from mcsim_kernels.pile_bridge.row_by_row import MOST_SPRINGS, Rows
 from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.simd.lanes import WIDTH
 
@@ -137,6 +137,7 @@ def _spring_table(counts: Mapping[tuple[float, ...], int]) -> tuple[Floats, NDAr
     i, j = np.triu_indices(3)
     table = np.hstack([vectors, n, n * vectors, n * vectors[:, i] * vectors[:, j]])
     table = np.ascontiguousarray(np.vstack([table, table.sum(axis=0)]))
+    assert len(table) <= MOST_SPRINGS  # The kernel checks no bounds.
     return table, table.astype(np.float32)
 
 
