@@ -50,7 +50,7 @@ def main():
         os.environ.pop(name, None)
     install_peers()
     check_opensees()
-    from benchmarks import accuracy, stages, systems, waiting
+    from benchmarks import accuracy, pile_bridge_accuracy, stages, systems, waiting
     from benchmarks.harness import report
 
     modules = (importlib.import_module(f"benchmarks.{name}") for name in _SPEED)
@@ -61,6 +61,8 @@ def main():
     stages.main()
     print()
     accurate = accuracy.main()
+    print()
+    accurate     accurate = accuracy.main()= pile_bridge_accuracy.main()
     print()
     return systems.main() and accurate and fast_enough
 
