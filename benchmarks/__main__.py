@@ -62,7 +62,7 @@ def main():
     print()
     accurate = accuracy.main()
     print()
-    accurate     accurate = accuracy.main()= pile_bridge_accuracy.main()
+    accurate &= pile_bridge_accuracy.main()
     print()
     return systems.main() and accurate and fast_enough
 
