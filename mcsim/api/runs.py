@@ -39,8 +39,9 @@ def run(
 
     Args:
         study: A `Study`, the path of a study file, or the name of a bundled study.
-        method: "monte-carlo", "sobol", "latin-hypercube", "importance", "subset", "form",
-            "sorm", "fosm" or "auto". By default "monte-carlo" if trials are given, else "auto".
+        method: "monte-carlo", "sobol", "latin-hypercube", "importance", "subset",
+            "surrogate", "form", "sorm", "fosm" or "auto". By default "monte-carlo" if trials are
+            given, else "auto".
         trials: The number of trials, such as 1e6. With `target_cov`, the most to run.
         seed: Chooses the random numbers. By default 1.
         target_cov: Stop when each pf has this coefficient of variation.

@@ -144,8 +144,8 @@ class Shared(NamedTuple):
         str | None,
         Option(
             metavar="NAME",
-            help="monte-carlo, sobol, latin-hypercube, importance, subset, form, sorm, fosm "
-            "or auto.",
+            help="monte-carlo, sobol, latin-hypercube, importance, subset, surrogate, form, "
+            "sorm, fosm or auto.",
         ),
     ] = None
     trials: Annotated[Any, number_option("How many trials, such as 1e9.")] = None

@@ -45,6 +45,10 @@ def expected_effort(job: Job, method: str) -> Effort:
     sizes = [Margin(job, name).size for name in problem.limit_states]
     if METHODS[method].family == "counting":
         return Effort(job.trials, 1)
+    if method == "surrogate" or (method == "auto" and problem.model.is_slow):
+        from mcsim.methods.surrogate.method import expected_effort as of_surrogate
+
+        return Effort(*of_surrogate(job, sizes))
     if method == "fosm":
         return Effort(2 * len(problem.axes) + 1 + noise.expected_calls(), 3)
     if METHODS[method].family == "first order":

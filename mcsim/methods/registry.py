@@ -18,6 +18,8 @@ def load_method(name: str) -> Callable[[Job], Outcome]:
             from mcsim.methods.rare_events.importance import importance_sampling as method
         case "subset":
             from mcsim.methods.rare_events.subset import subset_simulation as method
+        case "surrogate":
+            from mcsim.methods.surrogate.method import surrogate as method
         case "form":
             from mcsim.methods.first_order.form import form as method
         case "sorm":

@@ -11,11 +11,12 @@ from pydantic import Field
 from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.inputs.schema import About, NonNegative, number_between
+from mcsim.inputs.schema import About, NonNegative, count_between, number_between
 from mcsim.models.base import Model, ModelSpec
 
 Names = Annotated[list[str], Field(max_length=limits.EXPRESSIONS)]
 
+CALLS_AT_ONCE = 4  # Never the number of workers, on which no digit may depend.
 _SECONDS_WORTH_STORING = 0.1
 
 
@@ -25,6 +26,7 @@ class OutsideSpec(ModelSpec):
     seconds_per_trial: NonNegative | None = None
     difference_step: Annotated[float, number_between(1e-6, 2.0)] | None = None
     call_store: str | None = None
+    calls_at_once: Annotated[int, count_between(1, 64)] = CALLS_AT_ONCE
 
     about: ClassVar = {
         "seconds_per_trial": About("s", "Rough time of one call. From 1 s, the model is slow."),
@@ -32,6 +34,7 @@ class OutsideSpec(ModelSpec):
             "", "Step of finite differences, in standard deviations. By default it suits the noise."
         ),
         "call_store": About("", "A folder of calls that several runs share."),
+        "calls_at_once": About("", "How many calls the surrogate chooses in one batch."),
     }
 
     def _check(self) -> None:
@@ -58,7 +61,7 @@ class OutsideModel(Model):
     def __init__(self, spec: OutsideSpec, usual_seconds: float) -> None:
         super().__init__()
         self.seconds_per_trial = spec.seconds_per_trial or usual_seconds
-        self.difference_step = spec.difference_step
+        self.difference_step, self.calls_at_once = spec.difference_step, spec.calls_at_once
 
     def identify(self, *decisive: Any) -> None:
         """Set the `identity` from all that decides the outputs, besides the inputs' values."""

@@ -59,6 +59,8 @@ class Samples:
     def _read(self, kind: str, state: str, variables: list[str], most: int) -> Sample | None:
         if self.method in FIRST_ORDER or state not in self._states:
             return None
+        if self._estimates[state].details.get("method") == "surrogate":
+            return None  # Its calls were chosen, and are no sample.
         names = self._column_names(state, variables, self.weighted)
         wanted = ds.scalar(True)
         if kind == "failures":

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-Family = Literal["counting", "rare events", "first order", "auto"]
+Family = Literal["counting", "rare events", "surrogate", "first order", "auto"]
 
 
 class Method(NamedTuple):
@@ -23,6 +23,7 @@ METHODS = {
     "latin-hypercube": Method("Latin hypercube sampling", "counting", _FIXED_SAMPLE),
     "importance": Method("importance sampling", "rare events", _STOPPING, searches=True),
     "subset": Method("subset simulation", "rare events", _STOPPING, searches=True),
+    "surrogate": Method("a surrogate model", "surrogate", ("trials", "target_cov"), searches=True),
     "form": Method("FORM", "first order", searches=True),
     "sorm": Method("SORM", "first order", searches=True),
     "fosm": Method("FOSM", "first order"),

@@ -94,6 +94,10 @@ def _simulate(design: CheckedStudy, job: Job, name: str) -> Finding:
         result = analyse(design, job.workers, job.problem)
         others = [each for each in result.limit_states if each != name]
         return Finding(result.limit_states[name], result.trials, warnings_without(result, others))
+    if method == "surrogate":
+        from mcsim.methods.surrogate.method import find  # Late: it loads much of SciPy.
+
+        return find(job, name)
     target = job.analysis.target_cov or (None if trials else _SIMULATED_COV)
     budget = trials or job.affordable(_SIMULATED_SECONDS, _SIMULATED_TRIALS)
     return (subset if method == "subset" else importance).find(Margin(job, name, budget), target)

@@ -30,6 +30,10 @@ _CHECKING_SHARE = 0.1  # Of the default counting budget.
 
 def auto(job: Job) -> Outcome:
     """Count every limit state, then estimate by other methods those that are too rare."""
+    if job.problem.model.is_slow and not _has_counted(job):
+        from mcsim.methods.surrogate.method import surrogate  # Late: it loads much of SciPy.
+
+        return surrogate(job)
     problem, target = job.problem, job.analysis.target_cov or DEFAULT_TARGET_COV
     effort = min(max((DEFAULT_TARGET_COV / target) ** 2, 1.0), 100.0)
     usual = job.affordable(_COUNTING_SECONDS * effort, int(_MOST_COUNTED * effort))
@@ -66,6 +70,13 @@ def auto(job: Job) -> Outcome:
     elif rare:
         _estimate_rare(job, outcome, rare, budget, target)
     return outcome
+
+
+def _has_counted(job: Job) -> bool:
+    """Whether this resumes a count, which an earlier release began on any model."""
+    states: list[object] = []
+    job.sink.restore(states.append)
+    return bool(states)
 
 
 def _estimate_rare(
