@@ -98,7 +98,7 @@ def test_a_discrete_variable():
     ("g", "trials", "words"),
     [
         ("3 - u + 0.1 * v**2", 12, "the surrogate stopped after 12 calls"),
-        ("2.5 - u + 0.15 * sin(9999 * u * v)", 70, "g is noisy"),
+        ("2.5 - u + 0.15 * sin(9999 * u * v)", 160, "g is noisy"),
         ("5 + u**2 + v**2", 60, "found no failure"),
         ("7 - u**2 - v**2 + 4 * cos(5 * u) * cos(7 * v)", 50, "many regions"),
     ],

@@ -74,7 +74,7 @@ def _doubts(learner: Learner, sample: Sample, is_remote: bool) -> Iterator[str]:
     elif not learner.is_narrow(sample, 1.0 if not learner.is_confirmed else 3.0):
         yield (
             f"{spent}, with bounds on pf that are still over {learner.tolerance:.0%} from it. "
-            f"g may be rough or noisy, or fail in many regions, so the interval too is in doubt. {more}"
+            f"g may be rough or noisy, or fail in many regions, so it may be wrong. {more}"
         )
     elif not learner.is_confirmed:
         yield f"{spent}, before fresh calls confirmed it, so it may have missed a region. {more}"
