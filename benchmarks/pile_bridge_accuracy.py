@@ -26,7 +26,7 @@ AXIAL = KV0 / 0.632  # The first slope.
 LOADS = {"horizontal": 1.5, "vertical": 6.0, "moment": 4.0}
 BATTERS = [(0, 0, 0), (-10, 0, 10), (0, 5, 20), (-30, -15, 0)]
 SCOURS = [0.0, 2.0, 6.0]
-ELEMENT = 0.1  # m
+GRADING = np.expm1(np.linspace(0, 3, 150)) / math.expm1(3)  # Closest where the pile bends.
 RESPONSES = (
     "lateral_displacement",
     "settlement",
@@ -55,7 +55,9 @@ def add_row(ops, first, x, count, angle, scour, head):
     """One beam for the row's piles, with nodes and elements numbered from `first`."""
     axis = np.array([math.sin(angle), -math.cos(angle)])  # y is upward here.
     free = np.linspace(0, scour, 4)[:-1] if scour else []
-    places = [*free, *np.linspace(scour, LENGTH, round((LENGTH - scour) / ELEMENT) + 1)]
+    buried = scour + (LENGTH - scour) * GRADING
+    shares = np.diff([scour, *(buried[1:] + buried[:-1]) / 2, LENGTH])
+    places = [*free, *buried]
     orientation = "-orient", *axis.tolist(), 0.0, -axis[1], axis[0], 0.0
     for k, along in enumerate(places):
         node, ground = first + k, first + 1000 + k
@@ -69,7 +71,7 @@ def add_row(ops, first, x, count, angle, scour, head):
         if k < len(free):
             continue
         at_tip = k == len(places) - 1
-        share = ELEMENT / 2 if k == len(free) or at_tip else ELEMENT
+        share = shares[k - len(free)]
         ops.node(ground, *place)
         ops.fix(ground, 1, 1, 1)
         ops.uniaxialMaterial("Elastic", node, count * SUBGRADE * DIAMETER * share)
