@@ -1,6 +1,7 @@
 """Quantiles, intervals and warnings of the counting methods, on awkward input."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -150,7 +151,10 @@ def test_the_share_of_flagged_trials_in_each_pf(method):
         }
         assert estimate.details["causes"] == {k: v for k, v in shares.items() if v >= 0.01}
         told = [text for text in result.warnings if text.startswith(f"{name}: ")]
-        assert len(told) == sum(share >= 0.2 for share in shares.values())
+        large = [f"{share:.0%}" for share in shares.values() if share >= 0.2]
+        assert [re.findall(r"(\d+%) (?:of its pf|from)", text) for text in told] == (
+            [large] if large else []
+        )
         warned += len(told)
     assert warned
 

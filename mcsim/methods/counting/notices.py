@@ -26,15 +26,19 @@ def cause_shares(problem: Problem, shares: Floats) -> dict[str, float]:
 
 
 def cause_warnings(problem: Problem, limit_state: str, causes: dict[str, float]) -> list[str]:
-    """A warning for each watch whose trials make up much of the limit state's pf."""
+    """One warning that names each watch whose trials make up much of the limit state's pf."""
     row = problem.layout.limit_state(limit_state)
-    return [
-        f"{limit_state}: {causes[watch.name]:.0%} of its pf comes from trials in which "
-        f"{watch.reason.partition('. ')[0]}."
+    large = [
+        (causes[watch.name], watch.reason.partition(". ")[0])
         for watch in problem.watches
         # A limit state that is itself watched, such as collapse, needs no explaining.
         if causes.get(watch.name, 0.0) >= _CAUSE_WARNED and watch.row != row
     ]
+    if not large:
+        return []
+    (share, reason), *others = large
+    more = "".join(f"; {each:.0%} from trials in which {text}" for each, text in others)
+    return [f"{limit_state}: {share:.0%} of its pf comes from trials in which {reason}{more}."]
 
 
 def undefined_warning(
