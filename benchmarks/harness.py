@@ -51,7 +51,7 @@ class Engine:
         analysis = {"method": "monte-carlo", "trials": trials, "seed": 1}
         self._study = checked(study.with_values({"analysis": analysis}))
         self._workers = Workers(jobs)
-        self.problem = prepare(self._study)
+        self.problem = prepare(self._study, updating=True)
         self.problem.model.audited = None  # It costs the same whatever the number of trials.
 
     def __call__(self) -> int:

@@ -21,6 +21,7 @@ from mcsim.commands.query.answer import Query
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError, McsimError
+from mcsim.evidence_summary import EvidenceSummary
 from mcsim.results import Estimate, Evaluation, Interrupted, ResponseSummary, Result
 from mcsim.study.examples import examples
 from mcsim.version import __version__
@@ -32,6 +33,7 @@ __all__ = [
     "Design",
     "Estimate",
     "Evaluation",
+    "EvidenceSummary",
     "Fit",
     "InputError",
     "Interrupted",

@@ -20,6 +20,7 @@ from mcsim.methods.job import Job, Outcome
 from mcsim.methods.registry import load_method
 from mcsim.methods.series import Series
 from mcsim.monitor import SILENT, Monitor
+from mcsim.observed_problem import ObservedProblem, problem_of
 from mcsim.problem import Problem
 from mcsim.results import Interrupted, Result
 from mcsim.store.calls import keeping_calls
@@ -37,10 +38,13 @@ from mcsim.workers import Workers
 from mcsim.workers.program import in_background
 
 
-def prepare(study: CheckedStudy, monitor: Monitor = SILENT, spare_core: bool = False) -> Problem:
+def prepare(
+    study: CheckedStudy, monitor: Monitor = SILENT, spare_core: bool = False, updating: bool = False
+) -> Problem:
     """The study's problem, with its kernels compiled so that no timing includes that.
 
-    With a `spare_core`, a second process may share the compilation.
+    With a `spare_core`, a second process may share the compilation. A study with evidence is
+    refused, unless the caller says that it is `updating`: that all it reports honours the evidence.
     """
     if config.DISABLE_JIT:
         message = (
@@ -52,8 +56,13 @@ def prepare(study: CheckedStudy, monitor: Monitor = SILENT, spare_core: bool = F
         memory.resume_collection()
     has_own_kernels = study.spec.kind not in ("expression", "python", "command")
     with _watch_compilation(monitor, with_help=spare_core and has_own_kernels):
-        problem = Problem(study, monitor)
-        warm_up(problem)
+        problem = problem_of(study, monitor) if updating else Problem(study, monitor)
+        if isinstance(problem, ObservedProblem):
+            from mcsim.methods.counting.weighted_chunk import warm_up_weighing
+
+            warm_up_weighing(problem)
+        else:
+            warm_up(problem)
     memory.resume_collection()
     return problem
 
@@ -71,21 +80,27 @@ def analyse(
 
     `known_failures` and `series` are as in `Job`.
     """
-    problem = problem or prepare(study, monitor, spare_core=workers.jobs > 1 and not workers.client)
+    problem = problem or prepare(study, monitor, _has_spare_core(workers))
+    check_method(study)
+    if not isinstance(problem, ObservedProblem):
+        study.refuse_evidence()
     analysis, name = study.analysis, method_name(study.analysis)
     sink = Sink()
     if folder:
-        columns = column_names(
-            problem.variables, problem.responses, problem.limit_states, name in WEIGHTED
-        )
+        weighted = name in WEIGHTED or bool(study.observations)
+        columns = column_names(problem.variables, problem.responses, problem.limit_states, weighted)
         keep = limits.TRIALS if analysis.keep == "all" else FIRST_TRIALS
         sink = FolderSink(folder, columns, len(problem.limit_states), keep, monitor)
-    estimate, blas = load_method(name), _blas_libraries(name)
+    estimate, blas = load_method(name, bool(study.observations)), _blas_libraries(name)
     started = time.perf_counter()
     # BLAS's own threads would oversubscribe the cores, and could change the order of a sum.
     with blas.limit(limits=1):
         job = Job(problem, analysis, workers, monitor, sink, known_failures or {}, series)
         outcome = estimate(job)
+    if isinstance(problem, ObservedProblem):
+        from mcsim.methods.updating.plausibility import check_evidence
+
+        check_evidence(problem, outcome)
     seconds = time.perf_counter() - started + outcome.earlier_seconds
     result = Result(
         method=name,
@@ -94,6 +109,7 @@ def analyse(
         seed=analysis.seed,
         limit_states=outcome.limit_states,
         responses=outcome.responses,
+        evidence=outcome.evidence,
         adjusted=outcome.adjusted,
         warnings=[*study.warnings, *problem.model.warnings, *outcome.warnings],
         complete=outcome.stopped_by is None,
@@ -113,6 +129,19 @@ def analyse(
     return result
 
 
+def check_method(study: CheckedStudy) -> None:
+    """Refuse a method that cannot honour the study's evidence."""
+    name = method_name(study.analysis)
+    if study.observations and not METHODS[name].updates:
+        able = ", ".join(each for each, method in METHODS.items() if method.updates)
+        message = f"the method '{name}' cannot take evidence into account. Use one of: {able}."
+        raise InputError(message, "evidence", study.file)
+
+
+def _has_spare_core(workers: Workers) -> bool:
+    return workers.jobs > 1 and not workers.client
+
+
 @functools.cache
 def _blas_libraries(method: str) -> ThreadpoolController:
     """Finding them is slow. Each method's imports may have loaded another."""
@@ -129,10 +158,11 @@ def run_study(
     """Do the work of `mcsim run`."""
     values = analysis_values(study, overrides, folder)
     as_run = keeping_calls(study.with_values(values), folder)
+    check_method(as_run)
     if folder:
         folder.begin("run", study, values)
     try:
-        problem = prepare(as_run, monitor, spare_core=workers.jobs > 1 and not workers.client)
+        problem = prepare(as_run, monitor, _has_spare_core(workers), updating=True)
         announce(Job(problem, as_run.analysis, workers, monitor), [method_name(as_run.analysis)])
         result = analyse(as_run, workers, monitor, folder, problem)
     except McsimError as error:

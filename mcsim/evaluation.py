@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from mcsim.arrays import Floats
+from mcsim.observed_problem import ObservedProblem
 from mcsim.problem import Problem
 from mcsim.results import Evaluation
 from mcsim.study.study import CheckedStudy
@@ -23,6 +24,15 @@ def evaluation_at(study: CheckedStudy, problem: Problem, x: Floats) -> Evaluatio
     table, layout = problem.table_at(x), problem.layout
     values = table[: layout.trial_rows, 0]
     warnings = [*study.warnings, *problem.model.warnings_at(table)]
+    evidence = None
+    if isinstance(problem, ObservedProblem):
+        problem.observe(table, 1)
+        names = (each.name for each in problem.observations)
+        evidence = dict(zip(names, values[problem.observed_rows].tolist(), strict=True))
+        warnings.append(
+            "evidence: one analysis cannot be updated. Its variables are as given, or as they were "
+            "before the evidence; it shows what would then have been seen."
+        )
     for watch in problem.watches:
         if values[watch.row] < watch.low or values[watch.row] > watch.high:
             warnings.append(f"In this analysis, {watch.reason}.")
@@ -38,5 +48,6 @@ def evaluation_at(study: CheckedStudy, problem: Problem, x: Floats) -> Evaluatio
         variables=named(problem.variables, 0),
         responses=named(problem.responses, layout.first_response),
         limit_states=named(problem.limit_states, layout.first_limit_state),
+        evidence=evidence,
         warnings=warnings,
     )

@@ -39,6 +39,7 @@ class Problem:
     """All that a method sees. Axes of normal space are the random variables, in study order."""
 
     def __init__(self, study: CheckedStudy, monitor: Monitor = SILENT) -> None:
+        study.refuse_evidence()  # So that no command can ignore it. See `ObservedProblem`.
         self.joint, self.definitions = study.joint, study.definitions
         self.variables, self.axes = list(study.variables), study.joint.random
         self.responses = study.definitions.responses
@@ -91,12 +92,13 @@ class Problem:
         """Fill the block's table from the first `count` columns of its normal values."""
         self.transform.apply(block.u, count, block.table)
         try:
-            self._evaluate_table(block.table, count, counting)
+            self.evaluate_table(block.table, count, counting)
         except TrialError as error:
             error.trial = None if first is None else first + error.column
             raise
 
-    def _evaluate_table(self, table: Floats, count: int, counting: bool = False) -> None:
+    def evaluate_table(self, table: Floats, count: int, counting: bool = False) -> None:
+        """Fill the results in the first `count` columns, from the variables there."""
         if len(self.prelude):
             run_program(self.prelude, table, count)
         if self.calls:
@@ -146,7 +148,7 @@ class Problem:
         """A whole evaluated table for (variables, n) physical values."""
         table = self.layout.new_table(x.shape[1])
         table[: len(self.variables), : x.shape[1]] = x
-        self._evaluate_table(table, x.shape[1])
+        self.evaluate_table(table, x.shape[1])
         return table
 
     def at_physical(self, x: Floats) -> Floats:

@@ -8,6 +8,8 @@ from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
+from mcsim.evidence_summary import EvidenceSummary, evidence_from_dict
+
 
 def json_ready(node: Any) -> Any:
     """Plain lists, dicts and numbers, with None for NaN and infinity."""
@@ -112,6 +114,7 @@ class Estimate:
         details: The further keys of the method's JSON.
         target: If it has one, the target's "beta" and the "verdict" on it: "meets", "misses" or
             "undecided".
+        prior: In a study with `[evidence]`, the `Estimate` before it. Else None.
 
     Example:
         >>> estimate = mcsim.run("resistance-load", trials=100_000).limit_states["bearing"]
@@ -128,6 +131,11 @@ class Estimate:
     alpha: dict[str, float] | None = None
     details: dict[str, Any] = field(default_factory=dict)
     target: Target | None = None
+
+    @property
+    def prior(self) -> "Estimate | None":
+        """The estimate before the evidence, or None if the study has none."""
+        return estimate_from_dict(self.details["prior"]) if "prior" in self.details else None
 
     def to_dict(self) -> dict[str, Any]:
         data = dict(vars(self))
@@ -177,6 +185,8 @@ class Result(Displayable):
         seconds: The time of the analysis, without start-up and compilation.
         limit_states: An `Estimate` for each limit state.
         responses: A `ResponseSummary` for each response.
+        evidence: The `EvidenceSummary` of a study with `[evidence]`, else None. Every estimate and
+            response is then conditional on that evidence.
         adjusted: The number of trials that were clipped or flagged, by cause.
         audit: The model's check of itself, if it has one.
         warnings: Reasons to take care with this result.
@@ -195,6 +205,7 @@ class Result(Displayable):
     seed: int
     limit_states: dict[str, Estimate]
     responses: dict[str, ResponseSummary]
+    evidence: EvidenceSummary | None = None
     adjusted: dict[str, int] = field(default_factory=dict)
     audit: dict[str, Any] | None = None
     warnings: list[str] = field(default_factory=list)
@@ -203,9 +214,11 @@ class Result(Displayable):
 
     def _tables(self) -> list[TextTable]:
         title = f"{self.method}: {self.trials:,} trials in {self.seconds:.3g} s, seed {self.seed}"
+        title += ", given the evidence" if self.evidence else ""
         tables = [
             estimates_table(title + ("" if self.complete else " (unfinished)"), self.limit_states),
             targets_table(self.limit_states),
+            *(evidence_tables(self.evidence, self.limit_states) if self.evidence else ()),
             _design_points_table(self.limit_states),
             responses_table(self.responses),
             TextTable(
@@ -233,7 +246,9 @@ def outputs_from_dict(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def result_from_dict(data: Mapping[str, Any]) -> Result:
-    return from_dict(Result, data, **outputs_from_dict(data))
+    return from_dict(
+        Result, data, **outputs_from_dict(data), evidence=evidence_from_dict(data.get("evidence"))
+    )
 
 
 def without_empty_columns(table: TextTable, lead: int = 2) -> TextTable:
@@ -286,6 +301,38 @@ def _grounds(estimate: Estimate, target: Target) -> str:
     return "pf may be too low: see the warnings"
 
 
+def evidence_tables(
+    evidence: EvidenceSummary, estimates: Mapping[str, Estimate]
+) -> tuple[TextTable, TextTable, TextTable]:
+    """The pfs, the observations and the variables, each before and after the evidence."""
+    priors = {name: each.prior for name, each in estimates.items() if each.prior}
+    moments = ["mean before", "std before", "mean after", "std after"]
+
+    def before_and_after(each: Any) -> list[str]:
+        return [show(value) for value in (each.prior_mean, each.prior_std, each.mean, each.std)]
+
+    observations = [
+        [
+            name,
+            show(each.reading),
+            show_probability(each.prior_probability),
+            *before_and_after(each),
+        ]
+        for name, each in evidence.observations.items()
+    ]
+    note = (
+        f"The evidence has a log probability of {evidence.log_probability:.4g}, and leaves an "
+        f"effective sample of {evidence.effective_sample_size:,.0f} trials."
+    )
+    columns = ["observation", "reading", "chance before", *moments]
+    variables = [[name, *before_and_after(each)] for name, each in evidence.variables.items()]
+    return (
+        estimates_table("Before the evidence", priors),
+        without_empty_columns(TextTable("Observations", columns, observations, (note,)), 1),
+        TextTable("Variables before and after", ["variable", *moments], variables),
+    )
+
+
 def _design_points_table(estimates: dict[str, Estimate]) -> TextTable:
     rows = [
         [name, variable, show(each.design_point[variable], 5), f"{alpha:.3f}"]
@@ -314,6 +361,7 @@ class Evaluation(Displayable):
     Attributes:
         variables, responses: Their values, by name.
         limit_states: The value g of each limit-state function. g <= 0 is failure.
+        evidence: In a study with `[evidence]`, each observation's expression under its conditions.
         warnings: Reasons to take care with this result.
 
     Example:
@@ -324,6 +372,7 @@ class Evaluation(Displayable):
     variables: dict[str, float]
     responses: dict[str, float]
     limit_states: dict[str, float]
+    evidence: dict[str, float] | None = None
     warnings: list[str] = field(default_factory=list)
 
     def _tables(self) -> list[TextTable]:
@@ -338,6 +387,7 @@ class Evaluation(Displayable):
             listing("Variables", "variable", self.variables),
             listing("Responses", "response", self.responses),
             TextTable("Limit states", ["limit state", "g", "state"], states),
+            listing("What would have been seen", "observation", self.evidence or {}),
         ]
         return [table for table in tables if table.rows]
 

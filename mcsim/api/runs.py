@@ -134,7 +134,7 @@ def evaluate(
     from mcsim.evaluation import evaluation_at, point
 
     with monitor_for(progress) as monitor:
-        problem = prepare(subject, monitor)
+        problem = prepare(subject, monitor, updating=True)
         x = point(problem, at, seed, trial)
         if plot is not None:
             with default_style():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
+from mcsim.observed_problem import ObservedProblem
 from mcsim.study.methods import METHODS
 
 _DESCENT_STEPS = 6
@@ -43,6 +44,10 @@ def expected_effort(job: Job, method: str) -> Effort:
 
     problem = job.problem
     sizes = [Margin(job, name).size for name in problem.limit_states]
+    if isinstance(problem, ObservedProblem) and METHODS[method].updates:
+        # The count; for `auto` also the updated sample, and each pf before and after.
+        samples = 2 + 2 * len(sizes) if method == "auto" else 1
+        return Effort(job.trials * samples * problem.calls_per_trial, samples)
     if METHODS[method].family == "counting":
         return Effort(job.trials, 1)
     if method == "surrogate" or (method == "auto" and problem.model.is_slow):

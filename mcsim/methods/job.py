@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from mcsim.arrays import Floats
 from mcsim.errors import TrialError, WorkerError
+from mcsim.evidence_summary import EvidenceSummary
 from mcsim.methods.series import Series
 from mcsim.monitor import SILENT, Monitor
 from mcsim.problem import Problem
@@ -84,5 +85,6 @@ class Outcome:
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     # Trials for the model's audit, as (visible rows, n).
     notable: Floats | None = None
+    evidence: EvidenceSummary | None = None
     earlier_seconds: float = 0.0
     stopped_by: BaseException | None = None  # Ctrl-C or an error, if the outcome is only a part.

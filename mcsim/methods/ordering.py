@@ -40,7 +40,7 @@ def order_systems(problem: Problem, outcome: Outcome) -> None:
             missed = _is_clearly_under(estimates[outer], estimates[inner])
             note = _move(outcome, outer, inner, "raised to that of {}, with which it always fails")
             if missed:
-                _withdraw_trust(estimates[outer])
+                withdraw_trust(estimates[outer])
                 outcome.warnings.append(f"{outer}: {note} It may be higher still.")
 
 
@@ -81,11 +81,12 @@ def _move(outcome: Outcome, name: str, to: str, how: str) -> str:
         other, ci95=interval, failures=own.failures, details=details
     )
     if details.get("trusted") is False:
-        _withdraw_trust(outcome.limit_states[name])
+        withdraw_trust(outcome.limit_states[name])
     return note
 
 
-def _withdraw_trust(estimate: Estimate) -> None:
+def withdraw_trust(estimate: Estimate) -> None:
+    """Mark an estimate as one whose interval cannot be relied on."""
     estimate.details["trusted"] = False
     if estimate.details.get("confirmed"):
         estimate.details["confirmed"] = False

@@ -23,12 +23,12 @@ def exact_interval(failures: int, trials: int) -> tuple[float, float]:
     if failures > safe:  # Doubles are too coarse near 1 to check a root there.
         low, high = exact_interval(safe, trials)
         return 1 - high, 1 - low
-    low = _beta_quantile(failures, safe + 1, 0.025) if failures else 0.0
-    high = _beta_quantile(failures + 1, safe, 0.975) if safe else 1.0
+    low = beta_quantile(failures, safe + 1, 0.025) if failures else 0.0
+    high = beta_quantile(failures + 1, safe, 0.975) if safe else 1.0
     return low, high
 
 
-def _beta_quantile(a: int, b: int, share: float) -> float:
+def beta_quantile(a: float, b: float, share: float) -> float:
     """SciPy's inverse, checked: it is far out for some a and b, such as 1,000 and 1e9."""
 
     def excess(x: float) -> float:

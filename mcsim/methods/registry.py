@@ -5,7 +5,7 @@ from collections.abc import Callable
 from mcsim.methods.job import Job, Outcome
 
 
-def load_method(name: str) -> Callable[[Job], Outcome]:
+def load_method(name: str, with_evidence: bool = False) -> Callable[[Job], Outcome]:
     """Import only the method that is used, since some load large parts of SciPy."""
     match name:
         case "monte-carlo":
@@ -26,6 +26,8 @@ def load_method(name: str) -> Callable[[Job], Outcome]:
             from mcsim.methods.first_order.form import sorm as method
         case "fosm":
             from mcsim.methods.first_order.fosm import fosm as method
+        case "auto" if with_evidence:
+            from mcsim.methods.updating.auto import auto_with_evidence as method
         case "auto":
             from mcsim.methods.rare_events.auto import auto as method
     return method

@@ -14,6 +14,7 @@ from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import reliability_index
+from mcsim.observed_problem import ObservedProblem
 from mcsim.problem import Problem
 from mcsim.results import Estimate, ResponseSummary, estimate_from_dict
 from mcsim.store.rows import Rows
@@ -155,6 +156,8 @@ def remember(job: Job, name: str, finding: Finding) -> Finding:
 
 def _key(job: Job, name: str) -> str:
     key = f"{name} {job.analysis.model_dump_json()}"
+    if isinstance(job.problem, ObservedProblem):
+        return f"{key} updated"
     # The first release did not search each branch.
     return f"{key} by branches" if job.problem.systems.has_branches(name) else key
 

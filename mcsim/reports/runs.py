@@ -8,6 +8,7 @@ from mcsim import results
 from mcsim.commands.crosscheck.verdicts import Crosscheck
 from mcsim.reports.answers import asked_first, likeliest_first, opening
 from mcsim.reports.document import Document, Plot, ReportSection
+from mcsim.reports.evidence import evidence_in_words, evidence_section
 from mcsim.reports.plots.convergence import convergence_plot
 from mcsim.reports.plots.distributions import margins_plot, response_plots
 from mcsim.reports.plots.failures import (
@@ -53,6 +54,7 @@ def run_report(source: ReportSource, result: Result) -> Document:
     )
     sections = [
         ReportSection("Failure probabilities", *_tables(source, title, estimates), overview),
+        evidence_section(source, result.method, result.evidence, estimates),
         structure,
     ]
     evidence += [
@@ -70,6 +72,7 @@ def run_report(source: ReportSource, result: Result) -> Document:
         ),
     ]
     answer, meaning = opening(estimates, source.own_limit_states, source.glossary)
+    answer += evidence_in_words(source, estimates)
     return Document(answer, result.warnings, sections, evidence, meaning)
 
 
@@ -108,11 +111,13 @@ def crosscheck_report(source: ReportSource, result: Crosscheck) -> Document:
     compared = result._tables()[0]
     sections = [
         ReportSection("FORM against simulation", targets, compared, comparison, table),
+        evidence_section(source, result.method, result.evidence, simulated),
         structure,
     ]
     on_pf, meaning = opening(simulated, source.own_limit_states, source.glossary)
     on_form = [*result._findings_on_given(), *findings]
     answer = " ".join([on_pf, *on_form] if targets.rows else [*on_form, on_pf])
+    answer += evidence_in_words(source, simulated)
     return Document(answer, result.warnings, sections, evidence, meaning)
 
 

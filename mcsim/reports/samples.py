@@ -31,37 +31,46 @@ class Samples:
         self.method, self.weighted = method, method in WEIGHTED
         self.variables = list(source.marginals)
         self._responses = list(source.manifest["result"].get("responses", {}))
-        self._states = list(estimates)
+        self.limit_states = list(estimates)
         if source.study:
             self._responses = source.study.definitions.responses
-            self._states = source.study.definitions.limit_states
+            self.limit_states = source.study.definitions.limit_states
         self._rare = source.table("rare_failures")
+        # Under evidence, trials are drawn again by their weights, and so become a plain sample.
+        self.updated = any(each.prior for each in estimates.values())
 
     def trials(self, state: str, variables: list[str], most: int = FIRST_TRIALS) -> Sample | None:
         """The first trials that were drawn for a limit state, in order."""
-        return self._read("trials", state, variables, most)
+        if not self.updated:
+            return self._read("trials", state, variables, most)
+        if table := self._source.table("updated_trials"):
+            return _evened(self._sample(table, state, variables, weighted=True), most)
+        return _evened(self._read("trials", state, variables, FIRST_TRIALS), most)
 
     def failures(self, state: str) -> Sample | None:
         """A limit state's first failing trials, with every variable."""
         if rare := rows_where(self._rare, "limit state", state):
             first = {name: column[:_MOST_FAILURES] for name, column in rare.items()}
-            return self._sample(first, state, self.variables, weighted=True)
+            sample = self._sample(first, state, self.variables, weighted=True)
+            return _evened(sample, _MOST_FAILURES) if self.updated else sample
         # Past its quota, a failure is stored only if another limit state fails too: a biased set.
-        most = min(_MOST_FAILURES, FAILURES_IN_ALL // len(self._states))
-        return self._read("failures", state, self.variables, most)
+        most = min(_MOST_FAILURES, FAILURES_IN_ALL // len(self.limit_states))
+        counted = self._read("failures", state, self.variables, most)
+        return _evened(counted, most) if self.updated else counted
 
     def _column_names(self, state: str, variables: list[str], weighted: bool) -> list[str]:
-        names = column_names(self.variables, self._responses, self._states, weighted)
+        names = column_names(self.variables, self._responses, self.limit_states, weighted)
         own = dict(zip(self.variables, names[2 if weighted else 1 :], strict=False))
-        g = names[self._states.index(state) - len(self._states)]
+        g = names[self.limit_states.index(state) - len(self.limit_states)]
         return [*(own[name] for name in variables), g, *(["weight"] if weighted else [])]
 
     def _read(self, kind: str, state: str, variables: list[str], most: int) -> Sample | None:
-        if self.method in FIRST_ORDER or state not in self._states:
+        if self.method in FIRST_ORDER or state not in self.limit_states:
             return None
         if self._estimates[state].details.get("method") == "surrogate":
             return None  # Its calls were chosen, and are no sample.
-        names = self._column_names(state, variables, self.weighted)
+        weighted = self.weighted or self.updated
+        names = self._column_names(state, variables, weighted)
         wanted = ds.scalar(True)
         if kind == "failures":
             # Not ~(g > 0): Parquet's statistics ignore NaN, and would skip its whole file.
@@ -77,7 +86,7 @@ class Samples:
             dataset = stored.failures() if kind == "failures" else stored.trials()
             table = dataset.head(most, columns=names, filter=wanted)
             if table.num_rows:
-                return self._sample(as_columns(table), state, variables, self.weighted)
+                return self._sample(as_columns(table), state, variables, weighted)
         return None
 
     def _sample(self, columns: Columns, state: str, variables: list[str], weighted: bool) -> Sample:
@@ -85,3 +94,14 @@ class Samples:
         g = columns[names[len(variables)]]
         values = {name: columns[column] for name, column in zip(variables, names, strict=False)}
         return Sample(values, g, columns["weight"] if weighted else np.ones(len(g)))
+
+
+def _evened(sample: Sample | None, most: int) -> Sample | None:
+    """As many equally weighted trials as the sample is worth, by systematic resampling."""
+    if sample is None or not sample.weights.any():
+        return None
+    weights = sample.weights / sample.weights.max()
+    count = min(int(weights.sum() ** 2 / (weights @ weights)), most)
+    chosen = np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())
+    values = {name: each[chosen] for name, each in sample.values.items()}
+    return Sample(values, sample.g[chosen], np.ones(count))

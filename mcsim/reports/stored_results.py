@@ -14,6 +14,7 @@ from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError
+from mcsim.evidence_summary import evidence_from_dict
 from mcsim.results import estimate_from_dict, from_dict, outputs_from_dict, result_from_dict
 from mcsim.store.manifest import MANIFEST
 
@@ -55,11 +56,20 @@ def _crosscheck(data: Mapping[str, Any]) -> Crosscheck:
     for name, each in data["limit_states"].items():
         estimates = {key: estimate_from_dict(each[key]) for key in ("form", "sorm", "simulation")}
         verdicts[name] = from_dict(Verdict, each, **estimates)
-    return from_dict(Crosscheck, data, limit_states=verdicts)
+    evidence = evidence_from_dict(data.get("evidence"))
+    return from_dict(Crosscheck, data, limit_states=verdicts, evidence=evidence)
 
 
 def _sweep(data: Mapping[str, Any]) -> Sweep:
-    designs = [from_dict(Design, each, **outputs_from_dict(each)) for each in data["designs"]]
+    designs = [
+        from_dict(
+            Design,
+            each,
+            **outputs_from_dict(each),
+            evidence=evidence_from_dict(each.get("evidence")),
+        )
+        for each in data["designs"]
+    ]
     return from_dict(Sweep, data, designs=designs)
 
 

@@ -54,7 +54,8 @@ def structure_plot(
     from mcsim.engine import prepare
 
     try:
-        problem = prepare(source.study.with_values(design or {}), source.monitor)
+        study = source.study.with_values(design or {})
+        problem = prepare(study.without_evidence(), source.monitor)
         groups = [np.array([each[name] for name in problem.variables]) for each in failing]
         groups = [group for group in groups if group.size]
         some = [group[:, : max(_MOST_FAILING // len(groups), 1)] for group in groups]
@@ -62,7 +63,8 @@ def structure_plot(
     except McsimError as error:
         source.warnings.append(f"The structure is not drawn: {error}")
         return None
-    caption = f"{which}, with every variable at its mean."
+    caption = f"{which}, with every variable at its mean"
+    caption += " before the evidence." if study.observations else "."
     return None if figure is None else Plot("structure", figure, caption)
 
 

@@ -8,6 +8,7 @@ from mcsim.commands.common.design_study import Design
 from mcsim.commands.sweep.sweep import Sweep
 from mcsim.reports.answers import meanings, target_in_words
 from mcsim.reports.document import Document, ReportSection
+from mcsim.reports.evidence import evidence_in_words, observations_table
 from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves_plot, numbers
 from mcsim.reports.source import ReportSource
 from mcsim.reports.structure import structure_plot
@@ -70,6 +71,7 @@ def sweep_report(source: ReportSource, result: Sweep) -> Document:
             contours_plot("response-contours", designs, some, "Means of the responses"),
         ),
         ReportSection("Every design", remark, *(each for each in tables if each not in verdicts)),
+        ReportSection("The evidence", observations_table(source)),
         ReportSection("The structure", structure_plot(source, design=ran[0].design, which=first)),
     ]
     extremes = _extremes(rows, designs, asked or order)
@@ -83,7 +85,9 @@ def sweep_report(source: ReportSource, result: Sweep) -> Document:
             else ""
         )
         opening = f"{_count(rows)}{only} {extremes}"
-    return Document(opening.strip(), result.warnings, sections, meaning=meaning)
+    return Document(
+        opening.strip() + evidence_in_words(source), result.warnings, sections, meaning=meaning
+    )
 
 
 def _tables(result: Sweep, states: list[str], responses: list[str]) -> list[TextTable]:

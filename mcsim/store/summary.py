@@ -9,6 +9,7 @@ from mcsim.store.folder import Folder
 
 def estimate_record(estimate: Estimate) -> dict[str, Any]:
     low, high = estimate.ci95 or (None, None)
+    before = estimate_record(estimate.prior) if estimate.prior else {}
     return {
         "pf": estimate.pf,
         "beta": estimate.beta,
@@ -16,6 +17,7 @@ def estimate_record(estimate: Estimate) -> dict[str, Any]:
         "ci95_high": high,
         "cov": estimate.cov,
         "failures": estimate.failures,
+        **{f"prior_{key}": value for key, value in before.items()},
     }
 
 

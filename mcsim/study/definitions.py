@@ -70,6 +70,10 @@ class Definitions:
             steps[row] = [*collapsed, _MARGIN_AFTER_COLLAPSE, *steps[row], Op.WHERE]
         return steps
 
+    def resolve(self, text: str) -> tuple[Step | tuple[int], ...]:
+        """The steps of a further expression over the columns, with (row,) for each name."""
+        return tuple((self._row_of(s),) if isinstance(s, str) else s for s in parse(text))
+
     def variables_behind(self, row: int) -> set[str]:
         """The variables on which a column can depend."""
         return self._sources[row]

@@ -13,14 +13,17 @@ class Method(NamedTuple):
     settings: tuple[str, ...] = ()  # The keys of [analysis] that it uses, besides the seed.
     extends: bool = False  # A stored run can take more trials without starting again.
     searches: bool = False  # It looks for failure, and so could miss a way of failing.
+    updates: bool = False  # It honours [evidence]. Any other method refuses such a study.
 
 
 _FIXED_SAMPLE, _STOPPING = ("trials", "keep"), ("trials", "target_cov", "keep")
 
 METHODS = {
-    "monte-carlo": Method("Monte Carlo simulation", "counting", _STOPPING, extends=True),
-    "sobol": Method("Sobol' sampling", "counting", _FIXED_SAMPLE),
-    "latin-hypercube": Method("Latin hypercube sampling", "counting", _FIXED_SAMPLE),
+    "monte-carlo": Method(
+        "Monte Carlo simulation", "counting", _STOPPING, extends=True, updates=True
+    ),
+    "sobol": Method("Sobol' sampling", "counting", _FIXED_SAMPLE, updates=True),
+    "latin-hypercube": Method("Latin hypercube sampling", "counting", _FIXED_SAMPLE, updates=True),
     "importance": Method("importance sampling", "rare events", _STOPPING, searches=True),
     "subset": Method("subset simulation", "rare events", _STOPPING, searches=True),
     "surrogate": Method("a surrogate model", "surrogate", ("trials", "target_cov"), searches=True),
@@ -28,7 +31,12 @@ METHODS = {
     "sorm": Method("SORM", "first order", searches=True),
     "fosm": Method("FOSM", "first order"),
     "auto": Method(
-        "an automatic choice of methods", "auto", _STOPPING, extends=True, searches=True
+        "an automatic choice of methods",
+        "auto",
+        _STOPPING,
+        extends=True,
+        searches=True,
+        updates=True,
     ),
 }
 

@@ -1,5 +1,6 @@
 """A whole study, checked before any trial."""
 
+import copy
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ from mcsim.study.angles import angle_warnings
 from mcsim.study.changes import changed, full_path, with_frozen_stated
 from mcsim.study.definitions import Definitions, check_name
 from mcsim.study.design_tables import DesignTables
+from mcsim.study.evidence import EvidenceTable, evidence_warnings, observations_of
 from mcsim.study.examples import bundled_paths
 from mcsim.study.model_inputs import ModelInputs
 from mcsim.variables.hazard_file import with_file_read
@@ -40,6 +42,7 @@ class StudyTables(DesignTables):
     model: dict[str, Any]
     variables: dict[str, Variable] = Field(default={}, max_length=limits.VARIABLES)
     correlation: Correlation = Correlation()
+    evidence: dict[str, EvidenceTable] = Field(default={}, max_length=limits.EXPRESSIONS)
     analysis: Analysis = Analysis()
 
     about: ClassVar = {
@@ -50,6 +53,7 @@ class StudyTables(DesignTables):
             "", "The random variables and constants, by name.", dict[str, float | Variable]
         ),
         "correlation": About("", "Correlations between the variables."),
+        "evidence": About("", "What has been seen of the structure: survivals and readings."),
         "analysis": About("", "How the probabilities are found, and what they must meet."),
     }
 
@@ -95,6 +99,10 @@ class CheckedStudy:
             self.inputs = ModelInputs(self.spec, self.joint)
             self.definitions = Definitions(self.spec, list(self.variables))
             self._check_result_names()
+            self.observations = observations_of(
+                document.evidence, self.spec, self.definitions, self.joint, self.inputs
+            )
+        self.warnings += evidence_warnings(document.evidence, self.definitions)
         self.warnings += [*self.joint.warnings, *self._input_warnings(document.variables)]
 
     @contextmanager
@@ -116,6 +124,21 @@ class CheckedStudy:
     def full_path(self, path: str) -> str:
         """The dotted path that a constant's bare name stands for, or else the path itself."""
         return full_path(self.data, path, StudyTables.model_fields)
+
+    def without_evidence(self) -> "CheckedStudy":
+        """A copy whose trials are those before the evidence. It is for `Problem` alone."""
+        prior = copy.copy(self)
+        prior.observations = []
+        return prior
+
+    def refuse_evidence(self) -> None:
+        """For all that cannot honour evidence, since none may ignore it."""
+        if self.observations:
+            message = (
+                "this command cannot take evidence into account, as run, crosscheck and sweep do. "
+                "To work without it, remove the tables, or add --set 'evidence={}'."
+            )
+            raise InputError(message, "evidence", self.file)
 
     def input_files(self) -> dict[str, str]:
         """The name of each file that the study refers to, by its key.
@@ -184,6 +207,7 @@ class CheckedStudy:
 
     def _input_warnings(self, declared: dict[str, Variable]) -> Iterator[str]:
         used = self.definitions.model_reads | self.definitions.variables_read
+        used = used.union(*(each.variables for each in self.observations))
         for name, variable in declared.items():
             if name not in used:
                 yield f"variables.{name}: nothing uses this variable. Use it or remove it."

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim import results
+from mcsim.evidence_summary import EvidenceSummary, evidence_from_dict
 from mcsim.results import Displayable, Estimate, ResponseSummary, Serialisable, TextTable
 
 _MOST_ROWS = 200
@@ -47,6 +48,7 @@ class Design(Serialisable):
         name: Its name in the list of designs, or None.
         limit_states: The `Estimate` of each limit state; empty after an error.
         responses: The `ResponseSummary` of each response; empty after an error.
+        evidence: Its `EvidenceSummary`, if the study has evidence. Else None.
         trials: Its model evaluations.
         warnings: The warnings of its own run.
         error: Why it has no result, or None.
@@ -56,6 +58,7 @@ class Design(Serialisable):
     name: str | None = None
     limit_states: dict[str, Estimate] = field(default_factory=dict)
     responses: dict[str, ResponseSummary] = field(default_factory=dict)
+    evidence: EvidenceSummary | None = None
     trials: int = 0
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
@@ -71,6 +74,7 @@ def design_from(
         design=design,
         name=name,
         **results.outputs_from_dict(outcome),
+        evidence=evidence_from_dict(outcome.get("evidence")),
         trials=outcome["trials"],
         warnings=outcome["warnings"],
     )
@@ -81,6 +85,8 @@ def wide_record(design: Design) -> dict[str, Any]:
     record: dict[str, Any] = {"error": design.error}
     for name, estimate in design.limit_states.items():
         record |= {f"pf_{name}": estimate.pf, f"beta_{name}": estimate.beta}
+        if estimate.prior:
+            record[f"prior_pf_{name}"] = estimate.prior.pf
     return record | {f"mean_{name}": each.mean for name, each in design.responses.items()}
 
 

@@ -16,7 +16,9 @@ from mcsim.study.study import CheckedStudy
 
 NAME = "name"
 _REMARK = re.compile(r"#.*|notes?|remarks?|comments?|備考", re.IGNORECASE | re.DOTALL)
-_PATH = re.compile(r"(model|variables|correlation|analysis)(\.[^.\s,;|(\[]+)+", re.IGNORECASE)
+_PATH = re.compile(
+    r"(model|variables|correlation|evidence|analysis)(\.[^.\s,;|(\[]+)+", re.IGNORECASE
+)
 _LABEL = re.compile(
     r"(site|design|case|location)([ _]?(name|id|no\.?))?|id|no\.?|label"
     r"|(地点|ケース)名?|名称|名前|番号",

@@ -67,12 +67,17 @@ class Runner:
         workers: Workers,
         monitor: Monitor,
         folder: Folder | None,
+        updating: bool = False,
     ) -> None:
+        """A study with evidence is refused, unless the command is `updating` (see `prepare`)."""
+        if not updating:
+            study.refuse_evidence()
         if folder:
             folder.begin(command, study, values)
         study = keeping_calls(study.with_values(values), folder)
+        engine.check_method(study)
         self.study = without_settings(study)
-        self.problem = engine.prepare(self.study, monitor)
+        self.problem = engine.prepare(self.study, monitor, updating=updating)
         if command != "sensitivity":  # It has no designs, and makes its own forecast.
             job = Job(self.problem, study.analysis, workers, monitor)
             announce(job, [method_name(study.analysis)], each=" for each design")

@@ -18,6 +18,7 @@ from mcsim.methods.forecast import announce
 from mcsim.methods.job import Job
 from mcsim.methods.separately import combine
 from mcsim.monitor import Monitor
+from mcsim.observed_problem import ObservedProblem
 from mcsim.problem import Problem
 from mcsim.results import Estimate, estimate_from_dict
 from mcsim.store.calls import keeping_calls
@@ -30,6 +31,10 @@ from mcsim.study.target import with_targets
 from mcsim.workers import Workers
 
 _JUST_ACROSS = 1.001
+_FORM_IS_PRIOR = (
+    "evidence: FORM and SORM cannot take it into account, so theirs are the pfs before it. Each "
+    "verdict compares them, or a given beta, with the simulated pf after it."
+)
 
 
 def run_crosscheck(
@@ -51,11 +56,12 @@ def run_crosscheck(
     if folder:
         folder.begin("crosscheck", study, values, {"betas": betas, "factor": factor})
     study = keeping_calls(study.with_values(values), folder)
-    problem = engine.prepare(study, monitor)
+    engine.check_method(study)
+    problem = engine.prepare(study, monitor, updating=True)
     announce(Job(problem, study.analysis, workers, monitor), ["sorm", values["analysis.method"]])
-    second_order = engine.analyse(
-        study.with_values({"analysis.method": "sorm"}), workers, monitor, None, problem
-    )
+    for_sorm = study.with_values({"analysis.method": "sorm"}).without_evidence()
+    prior = problem.prior if isinstance(problem, ObservedProblem) else problem
+    second_order = engine.analyse(for_sorm, workers, monitor, None, prior)
     if not second_order.complete:
         raise KeyboardInterrupt
     first_order = {
@@ -87,8 +93,11 @@ def run_crosscheck(
         )
     of_form = (text.replace(f" {CHECK_IT}", "") for text in second_order.warnings)
     warnings = dict.fromkeys([*simulated.warnings, *of_form])
+    if study.observations:
+        warnings[_FORM_IS_PRIOR] = None
     result = Crosscheck(
         limit_states=verdicts,
+        evidence=simulated.evidence,
         factor=factor,
         method=simulated.method,
         trials=simulated.trials,

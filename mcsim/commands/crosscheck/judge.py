@@ -15,6 +15,13 @@ def explain(
 ) -> str:
     if verdict == "form-failed" or form.pf is None:
         return form.details["note"]
+    if prior := simulation.prior:
+        before = explain(judge(form.pf, prior, factor), form, sorm, prior, factor)
+        return (
+            f"FORM ignores the evidence, which takes the simulated pf from "
+            f"{show_probability(prior.pf)} to {show_probability(simulation.pf)}. "
+            f"Before it: {before}"
+        )
     if verdict == "agrees":
         return f"FORM is within a factor of {factor:g} of the simulation."
     if verdict == "inconclusive":

@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 
 from mcsim import results
 from mcsim.commands.common.verdict import judge
+from mcsim.evidence_summary import EvidenceSummary
 from mcsim.results import Estimate, Target, TextTable, show, show_interval, show_probability
 
 _ON_GIVEN = {
@@ -64,6 +65,7 @@ class Crosscheck(results.Displayable):
 
     Attributes:
         limit_states: The `Verdict` on each.
+        evidence: The simulation's `EvidenceSummary`, if the study has evidence. Else None.
         factor: FORM agrees if its pf is within this factor of the simulation's whole interval.
         method, trials, seed: Those of the simulation.
         seconds: The time of FORM, SORM and the simulation together.
@@ -73,6 +75,7 @@ class Crosscheck(results.Displayable):
     """
 
     limit_states: dict[str, Verdict]
+    evidence: EvidenceSummary | None = None
     factor: float
     method: str
     trials: int

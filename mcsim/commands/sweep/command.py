@@ -15,6 +15,7 @@ from mcsim.commands.sweep.sweep import Sweep
 from mcsim.errors import InputError
 from mcsim.inputs.ranges import Values, check_design_count, describe, grid
 from mcsim.monitor import Monitor
+from mcsim.observed_problem import problem_of
 from mcsim.results import Estimate
 from mcsim.store.folder import Folder
 from mcsim.store.summary import estimate_record, response_record
@@ -34,7 +35,7 @@ def run_sweep(
     notices: list[str] = []
     rows = list_designs(study, notices)
     values = engine.analysis_values(study, overrides, folder)
-    runner = Runner("sweep", study, values, workers, monitor, folder)
+    runner = Runner("sweep", study, values, workers, monitor, folder, updating=True)
     monitor.stage("Sweep", len(rows), "designs")
     outcomes: list[dict[str, Any]] = []
     with runner.until_interrupted(lambda: bool(outcomes)):
@@ -75,7 +76,8 @@ def judge_sweep(study: CheckedStudy, result: Sweep, folder: Folder | None) -> No
 
 
 def run_design(study: CheckedStudy, workers: Workers, design: Values) -> dict[str, Any]:
-    return analyse(study.with_values(design), workers).to_dict()
+    variant = study.with_values(design)
+    return analyse(variant, workers, problem_of(variant)).to_dict()
 
 
 def list_designs(study: CheckedStudy, warnings: list[str]) -> list[Row]:

@@ -19,6 +19,10 @@ def _verdict(estimate: Estimate | None) -> str:
     return estimate.target["verdict"] if estimate and estimate.target else "-"
 
 
+def _prior(estimate: Estimate | None) -> str:
+    return show_probability(estimate.prior.pf) if estimate and estimate.prior else "-"
+
+
 @dataclass(kw_only=True)
 class Sweep(DesignStudy):
     """The result of `sweep`.
@@ -54,12 +58,18 @@ class Sweep(DesignStudy):
             name: [_verdict(each.limit_states.get(name)) for each in self.designs]
             for name in _names(each.limit_states for each in self.designs)
         }
+        priors = {
+            f"pf {name}": [_prior(each.limit_states.get(name)) for each in self.designs]
+            for name in _names(each.limit_states for each in self.designs)
+        }
+        given = ", given the evidence" if any(each.evidence for each in self.designs) else ""
         failed = {"error": [each.error or "-" for each in self.designs]}
         return [
             *self._side_by_side(
-                f"Sweep of {len(self.designs):,} designs: {self._effort()}", states
+                f"Sweep of {len(self.designs):,} designs{given}: {self._effort()}", states
             ),
             *self._side_by_side(f"Against the target{self._targets()}", verdicts),
+            *self._side_by_side("Before the evidence", priors),
             *self._side_by_side("Means of the responses", means),
             *self._side_by_side("Designs without a result", failed, only_filled=True),
         ]

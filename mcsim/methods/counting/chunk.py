@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Floats, Integers
+from mcsim.arrays import Booleans, Floats, Integers
 from mcsim.methods.counting.histogram import Outliers, count_outliers
 from mcsim.methods.series import Series
 from mcsim.problem import Block, Problem
 from mcsim.store.rows import EncodedRows, Keeper, Keeping, Rows
-from mcsim.variables.layout import aligned_zeros
+from mcsim.variables.layout import aligned_zeros, padded_zeros
 from mcsim.variables.streams import Streams
 from mcsim_kernels import tally as kernel
 from mcsim_kernels.pinned import Pinned
@@ -24,6 +24,17 @@ _SPARE_OUTLIERS = 2**15  # Room for each response, beyond a block's worth.
 class Source(Protocol):
     def fill(self, first: int, count: int, out: Floats) -> None:
         """Write the normal values of trials `first` onward to a padded (axes, count) array."""
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A source whose (axes, n) normal values, from trial `first` on, are at hand."""
+
+    first: int
+    u: Floats
+
+    def fill(self, first: int, count: int, out: Floats) -> None:
+        out[:, :count] = self.u[:, first - self.first :][:, :count]
 
 
 class _Memory(NamedTuple):
@@ -203,6 +214,18 @@ def run_chunks(
     chunks = [workspace.run_chunk(first, size) for first, size in ranges]
     workspace.release()
     return chunks
+
+
+def replay(problem: Problem, source: Source, first: int, count: int) -> Floats:
+    """Some of a source's trials, as (trial rows, count)."""
+    u = padded_zeros(len(problem.axes), count + 1)
+    source.fill(first - first % 2, count + first % 2, u)
+    return problem.at_normal(u[:, first % 2 :][:, :count], first=first)
+
+
+def first_wanted(failed: Booleans, wanted: Integers) -> Booleans:
+    """Which trials hold the first wanted[k] failures in row k of (limit states, trials)."""
+    return np.asarray((failed & (failed.cumsum(axis=1) <= wanted[:, None])).any(axis=0))
 
 
 def warm_up(problem: Problem) -> None:

@@ -6,7 +6,7 @@ The kernel counts in an array of bins that spans what the pilot leads it to expe
 outliers, whose bins are as fine but are kept only if occupied.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ _KEYS_PER_RESPONSE = 2 * kernel.FROM_ZERO
 class Bins(NamedTuple):
     """One response's occupied bins, rising."""
 
-    counts: Integers
+    counts: NDArray[Any]  # Whole numbers, unless the trials are weighted.
     lower: Floats
     upper: Floats
 

@@ -5,16 +5,21 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcsim.errors import InputError
 from mcsim.interrupts import uninterrupted
-from mcsim.methods.counting.chunk import Sampling, run_chunks
+from mcsim.methods.counting.chunk import Source
 from mcsim.methods.counting.tally import Tally, chunk_groups, chunk_size
 from mcsim.methods.job import STOPS, Job, Outcome
-from mcsim.methods.probability import FEW_FAILURES, counting_cov
+from mcsim.methods.probability import FEW_FAILURES
+from mcsim.observed_problem import ObservedProblem
+from mcsim.results import Estimate
 from mcsim.store.sink import FIRST_TRIALS
 from mcsim.variables.streams import Streams
+
+if TYPE_CHECKING:
+    from mcsim.methods.counting.weighted_tally import WeightedTally
 
 # A user's function may return something unusable in any trial, however late.
 LATE_FAULTS = (*STOPS, InputError)
@@ -45,21 +50,34 @@ def monte_carlo(job: Job) -> Outcome:
 
 
 def few_failures_warning(outcome: Outcome) -> list[str]:
-    few = [
-        name for name, each in outcome.limit_states.items() if (each.failures or 0) < FEW_FAILURES
-    ]
+    estimates = outcome.limit_states
+    few = [name for name, each in estimates.items() if effective_failures(each) < FEW_FAILURES]
+    weighted = any("effective_failures" in each.details for each in estimates.values())
+    trials = "trials that fit the evidence" if weighted else "trials"
     text = (
-        f"Fewer than {FEW_FAILURES} trials failed in {', '.join(few)}: trust the interval, "
+        f"Fewer than {FEW_FAILURES} {trials} failed in {', '.join(few)}: trust the interval, "
         "not the pf. Raise --trials, or use --method auto."
     )
     return [text] if few else []
 
 
-def imprecise(tally: Tally, target_cov: float) -> list[int]:
+def effective_failures(estimate: Estimate) -> float:
+    """The failures that were counted; or, under evidence, as many as they are worth."""
+    return estimate.details.get("effective_failures", estimate.failures or 0)
+
+
+def new_tally(job: Job, source: Source, planned: int) -> "Tally | WeightedTally":
+    """The tally that suits the job: a weighted one under evidence."""
+    if not isinstance(job.problem, ObservedProblem):
+        return Tally(job, source, planned)
+    from mcsim.methods.counting.weighted_tally import WeightedTally  # Late: few studies need it.
+
+    return WeightedTally(job, source, planned)
+
+
+def imprecise(tally: "Tally | WeightedTally", target_cov: float) -> list[int]:
     """The limit states whose estimate is not yet as precise as the target."""
-    # A run of nothing but failures has a cov of 0 from the start: count one safe trial with it.
-    covs = (counting_cov(n, max(tally.trials, n + 1)) for n in tally.sums.failures.tolist())
-    return [k for k, cov in enumerate(covs) if cov is None or cov > target_cov]
+    return [k for k, cov in enumerate(tally.covs()) if cov is None or cov > target_cov]
 
 
 class Counter:
@@ -67,7 +85,7 @@ class Counter:
 
     def __init__(self, job: Job, planned: int) -> None:
         self._job, self._planned = job, planned
-        self.tally = Tally(job, Streams(job.analysis.seed, job.problem.axes), planned)
+        self.tally: Any = new_tally(job, Streams(job.analysis.seed, job.problem.axes), planned)
         self._earlier_seconds = 0.0
         job.sink.restore(self._restore)
         self._started = self._saved_at = time.perf_counter()
@@ -77,7 +95,7 @@ class Counter:
         self.tally.restore(state)
         self._earlier_seconds = float(state["seconds"])
 
-    def count(self, enough: Callable[[Tally], bool]) -> Outcome:
+    def count(self, enough: Callable[[Any], bool]) -> Outcome:
         """Go on to the planned number of trials, or until a chunk leaves the tally `enough`."""
         job, tally, stop = self._job, self.tally, self._planned
         if tally.trials > stop:
@@ -97,7 +115,7 @@ class Counter:
         outcome.earlier_seconds, outcome.stopped_by = self._earlier_seconds, stopped_by
         return outcome
 
-    def _run(self, sampling: Sampling, enough: Callable[[Tally], bool]) -> None:
+    def _run(self, sampling: Any, enough: Callable[[Any], bool]) -> None:
         job, tally, stop = self._job, self.tally, self._planned
         if tally.trials and enough(tally):
             return
@@ -108,7 +126,7 @@ class Counter:
         singly = keeps_all or not job.problem.model.releases_gil
         groups = chunk_groups(job.problem, tally.trials, stop, job.workers.jobs, singly)
         tasks = ((ranges, tally.failures_wanted()) for ranges in groups)
-        results = job.spread(run_chunks, sampling, tasks, stop - tally.trials, heavy)
+        results = job.spread(tally.run_chunks, sampling, tasks, stop - tally.trials, heavy)
         whole = True
         try:
             with closing(results):

@@ -20,8 +20,7 @@ from scipy.stats import qmc
 from mcsim.arrays import Floats, Integers
 from mcsim.interrupts import uninterrupted
 from mcsim.methods.counting import monte_carlo
-from mcsim.methods.counting.chunk import Chunk, Sampling, run_chunks
-from mcsim.methods.counting.tally import Tally
+from mcsim.methods.counting.chunk import Drawn
 from mcsim.methods.job import Job, Outcome
 from mcsim.problem import power_of_two_below
 from mcsim.results import Estimate
@@ -81,18 +80,10 @@ class _Repeats:
             repeat += 1
 
 
-@dataclass(frozen=True)
-class _Drawn:
-    first: int
-    u: Floats
-
-    def fill(self, first: int, count: int, out: Floats) -> None:
-        out[:, :count] = self.u[:, first - self.first :][:, :count]
-
-
-def _run_repeat(shared: tuple[Sampling, _Repeats], repeat: int, wanted: Integers) -> Chunk:
-    sampling, repeats = shared
-    drawn = _Drawn(repeats.start(repeat), repeats.normals(repeat))
+def _run_repeat(shared: tuple[Any, Any, _Repeats], repeat: int, wanted: Integers) -> Any:
+    """One repeat as a chunk. `shared` starts with a tally's `run_chunks` and its sampling."""
+    run_chunks, sampling, repeats = shared
+    drawn = Drawn(repeats.start(repeat), repeats.normals(repeat))
     return run_chunks(replace(sampling, source=drawn), [(drawn.first, drawn.u.shape[1])], wanted)[0]
 
 
@@ -102,7 +93,7 @@ def _estimate(job: Job, design: Design) -> Outcome:
     count = min(max(_LEAST_REPEATS, -(-trials // largest)), trials)
     order = np.argsort(np.argsort(problem.axes))
     repeats = _Repeats(design, job.analysis.seed, order, trials, count)
-    tally = Tally(job, repeats, trials)
+    tally: Any = monte_carlo.new_tally(job, repeats, trials)
     shares: list[Floats] = []  # Of failing trials, in each finished repeat.
 
     def restore(state: dict[str, Any]) -> None:
@@ -123,13 +114,14 @@ def _estimate(job: Job, design: Design) -> Outcome:
     job.monitor.stage(job.analysis.method or "", left)
     tasks = ((repeat, tally.failures_wanted()) for repeat in range(restored, count))
     heavy = job.sink.keep > FIRST_TRIALS
+    shared = tally.run_chunks, sampling, repeats
     stopped_by, saved_at = None, time.perf_counter()
     try:
-        with closing(job.spread(_run_repeat, (sampling, repeats), tasks, left, heavy)) as chunks:
+        with closing(job.spread(_run_repeat, shared, tasks, left, heavy)) as chunks:
             for chunk in chunks:
                 with uninterrupted():
                     tally.add(chunk)
-                    shares.append(chunk.sums.failures / chunk.size)
+                    shares.append(tally.shares_of(chunk))
                 if time.perf_counter() > saved_at + monte_carlo.SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.perf_counter()
@@ -142,18 +134,20 @@ def _estimate(job: Job, design: Design) -> Outcome:
             save()
     outcome = tally.outcome()
     outcome.stopped_by = stopped_by
-    for name, own in zip(problem.limit_states, np.transpose(shares), strict=True):
-        outcome.limit_states[name] = _from_repeats(outcome.limit_states[name], own, tally.trials)
+    size = outcome.evidence.effective_sample_size if outcome.evidence else tally.trials
+    pfs = tally.pfs_of_repeats(np.array(shares))
+    for name, own in zip(problem.limit_states, pfs.T, strict=True):
+        outcome.limit_states[name] = _from_repeats(outcome.limit_states[name], own, size)
     outcome.warnings += monte_carlo.few_failures_warning(outcome)
     del outcome.tables["convergence"]  # Its binomial intervals would not be this method's.
     return outcome
 
 
-def _from_repeats(counted: Estimate, shares: Floats, trials: int) -> Estimate:
+def _from_repeats(counted: Estimate, shares: Floats, trials: float) -> Estimate:
     """Student's interval over the repeats. The wider, binomial one stays for few events."""
     counted.details["repeats"] = len(shares)
-    pf, failures = counted.pf or 0.0, counted.failures or 0
-    if min(failures, trials - failures) < _ENOUGH_TO_COMPARE or len(shares) < 2:
+    pf, failures = counted.pf or 0.0, monte_carlo.effective_failures(counted)
+    if min(failures, round(trials * (1 - pf))) < _ENOUGH_TO_COMPARE or len(shares) < 2:
         return counted
     # Repeats that agree to the last count still cannot resolve less than a count or two.
     error = max(float(shares.std(ddof=1)) / math.sqrt(len(shares)), 1.5 / trials)

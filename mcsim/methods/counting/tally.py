@@ -14,28 +14,29 @@ from mcsim.methods.counting.chunk import (
     Chunk,
     Sampling,
     Source,
+    first_wanted,
     nearest_to_failure,
     new_histograms,
     new_sums,
+    replay,
     run_chunks,
     tally_plan,
 )
 from mcsim.methods.counting.heavy_tails import heavy_tail_warnings, largest_in_bins
 from mcsim.methods.counting.histogram import Bins, Outliers, Scale
 from mcsim.methods.job import Job, Outcome
-from mcsim.methods.probability import counted
+from mcsim.methods.probability import counted, counting_cov
 from mcsim.problem import Problem, power_of_two_below
 from mcsim.results import ResponseSummary
 from mcsim.store.rows import Rows
-from mcsim.variables.layout import padded_zeros
 from mcsim_kernels import tally as kernel
 
 _PILOT_TRIALS = 1024
-_ORDINARY_AUDITED = 4
+ORDINARY_AUDITED = 4
 _CHUNK_SECONDS, _TASK_SECONDS = 0.1, 0.2
 _CHUNK_VALUES = 2**25  # With --keep all a chunk is one file, which a cluster sends whole.
 _FAILURES_TO_NAME_A_CAUSE = 10
-_QUANTILES = (0.05, 0.5, 0.95)
+QUANTILES = (0.05, 0.5, 0.95)
 
 
 def chunk_size(problem: Problem, first: int) -> int:
@@ -68,7 +69,14 @@ def chunk_groups(
         yield group
 
 
+def pilot_size(problem: Problem, trials: int) -> int:
+    """How many of the planned `trials` are run beforehand, to scale the histograms."""
+    return min(trials, _PILOT_TRIALS, chunk_size(problem, 0))
+
+
 class Tally:
+    run_chunks = staticmethod(run_chunks)
+
     def __init__(self, job: Job, source: Source, trials: int) -> None:
         """`trials` is how many are planned, which bounds the pilot that scales the histograms."""
         self._problem = problem = job.problem
@@ -78,28 +86,34 @@ class Tally:
         self._outliers = Outliers()
         self._nearest = np.empty((problem.layout.visible_rows, 0))
         self._history: list[list[int]] = []  # Rows of (trials, failures of each limit state).
-        pilot = min(trials, _PILOT_TRIALS, chunk_size(problem, 0))
         needed = problem.responses or problem.model.audited
-        self._pilot = self._replay(0, pilot if needed else 0)
+        self._pilot = replay(problem, source, 0, pilot_size(problem, trials) if needed else 0)
         rows = slice(problem.layout.first_response, problem.layout.first_limit_state)
         self._scales = [Scale(values) for values in self._pilot[rows]]
         plan = tally_plan(problem, [scale.kernel_row() for scale in self._scales])
         self._binned = job.series is None
         self.sampling = Sampling(problem, source, plan._replace(binned=self._binned), job.series)
 
-    def _replay(self, first: int, count: int) -> Floats:
-        u = padded_zeros(len(self._problem.axes), count + 1)
-        self._source.fill(first - first % 2, count + first % 2, u)
-        return self._problem.at_normal(u[:, first % 2 :][:, :count], first=first)
+    def covs(self) -> list[float | None]:
+        """Each limit state's coefficient of variation, by which to decide whether to stop."""
+        # A run of nothing but failures has a cov of 0 from the start: count one safe trial with it.
+        return [counting_cov(n, max(self.trials, n + 1)) for n in self.sums.failures.tolist()]
+
+    @staticmethod
+    def shares_of(chunk: Chunk) -> Floats:
+        """What `pfs_of_repeats` needs of a chunk: its share of failures."""
+        return chunk.sums.failures / chunk.size
+
+    @staticmethod
+    def pfs_of_repeats(shares: Floats) -> Floats:
+        return shares
 
     def failures_wanted(self) -> Integers:
         return np.maximum(self._sink.failure_quota - self.sums.failures, 0)
 
     def add(self, chunk: Chunk) -> None:
         """Merge the next chunk, and pass its rows to the sink."""
-        failures = chunk.failures and first_failures(
-            self._problem, chunk.failures, self.failures_wanted()
-        )
+        failures = chunk.failures and first_failures(chunk.failures, self.failures_wanted())
         self._sink.add(chunk.kept, failures)
         self._merge(chunk)
 
@@ -187,16 +201,17 @@ class Tally:
         )
         for output in np.flatnonzero(sums.undefined).tolist():
             row, trial = problem.layout.first_response + output, int(sums.first_undefined[output])
-            count, example = int(sums.undefined[output]), self._replay(trial, 1)[:, 0]
+            count = int(sums.undefined[output])
+            example = replay(problem, self._source, trial, 1)[:, 0]
             outcome.warnings.append(
                 notices.undefined_warning(problem, row, count, self.trials, example, trial)
             )
             if row >= problem.layout.first_limit_state:
                 name = problem.limit_states[row - problem.layout.first_limit_state]
                 outcome.limit_states[name].details["undefined"] = count
-        ordinary = self._pilot[: problem.layout.visible_rows, :_ORDINARY_AUDITED]
+        ordinary = self._pilot[: problem.layout.visible_rows, :ORDINARY_AUDITED]
         outcome.notable = np.hstack([self._nearest, ordinary])
-        outcome.tables = {"histograms": _histogram_table(bins), "convergence": self._convergence()}
+        outcome.tables = {"histograms": histogram_table(bins), "convergence": self._convergence()}
         return outcome
 
     def _bins(self, k: int) -> Bins:
@@ -219,7 +234,7 @@ class Tally:
         )
         if bins is None:
             return summary
-        quantiles: dict[str, float | None] = {str(p): scale.quantile(p, bins) for p in _QUANTILES}
+        quantiles: dict[str, float | None] = {str(p): scale.quantile(p, bins) for p in QUANTILES}
         return replace(summary, quantiles=quantiles, min=least, max=greatest)
 
     def _convergence(self) -> dict[str, Any]:
@@ -233,7 +248,7 @@ class Tally:
         }
 
 
-def _histogram_table(bins: dict[str, Bins]) -> dict[str, Any]:
+def histogram_table(bins: dict[str, Bins]) -> dict[str, Any]:
     if not bins:
         return {}
     counts, lower, upper = map(np.concatenate, zip(*bins.values(), strict=True))
@@ -241,7 +256,6 @@ def _histogram_table(bins: dict[str, Bins]) -> dict[str, Any]:
     return {"response": names, "lower": lower, "upper": upper, "count": counts}
 
 
-def first_failures(problem: Problem, rows: Rows, wanted: Integers) -> Rows:
+def first_failures(rows: Rows, wanted: Integers) -> Rows:
     """The rows that hold the first wanted[k] failures of each limit state k."""
-    failed = ~(rows.values[problem.layout.first_limit_state :] > 0)
-    return rows.take((failed & (failed.cumsum(axis=1) <= wanted[:, None])).any(axis=0))
+    return rows.take(first_wanted(~(rows.values[-len(wanted) :] > 0), wanted))

@@ -15,7 +15,7 @@ from mcsim.methods.rare_events.weighted import HIDDEN_BRANCHES, OUT_OF_BUDGET
 from mcsim.methods.separately import Finding
 from mcsim.results import Estimate, show_probability
 
-_COUNTING = "monte-carlo"
+COUNTING = "monte-carlo"
 _CONFIRMING_COV, _WITNESS_COV = 0.1, 0.35
 _STANDARD_ERRORS = 3.5  # Two estimates that are farther apart than this disagree.
 
@@ -44,25 +44,26 @@ def confirmed_estimate(
     wanted = max(target, _CONFIRMING_COV) if precise else target
     second = subset.find(margin.renewed(job, budget - spent), wanted)
     counting = Finding(count, 0, trusted=(count.failures or 0) >= FEW_FAILURES)
-    findings = {"importance": first, "subset": second, _COUNTING: counting}
-    chosen = _judge(name, findings, hidden, budget, target)
+    findings = {"importance": first, "subset": second, COUNTING: counting}
+    chosen = judge(name, findings, hidden, budget, target)
     return replace(chosen, evaluations=spent + second.evaluations)
 
 
 def _choose(findings: dict[str, Finding]) -> tuple[str, bool]:
     """The method whose estimate is reported, and whether it overrules a more precise one."""
     # A few counted failures are an estimate only if nothing else found any.
-    found = [m for m, each in findings.items() if each.estimate.pf and m != _COUNTING]
-    fit = {m: e for m, e in findings.items() if m != _COUNTING or e.trusted or not found}
+    found = [m for m, each in findings.items() if each.estimate.pf and m != COUNTING]
+    fit = {m: e for m, e in findings.items() if m != COUNTING or e.trusted or not found}
     best = min(fit, key=lambda m: _rank(fit[m]))
     # A method that misses a failure region comes out low, so only a higher estimate overrules.
     higher = [m for m, each in fit.items() if _clearly_above(each.estimate, fit[best].estimate)]
     return max(higher, key=lambda m: fit[m].estimate.pf or 0.0, default=best), bool(higher)
 
 
-def _judge(
+def judge(
     name: str, findings: dict[str, Finding], hidden: bool, budget: int, target: float
 ) -> Finding:
+    """The finding to report of those by each method, with whether the others confirm it."""
     method, overrules = _choose(findings)
     chosen = findings[method]
     result = replace(chosen.estimate, details=dict(chosen.estimate.details))
@@ -75,7 +76,7 @@ def _judge(
         if m not in lower and findings[m].trusted and _cov(each) < _WITNESS_COV
     ]
     # Both rare-event methods follow g downhill, so a hidden branch can escape them alike.
-    is_counted = _COUNTING in witnesses or (method == _COUNTING and bool(witnesses))
+    is_counted = COUNTING in witnesses or (method == COUNTING and bool(witnesses))
     agreed = bool(result.pf and chosen.trusted and witnesses and not contradicted)
     agreed &= is_counted or not overrules
     confirmed = agreed and (is_counted or not hidden)
@@ -87,7 +88,7 @@ def _judge(
         note = f"no method found a failure within the budget of {budget:,} evaluations"
         warnings = [f"{name}: {note}. Only the interval says anything."]
     elif confirmed:
-        witness = _COUNTING if hidden and method != _COUNTING else witnesses[0]
+        witness = COUNTING if hidden and method != COUNTING else witnesses[0]
         note = f"too rare to count precisely; confirmed by {witness} ({told})"
     elif agreed:
         note = f"NOT confirmed, since too few failures were counted ({told})"

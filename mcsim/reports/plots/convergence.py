@@ -66,7 +66,11 @@ def _history(name: str, final: Estimate, counts: Columns, samples: Samples) -> _
         return None
     if final.pf in (0, 1):  # The line would be flat, or off the logarithmic scale.
         return None
-    if rows := rows_where(counts, "limit_state", name):
+    rows = rows_where(counts, "limit_state", name)
+    if samples.updated:
+        interval = np.array([rows["ci95_low"], rows["ci95_high"]]) if rows else None
+        return _History(rows["trials"], np.nan_to_num(rows["pf"]), interval) if rows else None
+    if rows:
         trials, failures = rows["trials"], rows["failures"]
         if len(trials) > 8:
             return _counted(failures, trials)
