@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from mcsim.reports.wording import equation, estimate_in_words, listed, probability
 from mcsim.results import Estimate, pf_of
-from mcsim.study.glossary import Glossary
+from mcsim.study.glossary import NO_WORDS, Glossary
 
 _WORST_FIRST = ("misses", "undecided", "meets")
 
@@ -43,15 +43,17 @@ def opening(
     sentences += [governing(group, kind) for group, kind in groups if group]
     if len(sentences) <= 1 and not judged:
         sentences = [governing(estimates)]
-    meaning = meanings(asked_first(estimates, own)[:1], glossary)
+    first = next(iter(asked_first(estimates, own)), "")
+    is_named = judged or added or any(each.pf for each in estimates.values())
+    meaning = meaning_of(first, glossary) if is_named else ""
     return sentences[0], " ".join([meaning, *sentences[1:]]).strip()
 
 
-def meanings(names: Iterable[str], glossary: Glossary) -> str:
-    """When each of these limit states fails."""
-    known = glossary.limit_states
-    return " ".join(
-        f"{name} fails when {known[name].fails_when}." for name in names if name in known
+def meaning_of(name: str, glossary: Glossary) -> str:
+    """When a limit state fails, if there are words for that."""
+    known = glossary.limit_states.get(name)
+    return (
+        f"{name} fails when {known.fails_when}." if known and known.fails_when != NO_WORDS else ""
     )
 
 

@@ -1,5 +1,6 @@
 """A study's limit states, responses and assumptions in words, for a report or a terminal."""
 
+import re
 from collections.abc import Sequence
 
 from mcsim.results import Bullets, TextTable, without_empty_columns
@@ -30,7 +31,7 @@ def limit_states_table(glossary: Glossary, order: Sequence[str] = ()) -> TextTab
         if name in known
     ]
     note = "A trial fails when g is 0 or less, or is undefined."
-    if any("g_" in row[2] for row in rows):
+    if any(re.search(r"\bg_", row[2]) for row in rows):
         note += " g_NAME is the g of the limit state NAME."
     columns = ["limit state", "fails when", "g", "unit"]
     return without_empty_columns(TextTable("Limit states", columns, rows, (note,)))

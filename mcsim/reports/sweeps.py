@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.commands.common.design_study import Design
 from mcsim.commands.sweep.sweep import Sweep
-from mcsim.reports.answers import meanings, target_in_words
+from mcsim.reports.answers import meaning_of, target_in_words
 from mcsim.reports.document import Document, ReportSection
 from mcsim.reports.evidence import evidence_in_words, observations_table
 from mcsim.reports.plots.designs import Designs, Quantity, contours_plot, curves_plot, numbers
@@ -75,9 +75,10 @@ def sweep_report(source: ReportSource, result: Sweep) -> Document:
         ReportSection("The structure", structure_plot(source, design=ran[0].design, which=first)),
     ]
     extremes = _extremes(rows, designs, asked or order)
-    meaning = meanings(order[:1], source.glossary)
+    # A design may change the limits.
+    meaning = (words := meaning_of(order[0], source.glossary)) and f"In the study as given, {words}"
     if judged:
-        opening, meaning = _on_target(rows, designs), f"{extremes} {meaning}"
+        opening, meaning = _on_target(rows, designs), f"{extremes} {meaning}".strip()
     else:
         only = (
             " What follows is of the added limit states alone."

@@ -1,10 +1,12 @@
 """The `[analysis]` table."""
 
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from mcsim import limits
+from mcsim.errors import InputError
 from mcsim.inputs.schema import About, Table, count_between
 from mcsim.study.design_tables import Betas
 from mcsim.study.methods import METHODS
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     MethodName = str
 else:
     MethodName = Literal[*METHODS]
+
+_LIKE_A_PROBABILITY = 0.1
 
 
 class Analysis(Table):
@@ -32,6 +36,16 @@ class Analysis(Table):
         "keep": About("", "Store the first 100,000 trials, or all."),
         "target_beta": About("", "The reliability index to meet, for all limit states or by name."),
     }
+
+    def _check(self) -> None:
+        given = self.target_beta
+        for beta in given.values() if isinstance(given, dict) else [given or 0.0]:
+            if 0 < beta <= _LIKE_A_PROBABILITY:
+                raise InputError(
+                    f"{beta:g} looks like a probability. For a target pf of {beta:g}, give the "
+                    f"beta {-NormalDist().inv_cdf(beta):.2f}.",
+                    "target_beta",
+                )
 
 
 def method_name(analysis: Analysis, wants_means: bool = False) -> str:

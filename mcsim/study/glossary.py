@@ -14,6 +14,7 @@ from mcsim.study.report_table import ReportSettings
 from mcsim.study.study import CheckedStudy
 
 NOTHING = About("", "")
+NO_WORDS = "g is 0 or less"
 # The keys of a variable that are in its own unit, whatever its distribution.
 _IN_ITS_UNIT = (
     "mean", "std", "median", "mode", "value", "lower", "upper", "characteristic", "location",
@@ -151,7 +152,7 @@ def _in_words(formula: str) -> str:
         tree = ast.parse(formula, mode="eval") if len(formula) <= _LONGEST_PUT_IN_WORDS else None
     except (SyntaxError, ValueError):  # A variable may be named like a keyword of Python.
         tree = None
-    return (tree and _condition(tree.body, formula)) or "g is 0 or less"
+    return (tree and _condition(tree.body, formula)) or NO_WORDS
 
 
 def _condition(node: ast.expr, formula: str, outermost: bool = True) -> str:

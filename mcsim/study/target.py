@@ -62,12 +62,14 @@ def _verdict(estimate: Estimate, beta: float, method: str, warned: bool) -> str:
 def _bounds_from_above(estimate: Estimate, method: str, allowed: float) -> bool:
     """Whether no failure region that the method overlooked could take pf above `allowed`."""
     details = estimate.details
+    # A count that is weighted by evidence is no plain one, and cannot stand in for a search.
+    checks = {} if "prior" in details else details.get("checks", {})
     if details.get("method", method) in COUNTING:
         # Under `auto`, a count is called untrusted if no other method found its failures.
-        return "checks" in details or details.get("trusted") is not False
+        return bool(checks) or details.get("trusted") is not False
     if estimate.pf and details.get("trusted") and not details.get("hidden_branches"):
         return True
-    counted = details.get("checks", {}).get("monte-carlo", {}).get("ci95")
+    counted = checks.get("monte-carlo", {}).get("ci95")
     return bool(counted) and counted[1] <= allowed
 
 

@@ -58,6 +58,7 @@ def test_form_does_not_meet_a_target_that_a_second_design_point_breaks():
         ({"trusted": True, "hidden_branches": True}, "undecided"),
         ({"trusted": False, "checks": {"monte-carlo": {"ci95": [0, 2 * ALLOWED]}}}, "undecided"),
         ({"trusted": False, "checks": {"monte-carlo": {"ci95": [0, ALLOWED / 2]}}}, "meets"),
+        ({"prior": {}, "checks": {"monte-carlo": {"ci95": [0, ALLOWED / 2]}}}, "undecided"),
     ],
 )
 def test_an_estimate_that_may_have_missed_a_region_needs_a_count(details, expected):
@@ -97,6 +98,7 @@ def test_a_table_judges_only_its_own_limit_states_and_the_argument_wins():
     [
         (["--target-beta", "baring=3"], "--target-beta: 'baring' is not a limit state. Did you"),
         (["--target-beta", "high"], "--target-beta:"),
+        (["--target-beta", "1e-3"], "For a target pf of 0.001, give the beta 3.09."),
         (["--target-beta", "nan"], "--target-beta:"),
         (["--set", "analysis.target_beta.baring=3"], "analysis.target_beta.baring: 'baring' is"),
     ],

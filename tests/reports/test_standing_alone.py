@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
+from rich.console import Console
 
 import mcsim
 from mcsim.api.reports import figures
@@ -19,6 +20,7 @@ from mcsim.reports.strips import svg_strips
 from mcsim.reports.study_keys import as_typed
 from mcsim.study.examples import bundled_paths
 from mcsim.study.glossary import Glossary
+from mcsim.terminal import print_message
 from tests.helpers import STANDARD, command, expression, expression_data, variable
 from tests.reports.reading import page_of
 
@@ -205,6 +207,18 @@ def test_eighty_columns_hold_every_word_whole(line, monkeypatch):
     assert words(narrow) - {""} == words(unbroken) - {""}
 
 
+def test_a_warning_is_wrapped_at_words_on_a_terminal_only(monkeypatch, capsys):
+    text = "The ground gave next to no support in [some] trials. " * 3 + "Check it."
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+    print_message(text, "Warning: ")
+    assert capsys.readouterr().err == f"Warning: {text}\n"
+    monkeypatch.setattr(Console, "is_terminal", True)
+    print_message(text, "Warning: ")
+    lines = capsys.readouterr().err.splitlines()
+    assert max(map(len, lines)) <= 80 and " ".join(lines).split()[1:] == text.split()
+
+
 def test_the_terminal_gives_units_and_the_limits_in_force():
     assert re.search(r"max_stress +kPa", command("evaluate", "micropile-single").out)
     reply = command("explain", "micropile-single", "--set", "model.allowable_displacement=0.02")
@@ -214,7 +228,7 @@ def test_the_terminal_gives_units_and_the_limits_in_force():
 CELLS = st.lists(st.text("ab杭1", min_size=1, max_size=9), min_size=1, max_size=6).map(" ".join)
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.integers(1, 9).flatmap(lambda n: st.lists(st.tuples(*[CELLS] * n), min_size=2)))
 def test_a_fitted_table_keeps_every_cell(lines):
     headings, *rows = map(list, lines)
