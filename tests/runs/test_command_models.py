@@ -143,6 +143,16 @@ def test_which_files_stay(keep, names):
     assert {path.name for path in Path("run/logs").glob("*/*")} == names
 
 
+def test_stored_calls_go_with_a_script_and_not_with_a_file_that_it_writes():
+    script, ledger = Path("own.py").absolute(), Path("ledger").absolute()
+    keys = {"command": ["python", "-I", "-S", str(script), str(ledger)], "call_store": "calls"}
+    noting = "import sys\nopen(sys.argv[1], 'a').write('x')\n"
+    for text, calls in ((SUM, 1), (SUM, 1), (SUM.replace("+", "-"), 2)):
+        script.write_text(noting + text)
+        mcsim.evaluate(study_of(**keys))
+        assert len(ledger.read_text()) == calls
+
+
 @pytest.mark.slow
 def test_a_stored_run_goes_on_without_its_originals_and_its_report_runs_nothing():
     count(study_of())

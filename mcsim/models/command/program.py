@@ -19,6 +19,7 @@ from mcsim.models.command.spec import STANDARD_ERROR, STANDARD_OUTPUT, Spec, in_
 from mcsim.models.command.template import TooWide, encoding_of
 
 _FROM_OUTSIDE = [getattr(signal, name, 0) for name in ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")]
+_SCRIPTS = (".py", ".tcl", ".m", ".r", ".jl", ".sh", ".bat", ".ps1")
 _SECONDS_BETWEEN_LOOKS = 0.5  # Windows hears Ctrl-C only between waits.
 
 
@@ -47,7 +48,9 @@ class Program:
     def digests(self) -> list[str]:
         """Those of the program and of any script that is named by its whole path, if not large."""
         found = []
-        for path in map(Path, [self._program, *self.spec.command[1:]]):
+        # Another argument may name a file that the program writes.
+        scripts = [each for each in self.spec.command[1:] if each.lower().endswith(_SCRIPTS)]
+        for path in map(Path, [self._program, *scripts]):
             with suppress(InputError, OSError):
                 if path.is_absolute() and path.is_file():
                     found.append(hashlib.sha256(read_bytes(path)).hexdigest())
