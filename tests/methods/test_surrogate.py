@@ -82,6 +82,13 @@ def test_a_pf_near_one_and_a_g_that_is_constant():
     assert result.limit_states["never"].pf == 0
 
 
+@pytest.mark.slow
+def test_a_variable_is_idle_only_if_it_acts_on_no_limit_state():
+    assert "unconfirmed: v had no effect" in solve(study_of(lambda u, v: 3 - u)).warnings[0]
+    both = study_of(lambda u, v: (3 - u, 3 - v), returns={"limit_states": ["a", "b"]})
+    assert solve(both).warnings == []
+
+
 def test_rounded_output():
     result = solve(study_of(lambda u, v: np.round(3 - 0.6 * u - 0.8 * v, 2) + 0.005))
     assert_right(result, Phi(-3.005))

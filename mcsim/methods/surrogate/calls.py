@@ -14,6 +14,7 @@ class Calls:
         self.u = np.empty((len(problem.axes), 0))
         self.trials = np.empty((problem.layout.trial_rows, 0))
         self.faults: list[TrialError] = []  # Of the calls that gave no result.
+        self.acting: set[int] = set()  # The axes that have had an effect on some limit state.
         self._columns: dict[bytes, int] = {}  # By the variables' values.
 
     @property

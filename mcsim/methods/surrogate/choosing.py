@@ -1,7 +1,5 @@
 """Where to call the model: at the start, to settle doubt, and to look for what is not yet seen."""
 
-import math
-
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
@@ -92,18 +90,6 @@ def probes(
         if candidates.size and share:
             chosen = np.hstack([chosen, _farthest(candidates, np.hstack([called, chosen]), share)])
     return chosen
-
-
-def idle_places(surface: Surface, called: Floats) -> list[int]:
-    """The axes along which the surrogate hardly changes, at any of the calls."""
-    here = surface.margin(called, surface.cut_sets, 0.0)
-    changes = [
-        math.sqrt(
-            np.mean((surface.margin(called + step[:, None], surface.cut_sets, 0.0) - here) ** 2)
-        )
-        for step in np.eye(len(called))
-    ]
-    return [k for k, change in enumerate(changes) if change < 2e-4 * max(changes)]
 
 
 def _directions(size: int, random: np.random.Generator) -> Floats:

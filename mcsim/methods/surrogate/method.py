@@ -60,10 +60,24 @@ def surrogate(job: Job) -> Outcome:
             f"failures. The first: {calls.faults[0]}"
         )
     if not outcome.stopped_by:
+        _warn_of_idle_variables(job, calls, outcome)
         order_systems(problem, outcome)
         outcome.responses = {name: ResponseSummary() for name in problem.responses}
         add_expected_responses(problem, outcome)
     return outcome
+
+
+def _warn_of_idle_variables(job: Job, calls: Calls, outcome: Outcome) -> None:
+    """A variable that acts on no limit state may belong to a branch that no call reached."""
+    for name, estimate in outcome.limit_states.items():
+        idle = [job.problem.axes[k] for k in Margin(job, name).axes if k not in calls.acting]
+        if idle and job.problem.systems.of(name).hidden:
+            estimate.details["hidden_branches"] = True
+            outcome.warnings.append(
+                f"{name}: unconfirmed: {', '.join(idle[:5])}{', ...' if len(idle) > 5 else ''} had "
+                "no effect in any call, so g may have a branch that the surrogate did not find. "
+                "Fix a variable that plays no part, or return each way of failing by itself."
+            )
 
 
 def find(job: Job, name: str, calls: Calls | None = None) -> Finding:
@@ -88,6 +102,7 @@ def find(job: Job, name: str, calls: Calls | None = None) -> Finding:
 
     with so_far_if_stopped(finding):
         learner.run()
+    calls.acting |= {margin.axes[k] for k in learner.surface.acting_places(learner.points)}
     found = finding()
     assert found
     return found

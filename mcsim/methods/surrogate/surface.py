@@ -20,6 +20,7 @@ _LEAST_VALUES = 4
 _GROWTH_BEFORE_REFITTING = 1.12
 _ERRORS_REMEMBERED, _MOST_WIDENING = 16, 3.0
 _DOUBT_OF_UNDEFINED = 0.08
+_IDLE = 2e-4  # Of the greatest effect of any variable.
 
 
 class Prediction(NamedTuple):
@@ -85,6 +86,14 @@ class _Branch:
             return self.process.mean(self._inputs(points)) / self.process.spread
         mean, std, _ = self.predict(points)
         return (mean - caution * std) / self.process.spread
+
+    def acting_places(self, points: Floats) -> list[int]:
+        """The axes along which it changes, at any of the points."""
+        here, steps = self.margin(points, 0.0), np.eye(len(points))[self._places]
+        changes = [abs(self.margin(points + step[:, None], 0.0) - here).mean() for step in steps]
+        return [
+            k for k, each in zip(self._places, changes, strict=True) if each > _IDLE * max(changes)
+        ]
 
     def covariance(self, points: Floats) -> tuple[Floats, float]:
         assert self.process
@@ -165,6 +174,9 @@ class Surface:
         """A function that falls towards the failure of any of these cut sets."""
         caution *= self.widening
         return _join(cut_sets, lambda k: self._branches[k].margin(points, caution))
+
+    def acting_places(self, points: Floats) -> set[int]:
+        return {place for branch in self._branches for place in branch.acting_places(points)}
 
     def covariance(self, points: Floats, branch: int) -> tuple[Floats, float]:
         """That of one branch's predictions, and the variance of its noise."""

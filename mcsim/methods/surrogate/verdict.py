@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from mcsim.methods.probability import reliability_index
-from mcsim.methods.surrogate import choosing
 from mcsim.methods.surrogate.learner import NEGLIGIBLE, Learner
 from mcsim.methods.surrogate.population import Sample
 from mcsim.methods.surrogate.surface import SURE
@@ -45,13 +44,6 @@ def conclude(learner: Learner, sample: Sample) -> tuple[Estimate, list[str]]:
         warnings.append(
             f"{subject} is below {NEGLIGIBLE:g}, so no calls were spent on its digits. Only the "
             "interval says anything."
-        )
-    if learner.surface.hides_branches and (idle := _idle(learner)):
-        estimate.details["hidden_branches"] = True
-        warnings.append(
-            f"unconfirmed: {', '.join(idle[:5])}{', ...' if len(idle) > 5 else ''} had no effect "
-            "in any call, so g may have a branch that the surrogate did not find. Return each way "
-            "of failing as a limit state of its own."
         )
     return estimate, warnings
 
@@ -115,9 +107,3 @@ def _flagged(learner: Learner) -> Iterator[str]:
             (trials[watch.row] < watch.low) | (trials[watch.row] > watch.high)
         ):
             yield f"in {count} of {len(learner.near)} calls near failure, {watch.reason}."
-
-
-def _idle(learner: Learner) -> list[str]:
-    margin = learner.margin
-    places = choosing.idle_places(learner.surface, learner.points)
-    return [margin.problem.axes[margin.axes[place]] for place in places]
