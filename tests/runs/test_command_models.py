@@ -124,6 +124,13 @@ def test_a_call_that_fails_is_retried_logged_and_never_safe(cause):
     assert result.limit_states["g"].pf == 1 and "undefined" in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize("method", ["form", "fosm", "surrogate"])
+def test_a_program_that_never_works_is_called_once(method):
+    with pytest.raises(mcsim.McsimError, match="wrote no 'Sum'"):
+        count(study_of("pass", retries=0), method=method, trials=None)
+    assert len(list(Path("run/logs").iterdir())) == 1
+
+
 def test_a_passing_fault_is_overcome_by_a_retry():
     mark = str(Path("tried").absolute())
     script = f"import os\nif not os.path.exists({mark!r}):\n    open({mark!r}, 'w')\n    1 / 0\n"

@@ -24,6 +24,8 @@ def fitted_search(margin: Margin, known: Search | None = None) -> Search:
         start = replace(start, points=list(start.points), resolution=resolution)
         return search_frugally(margin, start) if model.is_slow else search(margin, known=start)
 
+    if margin.problem.calls:  # A model that does not work at all must show it in one call.
+        margin.searchable(np.zeros((margin.size, 1)))
     first = _resolution_at(margin, np.zeros(margin.size))
     found = search_with(first)
     # A solver may be exact under ordinary loads, and iterate only near failure.

@@ -43,7 +43,7 @@ class Calls:
         try:
             return margin.evaluate(u)
         except TrialError as fault:
-            if not (probing and u.any()) or isinstance(fault, MisfitError):
+            if not probing or isinstance(fault, MisfitError):
                 raise
             if u.shape[1] == 1:
                 self.faults.append(fault)

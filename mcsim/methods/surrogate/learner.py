@@ -93,7 +93,8 @@ class Learner:
         random = generator(margin.job.analysis.seed, "surrogate")
         count = int(min(first_calls(margin.size), max(margin.budget // 2, 5)))
         points = choosing.first_points(margin.size, count, random)
-        self._call(points, probing=True)
+        self._call(points[:, :1], probing=False)  # A model that does not work shows it at once.
+        self._call(points[:, 1:], probing=True)
         known = margin.job.known_failures.get(margin.name)
         if known is not None:
             self._call(known[margin.axes], probing=True)

@@ -31,7 +31,7 @@ def expected_effort(job: Job, sizes: Iterable[int]) -> tuple[int, float]:
         fixed = first_calls(size) + probe_calls(size, hides_branches=True)
         own = min(fixed + 12 + size**2, budget(job, size))
         calls += own
-        batches += 2 + max(own - fixed, 0) / batch_size(job.problem.model)
+        batches += 3 + max(own - fixed, 0) / batch_size(job.problem.model)
     return calls, batches
 
 

@@ -19,6 +19,7 @@ from mcsim.models.command.spec import STANDARD_ERROR, STANDARD_OUTPUT, Spec, in_
 from mcsim.models.command.template import TooWide, encoding_of
 
 _FROM_OUTSIDE = [getattr(signal, name, 0) for name in ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP")]
+_CTRL_C_ON_WINDOWS = 0xC000013A
 _SCRIPTS = (".py", ".tcl", ".m", ".r", ".jl", ".sh", ".bat", ".ps1")
 _SECONDS_BETWEEN_LOOKS = 0.5  # Windows hears Ctrl-C only between waits.
 
@@ -66,6 +67,8 @@ class Program:
             raise NotRun(f"could not be started ({error})") from None
         if status < 0 and -status in _FROM_OUTSIDE:
             raise NotRun(f"was ended from outside ({signal.Signals(-status).name})")
+        if status == _CTRL_C_ON_WINDOWS:
+            raise NotRun("was ended by Ctrl-C")
         if status not in self.spec.exit_codes:
             last = _read(folder, STANDARD_ERROR).strip().splitlines()[-1:]
             words = f", after writing '{last[0][:200]}'" if last else ""
