@@ -54,7 +54,8 @@ def styled(axes: Axes) -> Axes:
 def name_panel(axes: Axes, name: str) -> None:
     place = axes.get_subplotspec()
     width = 69 // (place.get_topmost_subplotspec().get_geometry()[1] if place else 1)
-    axes.set_title(shortened(name, width), loc="left", fontsize=SMALL + 1)
+    is_long = shortened(name, width * 6 // 7) != name
+    axes.set_title(shortened(name, width), loc="left", fontsize=SMALL + (-0.5 if is_long else 1))
 
 
 def name_rows(axes: Axes, names: Sequence[str], width: int = 26) -> None:

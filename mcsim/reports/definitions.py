@@ -9,8 +9,8 @@ from mcsim.study.study import CheckedStudy
 
 LONGEST_CELL = 2000  # Characters. An expression or a log may have a hundred thousand.
 _OF_EVERY_ANALYSIS = [
-    "The variables have exactly the distributions stated. The model's own error counts only "
-    "where a variable stands for it.",
+    "The variables have exactly the distributions stated, before any evidence. The model's own "
+    "error counts only where a variable stands for it.",
     "Each pf is for the period that the loads' distributions describe, such as a year or a life.",
 ]
 _COPULA = "Correlated variables are joined by a Gaussian copula."
