@@ -172,11 +172,12 @@ def test_auto_chooses_it_counts_real_calls_and_resumes_with_the_same_digits():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "verdict"),
-    [(lambda u, v: 3 - u + 0.1 * v, "agrees"), (lambda u, v: 3 - u * v, "form-unsafe")],
+    [(lambda u, v: 3 - u + 0.1 * v, "agrees"), (lambda u, v: 9 - u * u + 0.1 * v, "form-unsafe")],
 )
 def test_the_cross_check_of_a_slow_model(function, verdict):
     check = mcsim.crosscheck(study_of(function, seconds_per_trial=60), jobs=1)
     assert check.limit_states["g"].verdict == verdict and check.trials < 60
+    assert ("probably another" in check.limit_states["g"].explanation) == (verdict != "agrees")
 
 
 @pytest.mark.slow

@@ -88,6 +88,8 @@ def _causes(unsafe: bool, form: Estimate, sorm: Estimate, simulation: Estimate) 
         causes.append(f"The limit surface curves {side}: SORM gives {show_probability(sorm.pf)}.")
     if simulation.details.get("undefined"):
         causes.append("Some trials have no value (NaN), and count as failures.")
+    if not causes and unsafe and form.details.get("frugal"):
+        causes.append("FORM looked for one design point only, and there is probably another.")
     if not causes and unsafe:
         causes.append(
             "Failure also occurs away from the design point, as at a jump, kink or bend in g."

@@ -116,6 +116,9 @@ class Crosscheck(results.Displayable):
                     )
         notes[:0] = self._findings_on_given()
         title = f"FORM against {self.method} ({self.trials:,} trials)"
+        used = {each.simulation.details.get("method") for each in self.limit_states.values()}
+        if used == {"surrogate"}:
+            title = f"FORM against the surrogate ({self.trials:,} calls)"
         title += f", to a factor of {self.factor:g}"
         columns = [
             "limit state",

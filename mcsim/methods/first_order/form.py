@@ -64,6 +64,8 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
     regions = linearised_regions(found)
     if sum(len(each.distances) for each in regions) > 1:
         details["system"] = joint_estimate(regions, found.sign)
+    if margin.problem.model.is_slow:
+        details["frugal"] = True
     if points[0].blur:
         details["noise"] = {"beta_std": points[0].blur, "step": points[0].resolution.step}
     if note := "; ".join(_notes(nearest["pf"], details)):
