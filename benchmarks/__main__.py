@@ -50,13 +50,15 @@ def main():
         os.environ.pop(name, None)
     install_peers()
     check_opensees()
-    from benchmarks import accuracy, pile_bridge_accuracy, stages, systems, waiting
+    from benchmarks import accuracy, assessment, pile_bridge_accuracy, stages, systems, waiting
     from benchmarks.harness import report
 
     modules = (importlib.import_module(f"benchmarks.{name}") for name in _SPEED)
     fast_enough = report([each for module in modules for each in module.run()])
     print()
     waiting.main()
+    print()
+    fast_enough &= assessment.main()
     print()
     stages.main()
     print()

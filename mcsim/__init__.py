@@ -7,6 +7,7 @@ from mcsim.api.bench import bench, compare_benchmarks
 from mcsim.api.crosschecks import crosscheck
 from mcsim.api.designs import calibrate, optimize, sensitivity, sweep
 from mcsim.api.fits import fit
+from mcsim.api.fragilities import fragility
 from mcsim.api.reports import figures, report
 from mcsim.api.runs import evaluate, run
 from mcsim.api.stored import StoredResult, open_result
@@ -16,6 +17,7 @@ from mcsim.commands.calibrate.calibration import Calibration
 from mcsim.commands.common.design_study import Design
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.commands.fit.fits import Fit
+from mcsim.commands.fragility.curves import Fragility, FragilityCurve
 from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.query.answer import Query
 from mcsim.commands.sensitivity.indices import Sensitivity
@@ -35,6 +37,8 @@ __all__ = [
     "Evaluation",
     "EvidenceSummary",
     "Fit",
+    "Fragility",
+    "FragilityCurve",
     "InputError",
     "Interrupted",
     "McsimError",
@@ -56,6 +60,7 @@ __all__ = [
     "examples",
     "figures",
     "fit",
+    "fragility",
     "load_study",
     "open_result",
     "optimize",

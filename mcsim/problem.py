@@ -1,8 +1,9 @@
 """A study made ready to run: normal values in, responses and limit states out."""
 
+import copy
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -40,15 +41,11 @@ class Problem:
 
     def __init__(self, study: CheckedStudy, monitor: Monitor = SILENT) -> None:
         study.refuse_evidence()  # So that no command can ignore it. See `ObservedProblem`.
-        self.joint, self.definitions = study.joint, study.definitions
+        self.definitions = study.definitions
         self.variables, self.axes = list(study.variables), study.joint.random
         self.responses = study.definitions.responses
         self.limit_states = study.definitions.limit_states
-        self.systems = Systems(
-            study.spec, study.definitions, study.joint.marginals, study.inputs.have_branches
-        )
         self.layout = Layout(self.variables, self.responses, self.limit_states)
-        self.transform = Transform(study.joint)
         inputs = InputPrograms(study.inputs.expressions, study.joint, self.layout)
         joint = joint_with(study.inputs.expressions, study.joint)
         with study.named_in_errors():
@@ -63,22 +60,38 @@ class Problem:
         steps = inputs.after(built_in) | study.definitions.steps_to_run()
         # The `prelude` runs before the model, and the `program` after it.
         self.prelude, self.program = inputs.before, compile_program(steps, self.layout)
-        self.watches = [*_clip_watches(study, joint, self.layout), *self.model.watches]
         values = len(self.axes) + self.layout.trial_rows
         # Within the pipeline a small block costs no call from Python (see `Workspace`).
         self.cached_block_size = max(power_of_two_below(_CACHED_VALUES / values), TILE)
         self.block_size = max(power_of_two_below(_BLOCK_VALUES / values), TILE)
         if self.layout.trial_rows == len(self.variables) + len(programs):  # All expressions.
             self.block_size = self.cached_block_size
+        self._take_distributions(study, joint)
+        work = values + (len(self.prelude) + len(self.program)) / 8
+        self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
+        # By size. A search calls `at_normal` thousands of times; a thread takes its block out.
+        self._spare_blocks: dict[int, Block] = {}
+
+    def _take_distributions(self, study: CheckedStudy, joint: Joint) -> None:
+        """`joint` is the study's, with the expressions that are inputs."""
+        self.joint = study.joint
+        self.systems = Systems(
+            study.spec, study.definitions, study.joint.marginals, study.inputs.have_branches
+        )
+        self.transform = Transform(study.joint)
+        self.watches = [*_clip_watches(study, joint, self.layout), *self.model.watches]
         used = self.layout.variables_used | study.definitions.variables_read
         self.idle_axes = self.transform.idle_axes([name in used for name in self.variables])
         # Sharing rows with the normal values leaves more of the cache free. Idle axes would have
         # the others mapped twice.
         self.maps_in_place = self.transform.keeps_rows and not self.idle_axes.any()
-        work = values + (len(self.prelude) + len(self.program)) / 8
-        self.seconds_per_trial = self.model.seconds_per_trial + _SECONDS_PER_VALUE * work
-        # By size. A search calls `at_normal` thousands of times; a thread takes its block out.
-        self._spare_blocks: dict[int, Block] = {}
+
+    def redrawn(self, study: CheckedStudy) -> Self:
+        """This prepared model, for a study in which the same variables have other distributions."""
+        assert study.joint.random == self.axes
+        other = copy.copy(self)
+        other._take_distributions(study, joint_with(study.inputs.expressions, study.joint))
+        return other
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_spare_blocks": {}}

@@ -75,7 +75,7 @@ def sweep(
     subject = checked(study)
     if vary or designs is not None:
         subject = subject.with_values({"sweep": None})
-    subject = _with_settings(
+    subject = with_settings(
         subject, "sweep", vary=_listed(vary), designs=_rows(designs), sheet=sheet
     )
     overrides = check_overrides(
@@ -135,7 +135,7 @@ def optimize(
         path: ":".join(map(str, plain_copy(each))) if isinstance(each, tuple) else each
         for path, each in (vary or {}).items()
     }
-    subject = _with_settings(
+    subject = with_settings(
         checked(study),
         "optimize",
         vary=_listed(spans),
@@ -204,7 +204,7 @@ def calibrate(
     subject = checked(study)
     if sites is not None:
         subject = subject.with_values({"calibration.sheet": None})  # It was another file's.
-    subject = _with_settings(
+    subject = with_settings(
         subject,
         "calibration",
         solve=solve,
@@ -267,7 +267,7 @@ def sensitivity(
     subject = checked(study)
     if responses is not None or limit_states is not None:
         subject = subject.with_values({"sensitivity": None})
-    subject = _with_settings(subject, "sensitivity", responses=responses, limit_states=limit_states)
+    subject = with_settings(subject, "sensitivity", responses=responses, limit_states=limit_states)
     overrides = check_overrides(method=method, trials=trials, seed=seed)
     from mcsim.commands.sensitivity.command import run_sensitivity
 
@@ -293,7 +293,7 @@ def _rows(rows: Rows | None) -> Any:
 _FLAGS = {"target_beta": "--beta", "responses": "--response", "limit_states": "--limit-state"}
 
 
-def _with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedStudy:
+def with_settings(study: CheckedStudy, table: str, **settings: Any) -> CheckedStudy:
     """Arguments go into the study, so that a result folder's copy of it repeats the analysis."""
     given = plain_copy(settings)
     for key, value in given.items():

@@ -8,6 +8,7 @@ from mcsim.reports.bench import bench_report
 from mcsim.reports.calibrations import calibration_report
 from mcsim.reports.document import Document, ReportSection
 from mcsim.reports.fits import fit_report
+from mcsim.reports.fragilities import fragility_report
 from mcsim.reports.lettering import letter
 from mcsim.reports.optima import optimum_report
 from mcsim.reports.runs import crosscheck_report, run_report
@@ -34,6 +35,7 @@ _KINDS: dict[str, tuple[str, Callable[..., Document]]] = {
     "calibrate": ("Calibration of partial factors", calibration_report),
     "sensitivity": ("Sensitivity analysis", sensitivity_report),
     "fit": ("Distributions fitted to tests", fit_report),
+    "fragility": ("Fragility and risk", fragility_report),
     "bench": ("Benchmark", bench_report),
 }
 

@@ -15,6 +15,7 @@ COMMAND_TABLES = {
     "optimize": "optimize",
     "calibrate": "calibration",
     "sensitivity": "sensitivity",
+    "fragility": "fragility",
 }
 _SHOWN_APART = ("format", "title", "report", "analysis", "variables", "correlation", "model")
 _CORRELATED = {

@@ -10,6 +10,7 @@ from mcsim.commands.calibrate.calibration import Calibration
 from mcsim.commands.common.design_study import Design
 from mcsim.commands.crosscheck.verdicts import Crosscheck, Verdict
 from mcsim.commands.fit.fits import Fit
+from mcsim.commands.fragility.curves import fragility_from_dict
 from mcsim.commands.optimize.optimum import Optimum
 from mcsim.commands.sensitivity.indices import Sensitivity
 from mcsim.commands.sweep.sweep import Sweep
@@ -86,5 +87,6 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "calibrate": lambda data: from_dict(Calibration, data),
     "sensitivity": lambda data: from_dict(Sensitivity, data),
     "fit": lambda data: from_dict(Fit, data),
+    "fragility": fragility_from_dict,
     "bench": lambda data: from_dict(Benchmark, data),
 }

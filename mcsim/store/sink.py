@@ -40,7 +40,10 @@ class Sink:
         """Hand `take` the state last saved by an earlier run, if there is one."""
 
     def start(self, first: int, trials: int) -> Keeping:
-        """About `trials` rows are coming from trial `first` on, in place of any stored there."""
+        """About `trials` rows are coming from trial `first` on, in place of any stored there.
+
+        A method whose rows are chosen and not drawn, such as design points, gives 0 for both.
+        """
         return Keeping()
 
     def remember(self, key: str, arrays: Mapping[str, Any]) -> None:
@@ -65,6 +68,7 @@ class FolderSink(Sink):
         # Rows, each with their `_samples`.
         self._pending: dict[str, list[tuple[Rows, Any]]] = {"trials": [], "failures": []}
         self._stale_from: int | None = None
+        self._is_sample = True
         names = [*columns, *self._flags.failed, *self._flags.sample_of]
         folder.warnings += readers.column_warnings(names)
 
@@ -81,9 +85,9 @@ class FolderSink(Sink):
 
     def _samples(self, kind: str, rows: Rows) -> Booleans | None:
         """The (limit states, n) samples that rows belong to; None for plain trials."""
-        if self.sampled is not None:
+        if self.sampled is not None or not self._is_sample:
             members = np.zeros((len(self._failed), len(rows.trials)), dtype=bool)
-            members[self.sampled] = True
+            members[self.sampled] = self._is_sample
             return members
         if kind == "trials":
             return None
@@ -93,10 +97,10 @@ class FolderSink(Sink):
         self._failed += failed.sum(axis=1)
         return failed & (counts <= self.failure_quota)
 
-    def with_flags(self, rare_failures: dict[str, Any]) -> dict[str, Any]:
-        """The table of `auto`'s weighted failures, with a flag for each failure in a row."""
-        margins = np.array([rare_failures[name] for name in self._columns[-len(self._failed) :]])
-        return rare_failures | self._flags.columns(margins)
+    def with_flags(self, table: dict[str, Any]) -> dict[str, Any]:
+        """A method's own table of trials, with a flag for each failure in a row."""
+        margins = np.array([table[name] for name in self._columns[-len(self._failed) :]])
+        return table | self._flags.columns(margins)
 
     def _flush(self, kind: str) -> None:
         if self._pending[kind]:
@@ -157,6 +161,7 @@ class FolderSink(Sink):
     def start(self, first: int, trials: int) -> Keeping:
         self._check_room(trials)
         self._stale_from = first
+        self._is_sample = bool(first or trials)
         if not first:
             self._failed[:] = 0
         return Keeping(self.keep, self._columns, self._folder.drafts(), self._flags)

@@ -13,6 +13,7 @@ from mcsim.study.report_table import ReportSettings
 
 LARGEST_BETA = 30.0
 _SHEET = About("", "The sheet of the workbook that holds the table. By default, the first.")
+_MOST_LEVELS, _MOST_YEARS = 1000, 10_000
 _ANY_TABLE = dict[str, Any]
 
 
@@ -56,6 +57,14 @@ def _path(value: Any) -> str:
 
 def _fractile(value: Any) -> float:
     return schema.check_number(value, 1e-9, 1 - 1e-9)
+
+
+def _levels(given: Any) -> list[float]:
+    """In rising order, each once."""
+    values = ranges.listed_values(given)
+    if len(values) > _MOST_LEVELS:
+        raise InputError(f"has {len(values):,} levels, and the limit is {_MOST_LEVELS:,}.")
+    return sorted({schema.check_number(value) for value in values})
 
 
 def _plain_row(row: Any) -> dict[str, Any]:
@@ -157,6 +166,20 @@ class SensitivitySettings(Table):
     }
 
 
+class FragilitySettings(Table):
+    intensity: str | None = None
+    levels: Annotated[list[float], PlainValidator(_levels)] | None = None
+    years: Annotated[int, schema.count_between(1, _MOST_YEARS)] | None = None
+
+    about: ClassVar = {
+        "intensity": About("", "The variable that is held at each level."),
+        "levels": About(
+            "", 'Its values, or "start:stop:step". By default, where pf rises.', str | list[float]
+        ),
+        "years": About("years", "The lifetime; by default 50."),
+    }
+
+
 class DesignTables(Table):
     """A study's top-level tables besides the model, the variables and the analysis."""
 
@@ -164,6 +187,7 @@ class DesignTables(Table):
     optimize: OptimizeSettings | None = None
     calibration: CalibrationSettings | None = None
     sensitivity: SensitivitySettings | None = None
+    fragility: FragilitySettings | None = None
     report: ReportSettings | None = None
 
     about: ClassVar = {
@@ -171,5 +195,6 @@ class DesignTables(Table):
         "optimize": About("", "The search that `mcsim optimize` makes."),
         "calibration": About("", "The partial factors that `mcsim calibrate` finds."),
         "sensitivity": About("", "The results that `mcsim sensitivity` explains."),
+        "fragility": About("", "The curve that `mcsim fragility` finds."),
         "report": About("", "Words for the report. They change no number."),
     }

@@ -11,9 +11,8 @@ from scipy import stats
 
 import mcsim
 from mcsim.commands.query import stored_run
-from mcsim.commands.query.shares import interval, weights_of
 from mcsim.store import sink
-from tests.helpers import STANDARD, command, expression
+from tests.helpers import STANDARD, command, expression, expression_data
 
 HERE = Path(__file__).parent
 above = stats.norm.sf
@@ -65,14 +64,27 @@ def test_weighted_trials_answer_from_the_sample_of_the_limit_state_that_is_named
     assert holds(unseen, above(30)) and "too few" in unseen.warnings[1]
 
 
-def test_the_weighted_interval_holds_the_truth():
-    random, held = np.random.default_rng(1), 0
-    for _ in range(200):
-        x = random.normal(1.0, 1.0, 300)
-        weights = np.exp(0.5 - x)
-        low, high = interval(weights_of(weights[x < 0]), weights_of(weights[x >= 0]), weights.max())
-        held += low < 0.5 < high
-    assert held >= 185
+@pytest.mark.parametrize(("method", "std"), [("monte-carlo", 0.5), ("sobol", 0.5), ("auto", 1e-4)])
+def test_evidence_weighs_the_answer(method, std):
+    evidence = {"reading": {"measured": "u", "value": 1.0, "std": std}}
+    run = stored(
+        mcsim.Study(expression_data("2 - u - v") | {"evidence": evidence}),
+        method=method,
+        trials=40_000,
+    )
+    mean, scatter = 1 / (1 + std**2), std / np.hypot(1, std)
+    answer = run.query(f"u > {mean + scatter}", given="v > 0")
+    assert (
+        holds(answer, above(1)) and answer.ci95[1] - answer.ci95[0] < 0.06 and not answer.warnings
+    )
+
+
+def test_chosen_rows_are_no_sample():
+    for method, said in (("form", "draws no sample"), ("surrogate", "are no sample")):
+        run = stored(expression("2 - u"), method, method=method)
+        assert not columns(run.trials())["sample_of_g"].any()
+        with pytest.raises(mcsim.InputError, match=said):
+            run.query("u > 1")
 
 
 def test_an_undefined_g_fails_and_an_undefined_event_widens_the_interval():
@@ -128,8 +140,6 @@ def test_a_bad_condition_is_refused(event, said):
 
 
 def test_a_folder_without_a_whole_sample_is_refused():
-    with pytest.raises(mcsim.InputError, match="draws no sample"):
-        stored(expression("2 - u"), "form", method="form").query("u > 1")
     with pytest.raises(mcsim.InputError, match="stores no trials"):
         mcsim.open_result(HERE / "released" / "sweep-finished").query("u > 1")
     run = stored(expression("2 - u"), trials=100)

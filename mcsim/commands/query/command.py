@@ -9,8 +9,8 @@ import numpy as np
 from mcsim.arrays import Booleans, Floats
 from mcsim.commands.query.answer import Query
 from mcsim.commands.query.conditions import Condition, Names
-from mcsim.commands.query.shares import Weights, interval, weights_of
 from mcsim.commands.query.stored_run import Batch, Sample, StoredRun, check_holds_a_sample
+from mcsim.methods.counting.weighted_share import Weights, weighted_share
 from mcsim.methods.probability import FEW_FAILURES
 
 
@@ -21,8 +21,9 @@ class _Tally:
         self.sample = sample
         named = f"g_{sample.limit_state}"
         self.margin = next((n for n in (named, f"{named}_") if n in margins), None)
-        self.hits = self.misses = self.undefined = self.undefined_given = Weights()
-        self.stored = self.failures = self.safe_hits = Weights()
+        self.hits = self.misses = self.undefined = self.undefined_given = Weights(0, 0.0, 0.0)
+        self.stored = self.failures = self.safe_hits = self.hits
+        self.heaviest_met = self.heaviest_hit = 0.0
 
     def add(self, batch: Batch, weights: Floats | None, event: Floats, given: Floats) -> None:
         own: Any = np.ones(len(event), dtype=bool) if weights is None else weights > 0
@@ -30,30 +31,40 @@ class _Tally:
             own &= (batch["trial"] >= self.sample.first) & (batch["trial"] < self.sample.stop)
 
         def weigh(chosen: Booleans) -> Weights:
-            if weights is not None:
-                return weights_of(weights[own & chosen])
-            count = int(np.count_nonzero(chosen))
-            return Weights(count, count, count, min(count, 1))
+            if weights is None:
+                return Weights(*[int(np.count_nonzero(chosen))] * 3)
+            values = weights[own & chosen]
+            return Weights(len(values), float(values.sum()), float((values * values).sum()))
+
+        def heaviest(chosen: Booleans) -> float:
+            return 1.0 if weights is None else float(weights[own & chosen].max(initial=0.0))
 
         met = given == 1
-        self.stored += weigh(own)
-        self.hits += weigh(met & (event == 1))
-        self.misses += weigh(met & (event == 0))
-        self.undefined += weigh(met & np.isnan(event))
-        self.undefined_given += weigh(np.isnan(given))
+        self.stored = self.stored.plus(weigh(own))
+        self.hits = self.hits.plus(weigh(met & (event == 1)))
+        self.misses = self.misses.plus(weigh(met & (event == 0)))
+        self.undefined = self.undefined.plus(weigh(met & np.isnan(event)))
+        self.undefined_given = self.undefined_given.plus(weigh(np.isnan(given)))
+        self.heaviest_met = max(self.heaviest_met, heaviest(met))
         if self.margin:
-            safe = batch[self.margin] > 0
-            self.failures += weigh(~safe)
-            self.safe_hits += weigh(met & (event != 0) & safe)
+            safe, inside = batch[self.margin] > 0, met & (event != 0)
+            self.failures = self.failures.plus(weigh(~safe))
+            self.safe_hits = self.safe_hits.plus(weigh(inside & safe))
+            self.heaviest_hit = max(self.heaviest_hit, heaviest(inside))
+
+    @property
+    def inside(self) -> Weights:
+        """An undefined event counts as a hit."""
+        return self.hits.plus(self.undefined)
 
     @property
     def met(self) -> Weights:
-        return self.hits + self.undefined + self.misses
+        return self.inside.plus(self.misses)
 
     @property
     def rarer(self) -> Weights:
         """The trials in the event or those out of it, whichever weigh less."""
-        return min(self.hits + self.undefined, self.misses, key=lambda each: each.total)
+        return min(self.inside, self.misses, key=lambda each: each.total)
 
     @property
     def is_aimed(self) -> bool:
@@ -93,14 +104,14 @@ def run_query(
             tally.add(batch, batch["weight"] if run.weighted else None, happens, holds)
     named = [name for condition in reversed(conditions) for name in condition.reads]
     tally = _best(tallies, named)
-    inside, met = tally.hits + tally.undefined, tally.met
+    inside, met = tally.inside, tally.met
     answer = Query(
         event=event,
         given=given,
         probability=inside.total / met.total if met.total else None,
         ci95=_interval(tally, tally.correlation() if run.method == "subset" else 1.0),
-        trials=met.trials,
-        hits=inside.trials,
+        trials=int(met.trials),
+        hits=int(inside.trials),
         sample_of=tally.sample.limit_state,
     )
     answer.warnings = [*run.warnings, *_warnings(run, tally, named, given is not None)]
@@ -119,10 +130,14 @@ def _best(tallies: list[_Tally], named: Sequence[str]) -> _Tally:
 def _interval(tally: _Tally, correlation: float) -> tuple[float, float]:
     """It covers both what is so if the undefined trials are in the event, and if they are not."""
     # A sample that is steered to failure leaves other regions to a few heavy trials.
-    unseen = (tally.hits + tally.undefined if tally.is_aimed else tally.met).heaviest
-    low, _ = interval(tally.hits, tally.misses + tally.undefined, unseen, correlation)
-    _, high = interval(tally.hits + tally.undefined, tally.misses, unseen, correlation)
-    return low, high
+    heaviest = tally.heaviest_hit if tally.is_aimed else tally.heaviest_met
+
+    def bounds(*sides: Weights) -> tuple[float, float]:
+        inside, outside = (Weights(*(sums / correlation for sums in each)) for each in sides)
+        return weighted_share(inside, outside, heaviest).ci95 or (0.0, 1.0)
+
+    low, _ = bounds(tally.hits, tally.misses.plus(tally.undefined))
+    return low, bounds(tally.inside, tally.misses)[1]
 
 
 def _warnings(run: StoredRun, tally: _Tally, named: Sequence[str], has_given: bool) -> list[str]:
@@ -160,6 +175,8 @@ def _too_few(run: StoredRun, tally: _Tally, has_given: bool) -> str:
 
 
 def _remedy(run: StoredRun) -> str:
+    if run.is_updated_sample:
+        return "Make the event a limit state, and run the study again."
     if run.manifest["analysis"].get("keep") == "all":
         return "Run more trials."
     return "A run stores its first 100,000 trials; for more, run it with --keep all."

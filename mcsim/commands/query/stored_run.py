@@ -33,11 +33,19 @@ class Sample(NamedTuple):
     cov: float | None = None  # Of that limit state's pf, from all of the trials.
 
 
+def _estimates(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """Each limit state's simulated estimate, as JSON."""
+    states = (manifest["result"] or {}).get("limit_states", {})
+    return {name: each.get("simulation", each) for name, each in states.items()}
+
+
 def check_holds_a_sample(folder: Path, manifest: Mapping[str, Any]) -> None:
     if manifest["kind"] not in ("run", "crosscheck"):
         problem = f"is from `mcsim {manifest['kind']}`, which stores no trials"
     elif (method := manifest["analysis"].get("method")) in FIRST_ORDER:
         problem = f"was run by {method}, which draws no sample"
+    elif "surrogate" in (method, *(each.get("method") for each in _estimates(manifest).values())):
+        problem = "was run by a surrogate, whose calls are chosen and are no sample"
     else:
         return
     message = f"{problem}. Query a folder of `mcsim run --method monte-carlo`."
@@ -50,11 +58,15 @@ class StoredRun:
     def __init__(self, folder: Path, manifest: Mapping[str, Any], parts: Sequence[Path]) -> None:
         self.folder, self.manifest, self._parts = folder, manifest, parts
         self.method = manifest["analysis"].get("method")
-        with _opened(parts[0]) as file:
+        # Where few counted trials fit the evidence, `auto` has stored a better sample.
+        evidence = (manifest["result"] or {}).get("evidence") or {}
+        self.is_updated_sample = evidence.get("method") == "importance"
+        if self.is_updated_sample:
+            self._parts = [folder / "updated_trials.parquet"]
+        with _opened(self._parts[0]) as file:
             self.columns = [f.name for f in file.schema_arrow if f.type != pa.bool_()]
         data = self._study_data()
-        self.has_evidence = bool(data.get("evidence"))
-        self.weighted = self.method in WEIGHTED or self.has_evidence
+        self.weighted = self.method in WEIGHTED or bool(data.get("evidence"))
         self.study: CheckedStudy | None = None
         self.warnings: list[str] = []
         if data.get("model", {}).get("kind") not in ("expression", "python", "command"):
@@ -88,8 +100,7 @@ class StoredRun:
         if self.method not in WEIGHTED:
             return [Sample()]
         found = []
-        for name, each in (self.manifest["result"] or {}).get("limit_states", {}).items():
-            estimate = each.get("simulation", each)
+        for name, estimate in _estimates(self.manifest).items():
             with suppress(KeyError):
                 first, size = estimate["first_trial"], estimate["sample_size"]
                 found.append(Sample(name, first, first + size, estimate["cov"]))

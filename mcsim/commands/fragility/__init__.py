@@ -1,0 +1,1 @@
+"""`mcsim fragility`: pf against one variable, and the annual and lifetime pf."""
