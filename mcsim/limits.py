@@ -16,3 +16,4 @@ DESIGNS = 100_000
 TRIALS = 10**15
 JOBS = 4_096
 SEED = 2**63 - 1
+LARGEST_READING = 1e6  # A depth or a blow count in a boring log.

@@ -26,14 +26,17 @@ from mcsim.inputs.units import FOOT, Unit, find_unit, fold_unit, split_unit
 _REQUIRED = ("depth", "n_value")
 # Whole headings, in small letters and without spaces, hyphens, underscores or a unit.
 _USUAL_NAMES = {
-    "depth": r"(spt|test|sample)?(top|start)?depth(top|from|bgl|bgs)?|top|from|z|ispttop"
+    "depth": r"(spt|test|sample)?(top|start)?depth(top|from|bg[ls]|below(gl|ground(level)?))?"
+    r"|top|from|z|ispttop"
     r"|(標準貫入試験|試験|測定)?(開始|上端)?(深度|深さ)",
-    "n_value": r"(field|measured|raw|uncorrected)?(spt|(spt)?n(value|val|spt|field|meas|raw)?"
-    r"|(spt)?blow(s|counts?)n?|sptvalue)|blows(/|per)(ft|foot|30cm|300mm)|bpf|isptnval"
+    "n_value": r"(field|measured|observed|raw|uncorrected)?"
+    r"(spt|(spt)?n(value|val|spt|field|meas|raw|30)?|(spt|noof|numberof)?blow(s|counts?)n?|sptvalue)"
+    r"|blows(/|per)(ft|foot|30cm|300mm)|bpf|isptnval"
     r"|(実測|測定|標準貫入試験)?n値|(標準貫入試験)?(合計)?打撃回数",
     "penetration": r"(spt|total)?penetration|(標準貫入試験)?(合計)?貫入量",
     "location": r"(boring|borehole|bh|hole|location|loca)(id|no|name|number|#)?"
     r"|孔(番|名|番号)|ボーリング(名|番号|no)",
+    "unit": r"(depth)?units?|単位",
 }
 # A unit without brackets, as in depth_ft, "Depth, m" and "Depth in feet".
 _LENGTH_AT_END = re.compile(
@@ -41,6 +44,8 @@ _LENGTH_AT_END = re.compile(
 )
 _BELOW_GROUND = re.compile(r"^gl[-−]?|bg[ls]$|belowground(level|surface)?$")
 _PLAIN_COUNTS = ("", "n", "nvalue", "spt", "count", "raw", "field", "measured", "uncorrected")
+_MOST_BLOWS = 100  # Every standard stops a test by then.
+_FEET = re.compile(r"depth\D{0,30}\b(ft|feet)\b|\bin (ft|feet)\b", re.I)
 _RANGE = re.compile(r"([\d.,]+) ?(?:[-–~〜]|to) ?([\d.,]+)")
 _REMEDY = 'Name the columns in the study, as in columns = { depth = "Top", n_value = "Blows" }.'
 
@@ -60,10 +65,17 @@ def read_table_tests(
         raise table.error("depth", f"no one column beside it is headed '{columns[name]}'.")
     for name in {"depth", "penetration"} & table.headings.keys():
         table = table.with_units_from_cells(name)
-    metres = _length(table, "depth") or 1.0
+    metres = _depth_unit(table, warnings)
+    own_names = all(fold(table.headings[name]) == fold(name) for name in _REQUIRED)
     unit = table.units["n_value"]
     if fold(unit) not in _PLAIN_COUNTS and find_unit(unit) != Unit("-", 1.0):
         raise table.error("n_value", f"'{unit}' is not known as a unit of N. Give blows per 30 cm.")
+    if "n_value" in table.spanning and not (own_names or "n_value" in columns):
+        raise table.error(
+            "n_value",
+            "stands over three columns of numbers, which may be a test's increments. "
+            f"Give each a heading, and N a column of its own. {_REMEDY}",
+        )
     rows = [row for row in table.rows if row["depth"].text or row["n_value"].text]
     while rows and not rows[-1]["n_value"].text and not re.match(r"\d", rows[-1]["depth"].text):
         note = rows.pop()["depth"]
@@ -71,10 +83,11 @@ def read_table_tests(
     in_feet = metres == FOOT
     tests = [read_test(row["n_value"], metres * _top(row["depth"]), in_feet) for row in rows]
     if "penetration" in table.headings:
-        # A column that the user chose, or that has mcsim's own name, may be extrapolated already.
-        own_names = all(fold(table.headings[name]) == fold(name) for name in _REQUIRED)
+        # A column may be extrapolated already if the user chose it, if it has mcsim's own name,
+        # or if it holds numbers that no one could have counted.
         cells = [row["penetration"] for row in rows]
-        if "penetration" in columns or not (own_names or "n_value" in columns):
+        counted = all(n.is_integer() and n <= _MOST_BLOWS for n in (t.blows or 0.0 for t in tests))
+        if "penetration" in columns or (counted and not (own_names or "n_value" in columns)):
             tests = _with_penetrations(tests, cells, table, in_feet)
         elif len({cell.text for cell in cells if cell.text}) > 1:
             heading = table.headings["penetration"]
@@ -83,9 +96,15 @@ def read_table_tests(
                 f"'{heading}', add penetration = \"{heading}\" to the boring's columns."
             )
     rising = all(upper.depth < lower.depth for upper, lower in itertools.pairwise(tests))
-    if "location" not in table.headings or (
-        rising and not by_location and "location" not in columns
-    ):
+    if "location" not in table.headings:
+        return {"": tests}
+    if rising and not by_location and "location" not in columns:
+        if len({row["location"].text for row in rows} - {""}) > 1:
+            heading = table.headings["location"]
+            warnings.append(
+                f"{table.file}: its depths never start again, so it was read as one boring. To "
+                f'divide it, add location = "{heading}" to the boring\'s columns.'
+            )
         return {"": tests}
     borings: Tests = {}
     name = ""
@@ -116,11 +135,34 @@ def _wanted(columns: Mapping[str, str]) -> Wanted:
             return 0
         if fold(_split(heading)[0]) in exact:
             return 1
-        return 2 if column_of(heading) in _REQUIRED else None
+        if column_of(heading) not in _REQUIRED:
+            return None
+        return 3 if _RANGE.match(split_unit(heading)[1]) else 2  # Blows (15-30) is an increment.
 
     named = ", ".join(f"{name} = '{heading}'" for name, heading in columns.items())
     remedy = f"The study's columns are {named}. {_REMEDY}" if columns else _REMEDY
     return Wanted(column_of, _REQUIRED, rank, remedy=remedy)
+
+
+def _depth_unit(table: DataTable, warnings: list[str]) -> float:
+    """The size of the depths' unit in m: that of their heading, or else of a column of units."""
+    if stated := _length(table, "depth"):
+        return stated
+    # A column headed Unit more often names the strata.
+    named = {row["unit"].text for row in table.rows} - {""} if "unit" in table.headings else set()
+    sizes = {unit.size if (unit := find_unit(text)) and unit.base == "m" else 0 for text in named}
+    if sizes and all(sizes):
+        if len(sizes) > 1:
+            raise table.error("unit", "has more than one length. Give all depths in one unit.")
+        if (size := sizes.pop()) != 1:
+            warnings.append(f"{table.file}: depths were read in {min(named)}, its column of units.")
+        return size
+    if _FEET.search(table.title):
+        warnings.append(
+            f"{table.file}: depths were read in m, but its title speaks of feet. If they are in "
+            f"feet, head their column '{table.headings['depth']} (ft)'."
+        )
+    return 1.0
 
 
 def _length(table: DataTable, column: str) -> float | None:

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -13,8 +13,10 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError, suggest
 from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import About, File, Number, Table, Usual, check_number, number_between
-from mcsim.inputs.spt import LARGEST_READING, Spt, Tests
 from mcsim.inputs.text import decode
+
+if TYPE_CHECKING:  # The readers are imported only for a study that has a file.
+    from mcsim.inputs.spt import Spt, Tests
 
 DEPTH_TOLERANCE = 1e-9  # m
 MOST_BORINGS = 200
@@ -55,7 +57,7 @@ class Boring(Table):
     sheet: str | None = None
     columns: Columns | None = None
     location: str | None = None
-    cap: Annotated[float, number_between(1.0, LARGEST_READING)] = 300.0
+    cap: Annotated[float, number_between(1.0, limits.LARGEST_READING)] = 300.0
 
     about: ClassVar = {
         "readings": About("m, blows", "Pairs of depth and N, going down."),
@@ -150,7 +152,7 @@ def _read_file(
     return found
 
 
-def _parse(content: bytes, file: str, boring: Boring, warnings: list[str]) -> Tests:
+def _parse(content: bytes, file: str, boring: Boring, warnings: list[str]) -> "Tests":
     """The file's tests. Its content tells its format, since names are often wrong."""
     start = (
         content[:2000].removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").lstrip(b"\xff\xfe \t\r\n")
@@ -175,14 +177,14 @@ def _parse(content: bytes, file: str, boring: Boring, warnings: list[str]) -> Te
     return (read_xml_tests if is_xml else read_ags_tests)(decode(content, file, []), file)
 
 
-def _readings(tests: list[Spt], cap: float, file: str) -> list[tuple[float, float]]:
+def _readings(tests: list["Spt"], cap: float, file: str) -> list[tuple[float, float]]:
     if len(tests) > limits.LIST_ITEMS:
         raise InputError(f"has more than the limit of {limits.LIST_ITEMS:,} readings.", file=file)
     readings: list[tuple[float, float]] = []
     for test in tests:
         if test.blows is None:
             continue
-        if abs(test.depth) > LARGEST_READING:
+        if abs(test.depth) > limits.LARGEST_READING:
             raise InputError(f"line {test.line}: {test.depth:g} is no depth in m.", file=file)
         if readings and test.depth <= readings[-1][0] + DEPTH_TOLERANCE:
             raise InputError(
@@ -199,7 +201,7 @@ def _some(items: Sequence[str]) -> str:
     return ", ".join([*items[:6], "..."] if len(items) > 7 else items)
 
 
-def _test_warnings(tests: list[Spt], cap: float, file: str) -> Iterator[str]:
+def _test_warnings(tests: list["Spt"], cap: float, file: str) -> Iterator[str]:
     groups = {
         "had no blow count: left out": [t for t in tests if t.blows is None],
         f"stopped short: extrapolated to 30 cm, up to the cap of N = {cap:g}": [

@@ -19,6 +19,8 @@ UNCALCULATED = "=?"  # Stands for a workbook's formula whose value was not saved
 class StoredNumber(str):
     """A workbook's number as text, whose decimal point is beyond doubt."""
 
+    unit = ""  # What its cell's format shows after it.
+
 
 def trim(text: str) -> str:
     return text.translate(_INVISIBLE).rstrip("\0").strip()

@@ -33,6 +33,7 @@ class Wanted(NamedTuple):
     # Any text may be a heading, so the header is known by the numbers under it.
     above_numbers: bool = False
     remedy: str = ""  # For a column that is missing or is there twice.
+    of_tests: bool = False  # Unlike designs, tests are never named min or max.
 
 
 class NoTable(InputError):

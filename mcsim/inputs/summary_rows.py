@@ -33,7 +33,7 @@ def _deviations(values: Floats) -> Floats:
 
 
 def without_summaries(
-    rows: list[dict[str, Cell]], texts: list[list[str]], warnings: list[str]
+    rows: list[dict[str, Cell]], texts: list[list[str]], warnings: list[str], of_tests: bool
 ) -> list[dict[str, Cell]]:
     """The rows, less the last ones that are named as summaries and do summarise the others.
 
@@ -45,7 +45,14 @@ def without_summaries(
     first = end
     while first > max(1, end - _MOST_SUMMARIES) and _label(texts[first - 1]):
         first -= 1
-    if not any((_label(cells) or ("", None))[1] is _TOTAL for cells in texts[first:end]):
+    if of_tests and first == end and _is_unnamed_summary(rows[:end], texts[:end]):
+        cell = next(iter(rows[end - 1].values()))
+        warnings.append(
+            f"{cell.file}: line {cell.line} was read as data, but holds the sum or the mean of the "
+            "rows above. If it is a summary, remove it."
+        )
+    has_total = any((_label(cells) or ("", None))[1] is _TOTAL for cells in texts[first:end])
+    if not (has_total or of_tests):
         return rows  # By themselves, min and max are likely names for designs.
     data = rows[:first]
     for row, cells in zip(rows[first:end], texts[first:end], strict=True):
@@ -62,6 +69,12 @@ def without_summaries(
                 "rows above. If it is a summary, remove it."
             )
     return data + rows[end:]
+
+
+def _is_unnamed_summary(rows: list[dict[str, Cell]], texts: list[list[str]]) -> bool:
+    """Whether the last row alone has no name, and agrees with a summary of the others."""
+    unnamed = len(rows) > 3 and not texts[-1][0] and all(cells[0] for cells in texts[:-1])
+    return unnamed and _summarises(rows[-1], rows[:-1], _WORDS[_TOTAL])
 
 
 def _has_numbers(row: dict[str, Cell]) -> bool:

@@ -1,11 +1,12 @@
 """Makes a table of the rows under a header, whichever file format they came from."""
 
 import dataclasses
+import itertools
 import re
 from typing import NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.inputs.cells import Cell, StoredNumber, decimal_mark, is_missing
+from mcsim.inputs.cells import Cell, StoredNumber, as_numbers, decimal_mark, is_missing
 from mcsim.inputs.headers import is_units_row
 from mcsim.inputs.sheets import Header, Row
 from mcsim.inputs.summary_rows import without_summaries
@@ -25,6 +26,8 @@ class DataTable(NamedTuple):
     other_columns: list[str]  # Headings that were not recognised, for a caller to refuse or ignore.
     rows: list[dict[str, Cell]]  # Each has a cell for every one of `columns`.
     warnings: list[str]
+    title: str  # All the text above the header.
+    spanning: list[str]  # Columns whose heading also stands over the next two columns of numbers.
 
     @property
     def columns(self) -> list[str]:
@@ -52,7 +55,7 @@ class DataTable(NamedTuple):
         return InputError(f"{place}: {message}", file=self.file)
 
 
-def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
+def table_under(header: Header, file: str, warnings: list[str], of_tests: bool) -> DataTable:
     """The rows of data, of which there is at least one.
 
     Empty rows, a row of units, repeats of the header, and closing summaries and notes are dropped.
@@ -73,6 +76,8 @@ def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
             warnings.append(f"{file}: line {note.line} is a note, and was skipped.")
     if not records:
         raise InputError(f"has no rows under its header in line {line}.", file=file)
+    for place, name in header.names.items():
+        units[name] = units[name] or _shown_unit(records, place, name, file)
     typed = (record.at(place) for record in records for place in header.names)
     mark = decimal_mark({text for text in typed if not isinstance(text, StoredNumber)}, usual_mark)
 
@@ -84,10 +89,30 @@ def table_under(header: Header, file: str, warnings: list[str]) -> DataTable:
         return Cell(text, record.line, header.names[place], file, own_mark)
 
     rows = [{name: cell(each, place) for place, name in header.names.items()} for each in records]
-    rows = without_summaries(rows, [record.cells for record in records], warnings)
+    rows = without_summaries(rows, [record.cells for record in records], warnings, of_tests)
     others = [each for place, each in enumerate(headings) if each and place not in header.names]
     named = {name: headings[place] for place, name in header.names.items()}
-    return DataTable(file, line, named, units, others, rows, warnings)
+    above = itertools.takewhile(lambda row: row.line < line, header.sheet.rows())
+    title = " ".join(text for row in above for text in row.cells if text)
+    spanning = [name for place, name in header.names.items() if _spans(header.row, records, place)]
+    return DataTable(file, line, named, units, others, rows, warnings, title, spanning)
+
+
+def _spans(headings: Row, records: list[Row], place: int) -> bool:
+    return all(
+        not headings.at(beside) and any(as_numbers(each.at(beside)) for each in records)
+        for beside in (place + 1, place + 2)
+    )
+
+
+def _shown_unit(records: list[Row], place: int, name: str, file: str) -> str:
+    """The unit that a workbook's number format shows in a column."""
+    cells = (record.at(place) for record in records)
+    shown = {text.unit for text in cells if isinstance(text, StoredNumber) and text.unit}
+    if len(set(map(find_unit, shown))) > 1:
+        message = f"{name} shows its numbers in {' and '.join(sorted(shown))}. Use one unit."
+        raise InputError(message, file=file)
+    return min(shown, default="")
 
 
 def _is_footnote(row: Row, header: Header) -> bool:

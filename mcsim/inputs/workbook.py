@@ -1,5 +1,6 @@
 """The sheets of an .xlsx workbook. openpyxl reads it, once it is known to be within the limits."""
 
+import functools
 import io
 import itertools
 import re
@@ -13,6 +14,7 @@ from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.cells import UNCALCULATED, StoredNumber, trim
 from mcsim.inputs.sheets import Row, Sheet
+from mcsim.inputs.units import find_unit
 from mcsim.inputs.xml_tree import XmlReader
 
 _LAST_ROW = 1_048_576  # Excel's own
@@ -126,8 +128,20 @@ class Worksheet(Sheet):
         if isinstance(value, int | float):
             if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
                 return StoredNumber(f"{100 * value:.15g}%")
-            return StoredNumber(repr(value).removesuffix(".0"))
-        return "" if value is None else trim(str(value))
+            number = StoredNumber(repr(value).removesuffix(".0"))
+            number.unit = _shown_unit(cell.number_format or "")
+            return number
+        return "" if value is None else trim(str(value).replace("_x000D_", ""))  # Excel's CR.
+
+
+@functools.lru_cache(maxsize=256)
+def _shown_unit(number_format: str) -> str:
+    """The unit in a format such as 0.0" ft". After a comma it would be that of thousands."""
+    match = re.fullmatch(
+        r".*?[0#?]((?:\"[^\"]*\"|\\.| )+)(?:_.)?", number_format[:80].split(";")[0]
+    )
+    shown = re.sub(r'["\\]', "", match[1]).strip() if match else ""
+    return shown if (unit := find_unit(shown)) and unit.base != "-" else ""
 
 
 def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:

@@ -15,7 +15,24 @@ def angle_warnings(
     variables: Mapping[str, Variable],
     marginals: Mapping[str, Marginal],
 ) -> Iterator[str]:
-    """For sin, cos or tan of a bare variable, or of the earth-pressure angle 45 ± phi / 2."""
+    for name, function in bare_angles(steps):
+        if name in variables and looks_like_degrees(marginals[name].mean, variables[name].unit):
+            yield (
+                f"{key}: {function} takes radians, but the mean of '{name}' is "
+                f"{marginals[name].mean:g}, which looks like degrees. Write {function}d(...), or "
+                'give it unit = "rad".'
+            )
+
+
+def looks_like_degrees(mean: float, unit: str | None) -> bool:
+    word = (unit or "").lower()
+    if word.startswith(("rad", "deg", "°", "度")):
+        return not word.startswith("rad")
+    return math.tau < abs(mean) <= 360
+
+
+def bare_angles(steps: Sequence[Step]) -> list[tuple[str, str]]:
+    """Each name and its function: sin, cos or tan of it, or of the angle 45 ± phi / 2."""
     found: dict[tuple[str, str], None] = {}
     for place, op in enumerate(steps):
         if not (op is Op.SIN or op is Op.COS or op is Op.TAN):
@@ -23,11 +40,4 @@ def angle_warnings(
         match steps[max(place - 5, 0) : place]:
             case [*_, str(name)] | [45.0, str(name), 2.0, Op.DIVIDE, Op.ADD | Op.SUBTRACT]:
                 found[name, op.name.lower()] = None
-    for name, function in found:
-        if name in variables and not (variables[name].unit or "").lower().startswith("rad"):
-            mean = marginals[name].mean
-            if math.tau < abs(mean) <= 360:
-                yield (
-                    f"{key}: {function} takes radians, but the mean of '{name}' is {mean:g}, which "
-                    f'looks like degrees. Write {function}d(...), or give it unit = "rad".'
-                )
+    return list(found)

@@ -27,7 +27,6 @@ from mcsim.study.design_tables import DesignTables
 from mcsim.study.evidence import EvidenceTable, evidence_warnings, observations_of
 from mcsim.study.examples import bundled_paths
 from mcsim.study.model_inputs import ModelInputs
-from mcsim.variables.hazard_file import with_file_read
 from mcsim.variables.joint import Joint
 from mcsim.variables.spec import Correlation, Variable
 
@@ -185,10 +184,14 @@ class CheckedStudy:
         for name in derived.keys() & declared.keys():
             message = "the model makes a variable of this name itself. Rename this one."
             raise InputError(message, f"variables.{name}")
-        files, warnings = self.files, self.warnings
-        return {
-            n: with_file_read(n, each, files, warnings) for n, each in declared.items()
-        } | derived
+        return {name: self._with_file(name, each) for name, each in declared.items()} | derived
+
+    def _with_file(self, name: str, variable: Variable) -> Variable:
+        if variable.file is None:
+            return variable
+        from mcsim.variables.hazard_file import with_file_read  # Late: few studies read a table.
+
+        return with_file_read(name, variable, self.files, self.warnings)
 
     def _check_result_names(self) -> None:
         states, report = self.definitions.limit_states, self.document.report

@@ -23,8 +23,7 @@ def with_file_read(
     name: str, variable: Variable, files: InputFiles, warnings: list[str]
 ) -> Variable:
     """The variable with the rows of its `file` as lists. The values' column may have its name."""
-    if variable.file is None:
-        return variable
+    assert variable.file is not None
     path, keys = str(files.path(variable.file)), {name: "values"} | _KEYS
     table = load_table(files.content(variable.file), path, Wanted(keys), variable.sheet)
     warnings += table.warnings

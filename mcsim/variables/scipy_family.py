@@ -18,6 +18,7 @@ from mcsim.variables.scipy_tails import Tail
 _TOO_SLOW = "SciPy works it out too slowly, and too roughly in its tails"
 _UNUSABLE = {
     **dict.fromkeys(("levy_stable", "studentized_range", "ksone", "kstwo"), _TOO_SLOW),
+    "irwinhall": "SciPy works it out too slowly. Write it as a sum of uniform variables",
     "vonmises": "it lies on a circle. For an angle from -pi to pi, take vonmises_line",
     "poisson_binom": "its parameter is a list",
 }

@@ -15,7 +15,7 @@ from mcsim.arrays import Floats
 _PROBES = np.array([1e-3, 1e-5, 1e-7, 1e-9, 1e-12, 1e-15, 1e-18, 1e-24, 1e-50, 1e-90])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _CELL, _CELLS_AT_ONCE, _FARTHEST = 1 / 32, 128, 680.0
-_NEGLIGIBLE = 1e-130
+_NEGLIGIBLE, _FAR = 1e-130, 100.0
 
 
 class Tail:
@@ -87,6 +87,11 @@ class _Integral:
     def __init__(self, frozen: Any, side: int, start: float, width: float) -> None:
         self._frozen, self._side, self.start, self._width = frozen, side, start, width
         self._end = float(frozen.support()[side > 0])
+        # An end this far out, such as the 1e100 that stands for an open one, would leave the
+        # cells too wide. It is left out if the density has died away long before it.
+        gap = self._end - start
+        if math.isfinite(gap) and abs(gap) > _FAR * width and not frozen.pdf(start + gap / 2):
+            self._end = side * math.inf
         masses = np.empty(0)
         while len(masses) * _CELL < _FARTHEST:
             edges = (len(masses) + np.arange(_CELLS_AT_ONCE)) * _CELL

@@ -25,3 +25,11 @@ def test_loading_a_study_imports_its_own_kind_alone_and_no_numba():
 
 def test_each_kind_has_its_own_spec():
     assert [spec_class({"kind": kind}).__module__.split(".")[2] for kind in KINDS] == list(KINDS)
+
+
+@pytest.mark.slow
+def test_a_study_without_files_imports_no_reader_of_tables():
+    script = "import sys, mcsim; mcsim.load_study('pile-bridge'); print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "mcsim.study.study" in output.split()
+    assert not {"mcsim.inputs.cells", "mcsim.inputs.units", "scipy.stats"} & set(output.split())

@@ -131,6 +131,19 @@ def test_a_tail_that_scipy_rounds_off_is_taken_from_the_density(name, shapes):
         assert beyond == pytest.approx(q, rel=1e-7, abs=0)
 
 
+@pytest.mark.parametrize("far", [1e3, 1e100])
+def test_an_end_that_is_never_reached_leaves_the_tail_whole(far):
+    spec, _ = scipy("truncnorm", a=-2.0, b=far)
+    expected = -special.ndtri(TAILS * special.ndtr(2.0))
+    np.testing.assert_allclose(values(spec, -special.ndtri(TAILS)), expected, rtol=1e-8)
+    assert not marginal(spec).family.doubts
+
+
+def test_a_distribution_that_takes_minutes_to_load_is_refused():
+    with pytest.raises(mcsim.InputError, match="sum of uniform"):
+        marginal(scipy("irwinhall", n=10)[0])
+
+
 def test_every_family_is_compared_with_scipy():
     compared = {spec["dist"] for spec, _ in (*FAMILIES.values(), *STATED.values())}
     assert compared == families.FAMILIES.keys() - {"constant", "discrete", "hazard"}

@@ -29,6 +29,9 @@ SEEDED = settings(max_examples=40, derandomize=True, deadline=None)
         "depth,Depth (ft),SPT,n_value\n1.524,1,1,4\n3.048,2,2,10",
         "Top (m),Bottom (m),N\n1.524,2,4\n2.5,3,\n3.048,4,10\nAverage,,7\nEnd of boring,,",
         "Depth (m),N\n1.524,4\nDepth (m),N\n3.048,10",
+        "Depth,Unit,No. of blows\n5,ft,4\n10,ft,10",
+        "Depth below GL (m),Unit,Observed N\n1.524,Fill,N=4\n2,M,UDS\n3.048,M,10",
+        "Depth,Blows (0-15),Blows (15-30),Blows (30-45),N\n1.524,1,2,2,4\n3.048,3,4,6,10",
     ],
 )
 def test_spellings_of_one_log(text):
@@ -50,6 +53,12 @@ def test_spellings_of_one_log(text):
         ("Depth,N60\n1,2", "no column is headed 'n_value'"),
         ("Depth,N\n1,5/7/9", "no N value"),
         ("Depth,N\n1,50/120", "50/120 mm"),
+        ("Depth (ft),N\n5,50/0.4", "50/0.4 inches or 50/0.4 ft"),
+        ("Depth,N\n5,50/0.12", "50/0.12 cm or 50/0.12 m"),
+        ("Depth,N\n5,R", "look softer"),
+        ("Depth,Blows,,,Soil\n1,2,3,4,sand", "increments"),
+        ("Depth,N,Unit\n1,2,m\n10,3,ft", "more than one length"),
+        ("Depth,N,Penetration\n1,50,100\n2,50,120", "120 cm long"),
         ("Depth,N\n1,\n2,-", "no test with a blow count"),
         ("Depth,N,Penetration (mm)\n1,5,30\n2,7,30", "3 cm long"),
         ('"**ISPT"\n"*HOLE_ID"', "AGS3"),
@@ -80,7 +89,10 @@ def test_the_user_names_the_columns():
         ("m", "モンケン自沈", 0),
         ("ft", "50/4", 15 / 0.1016),
         ("ft", "50/12", 50),
+        ("ft", "50/0.5'", 15 / 0.1524),
+        ("m", "50 blows/0.1 m", 150),
         ("ft", "WOH", 0),
+        ("ft", "WOH/18in", 0),
         ("ft", ">50", 50),
     ],
 )
@@ -107,6 +119,24 @@ def test_a_column_named_n_value_is_scaled_only_on_request():
     logs, warnings = logs_of(text)
     assert logs[""][1] == [2, 50] and "as they stand" in warnings
     assert readings_of(text, columns={"penetration": "penetration"})[1] == [2, 150]
+
+
+@pytest.mark.parametrize(("n_value", "cm"), [(125, 12), (62.5, 24), (0.7, 45)])
+def test_values_that_no_one_could_count_are_not_scaled_again(n_value, cm):
+    logs, warnings = logs_of(f"深度,N値,貫入量\n1,8,30\n2,{n_value},{cm}")
+    assert logs[""][1] == [2, n_value] and "as they stand" in warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("B-1 (depths in feet)\nDepth,N\n5,4\n10,6", "speaks of feet"),
+        ("Borehole,Depth,N\nA,5,4\nB,10,6", "read as one boring"),
+    ],
+)
+def test_a_doubtful_log_gets_a_warning(text, words):
+    logs, warnings = logs_of(text)
+    assert logs == {"": [[5, 4], [10, 6]]} and words in warnings
 
 
 @pytest.mark.parametrize(
@@ -144,6 +174,44 @@ def test_ags_files_record_a_short_test_in_many_ways(headings, units, full, short
     assert readings_of(content) == [[1, 8], [2, 150]]
 
 
+@pytest.mark.parametrize(
+    ("fields", "increments", "lengths", "n_value"),
+    [
+        ({"REP": "60 BLOWS for 200mm"}, "", "", 90),
+        ({"NVAL": 50, "REP": "50/100"}, "", "", 150),
+        ({"NVAL": 50, "REP": "50/10cm (9,16/35,15)"}, "", "", 150),
+        ({"REP": "(4,6/10,12,15,13 for 25mm)"}, "", "", 60),
+        ({"REP": "N=14"}, "", "", 14),
+        ({"NVAL": 20, "REP": "3/150mm, 8/150mm, 12/150mm"}, "", "", 20),
+        ({"NVAL": 30, "REP": "N=30 (4,6/30 for 150mm)"}, "4 6 10 20", "75 75 75 75", 60),
+        # Given up in the seating drive.
+        ({"NVAL": 0, "REP": "N=0 (25 for 50mm/0 for 0mm)"}, "25 0 0 0 0 0", "50 0 0 0 0 0", 150),
+        ({"NVAL": 0, "SEAT": 30}, "", "", 60),
+        # The sampler sank, or did not move.
+        ({"NVAL": 0, "REP": "N=0 (0 for 450mm/0 for 0mm)"}, "0 0 0 0 0 0", "450 0 0 0 0 0", 0),
+        ({"NVAL": 50}, "25 0 50", "20 0 0", 300),
+        # Lengths that a program filled in by default.
+        ({"NVAL": 50}, "9 16 30 20", "75 75 75 25 75 75", 150),
+        ({"NVAL": 64}, "", "75 75 75 75 75 75", 64),
+        ({"MAIN": 9}, "", "75 75 0 0 0 0", 9),
+        # Increments of 150 mm.
+        ({"NVAL": 55}, "20 25 30", "150 150 150", 55),
+        ({}, "20 30 50", "150 150 50", 120),
+    ],
+)
+def test_ags_fields_that_disagree_or_are_missing(fields, increments, lengths, n_value):
+    fields = fields | {f"INC{k}": each for k, each in enumerate(increments.split(), 1)}
+    fields |= {f"PEN{k}": each for k, each in enumerate(lengths.split(), 1)}
+    records = ["A", 2, *fields.values()], ["A", "", *[""] * len(fields)]
+    content = ags(" ".join(["TOP", *fields]), "m" + "," * len(fields), *records)
+    assert readings_of(content) == [[2, n_value]]
+
+
+def test_ags_blows_with_no_n_and_no_length_are_a_lower_bound():
+    logs, warnings = logs_of(ags("TOP NVAL MAIN", "m,,", ["A", 1, "", 50]))
+    assert logs == {"A": [[1, 50]]} and "lower bound" in warnings
+
+
 def test_ags_units_are_heeded():
     assert readings_of(ags("TOP NVAL NPEN", "ft,,in", ["A", 10, 8, 18])) == [[3.048, 8]]
     with pytest.raises(InputError, match="'yd' is not known"):
@@ -165,6 +233,8 @@ def test_the_dtd_version_gives_the_unit_of_penetration(version, cm, encoding):
     [
         (exchange_xml("4.00", [(1, 8, 30)]), "3 cm long"),
         (exchange_xml("3.00", [(1, 8, 300)]), "300 cm long"),
+        (exchange_xml("4.00", [(1, 35, 30), (2, 50, 12)]), "3 cm long"),
+        (exchange_xml("3.00", [(1, 35, 300), (2, 50, 120)]), "300 cm long"),
         (exchange_xml("", [(1, 8, 30)]), "DTD_version"),
         (exchange_xml("3.00", [(1, 8, 30)])[:-30], "damaged XML"),
         (exchange_xml("3.00", [(1, "&n;", 30)], doctype='[<!ENTITY n "8">]'), "never expanded"),

@@ -170,3 +170,33 @@ def test_the_command_prints_stores_and_reports():
     assert list(figures["fit-1"].axes[1].lines[0].get_xdata()) == sorted(values[:, 0])
     page = mcsim.report("out").read_text(encoding="utf-8")
     assert "log_mean" in page and "<b>N" not in page
+
+
+def mean_and_warnings(text, *variables):
+    result = mcsim.fit(as_file(text), list(variables), dists=["normal"])
+    return next(iter(result.variables.values()))["mean"], " ".join(result.warnings)
+
+
+def test_an_angle_reaches_its_function_in_its_own_unit():
+    mean, warnings = mean_and_warnings(
+        "phi (rad),q (MPa),c (kPa)\n.5,1,1\n.6,1,1\n.7,1,1", "t=q/c*tan(phi)"
+    )
+    assert (
+        mean == pytest.approx(1000 * np.tan([0.5, 0.6, 0.7]).mean()) and "radians" not in warnings
+    )
+    for text in ("phi\n30\n32\n35", "phi (deg)\n3\n4\n5"):
+        assert "takes radians" in mean_and_warnings(text, "t=tan(phi)")[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "variables", "mean", "words"),
+    [
+        ("id,su\na,1\nb,2\nc,6\nMin,1\nMax,6", [], 3, "'Max', is a summary"),
+        ("id,su\na,1\nb,2\nc,6\n,9", [], 4.5, "holds the sum or the mean"),
+        ("N\n1\n2\n6\n50/10", [], 3, "biases the fit"),
+        ("a (MN),b\n1,2\n2,2\n6,2", ["x=a/b"], 1.5, "as it stands, in MN"),
+    ],
+)
+def test_what_could_bias_a_fit_gets_a_warning(text, variables, mean, words):
+    found, warnings = mean_and_warnings(text, *variables)
+    assert found == pytest.approx(mean) and words in warnings

@@ -112,3 +112,28 @@ def test_other_kinds_of_file_are_named():
         table(b"\xd0\xcf\x11\xe0" + bytes(600))
     with pytest.raises(InputError, match="is damaged"):
         table(workbook(S=ROWS)[:-200])
+
+
+def formatted(*formats):
+    book = openpyxl.Workbook()
+    for row in ROWS:
+        book.active.append(row)
+    book.active["A2"].number_format, book.active["A3"].number_format = formats
+    return saved(book)
+
+
+@pytest.mark.parametrize(
+    ("shown", "unit"),
+    [('0.0" ft"', "ft"), (r"#,##0\ \m\m_ ", "mm"), ('0,"MN"', ""), ('0" piles"', "")],
+)
+def test_a_unit_in_the_number_format_is_the_columns(shown, unit):
+    assert table(formatted(shown, shown)).units == {"a": unit, "b": ""}
+
+
+def test_formats_that_show_two_units_are_refused():
+    with pytest.raises(InputError, match="in ft and m"):
+        table(formatted('0"m"', '0"ft"'))
+
+
+def test_a_heading_may_break_its_line_as_windows_does():
+    assert table(workbook(S=[["a_x000D_\n(ft)", "b"], [1, 2]])).units["a"] == "ft"

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from mcsim.inputs.units import split_unit
 from mcsim.results import Displayable, TextTable, show, without_empty_columns
 
 DISTS = ("normal", "lognormal", "gamma", "weibull", "gumbel", "gumbel_min", "gev")
@@ -110,6 +109,8 @@ def sample_table(result: Fit) -> TextTable:
 
 
 def family_table(result: Fit, name: str) -> TextTable:
+    from mcsim.inputs.units import split_unit  # Late: every command imports this module.
+
     variable = result.variables[name]
     lowest, rows = variable["fits"][variable["best"]]["aic"], []
     for dist, fit in variable["fits"].items():

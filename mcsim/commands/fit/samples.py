@@ -16,6 +16,7 @@ from mcsim.inputs.headers import NoTable, Wanted
 from mcsim.inputs.table import DataTable
 from mcsim.inputs.table_files import load_table
 from mcsim.inputs.units import FOOT, find_unit, fold_unit, split_unit
+from mcsim.study.angles import bare_angles, looks_like_degrees
 from mcsim.study.definitions import check_name
 
 FEWEST_VALUES, MOST_VARIABLES = 3, 50
@@ -72,7 +73,7 @@ def _every_column(
     def column_of(heading: str) -> str | None:
         return None if as_numbers(heading) or is_missing(heading) else heading
 
-    wanted = Wanted(column_of, rank=lambda heading: None, above_numbers=True)
+    wanted = Wanted(column_of, rank=lambda heading: None, above_numbers=True, of_tests=True)
     table = load_table(content, file, wanted, sheet)
     warnings += table.warnings
     if table.other_columns:
@@ -129,7 +130,7 @@ def _asked_for(
         return 0 if column_of(heading) in spellings(heading) else 1
 
     remedy = "Spell a heading with _ for its spaces, and with its unit if need be: load_kN."
-    wanted = Wanted(column_of, needed, rank, above_numbers=True, remedy=remedy)
+    wanted = Wanted(column_of, needed, rank, above_numbers=True, remedy=remedy, of_tests=True)
     try:
         table = load_table(content, file, wanted, sheet)
     except NoTable as error:
@@ -202,7 +203,7 @@ def _numbers(table: DataTable, column: str, warnings: list[str]) -> Floats:
             f"'{table.headings[column]}': {len(left_out)} of {len(values)} cells hold no number, "
             f"and were left out: {_some(shown)}."
         )
-        if any(re.match("[<>≤≥＜＞]", cell.text) for cell in left_out):
+        if any(re.match(r"[<>≤≥＜＞]|\d+ ?(/ ?\d|\+)", cell.text) for cell in left_out):
             text += " Leaving out values that lie beyond a limit biases the fit."
         warnings += [text] if text not in warnings else []
     return values
@@ -236,8 +237,14 @@ def _unit_sizes(
     """What brings an expression's columns to one system of units. Percentages stay as they are."""
     units = {column: find_unit(table.units[column]) for column in columns if table.units[column]}
     units = {column: unit for column, unit in units.items() if not unit or unit.base != "-"}
+    if len({unit for unit in units.values() if unit and unit.base == "degrees"}) < 2:
+        # The expression chooses between tan and tand, so an angle must reach it as it stands.
+        units = {c: unit for c, unit in units.items() if not unit or unit.base != "degrees"}
     kinds = {unit or fold_unit(table.units[column]) for column, unit in units.items()}
     if len(kinds) < 2 and not any(unit and unit.size == FOOT for unit in units.values()):
+        if len(units) == 1 and (unit := next(iter(units.values()))) and unit.size != 1:
+            (column,) = units
+            warnings.append(f"{name}: {column} is used as it stands, in {table.units[column]}.")
         return [1.0] * len(columns)
     sizes = dict.fromkeys(columns, 1.0)
     for column, unit in units.items():
@@ -262,6 +269,15 @@ def _expression_sample(
     columns = _columns(steps)
     sizes = _unit_sizes(table, columns, name, warnings)
     inputs = np.array([_numbers(table, column, warnings) for column in columns]) * np.c_[sizes]
+    for column, function in bare_angles(steps):
+        angles = inputs[columns.index(column)] if column in columns else np.zeros(1)
+        if looks_like_degrees(
+            float(np.nansum(angles)) / max(np.isfinite(angles).sum(), 1), table.units.get(column)
+        ):
+            warnings.append(
+                f"{name}: {function} takes radians, but {column} looks like degrees. "
+                f"Write {function}d(...)."
+            )
     rows = {column: (row,) for row, column in enumerate(columns)}
     numbered = [rows.get(s) or CONSTANTS[s] if isinstance(s, str) else s for s in steps]
     values, lines = Formulas([tuple(numbered)])(inputs)[0], _lines(table)
