@@ -159,6 +159,12 @@ def test_the_share_of_flagged_trials_in_each_pf(method):
     assert warned
 
 
+def test_a_rare_flag_is_not_called_a_heavy_tail():
+    result = mcsim.run("pile-group", method="monte-carlo", trials=200, seed=2, jobs=1)
+    assert result.adjusted["collapsed"] == 1
+    assert not [text for text in result.warnings if "variance" in text and "collapsed" in text]
+
+
 def test_without_flagged_failures_there_are_no_causes():
     result = mcsim.run(expression("1 - u"), method="monte-carlo", trials=1000, jobs=1)
     assert "causes" not in result.limit_states["g"].details

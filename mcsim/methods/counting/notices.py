@@ -1,6 +1,8 @@
 """Warnings about trials that were adjusted or had no value."""
 
 from mcsim.arrays import Floats, Integers
+from mcsim.methods.counting.heavy_tails import heavy_tail_warnings, largest_in_bins
+from mcsim.methods.counting.histogram import Bins
 from mcsim.problem import Problem
 
 _CAUSE_LISTED, _CAUSE_WARNED = 0.01, 0.2  # Shares of a pf.
@@ -39,6 +41,13 @@ def cause_warnings(problem: Problem, limit_state: str, causes: dict[str, float])
     (share, reason), *others = large
     more = "".join(f"; {each:.0%} from trials in which {text}" for each, text in others)
     return [f"{limit_state}: {share:.0%} of its pf comes from trials in which {reason}{more}."]
+
+
+def variance_warnings(problem: Problem, bins: dict[str, Bins]) -> list[str]:
+    """A warning of heavy tails. A flag such as `collapsed` has a warning of its own."""
+    flags = {watch.row for watch in problem.watches if watch.high == 0.0}
+    plain = [name for name in bins if problem.layout.response(name) not in flags]
+    return heavy_tail_warnings({name: largest_in_bins(bins[name]) for name in plain})
 
 
 def undefined_warning(

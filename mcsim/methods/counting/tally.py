@@ -22,7 +22,6 @@ from mcsim.methods.counting.chunk import (
     run_chunks,
     tally_plan,
 )
-from mcsim.methods.counting.heavy_tails import heavy_tail_warnings, largest_in_bins
 from mcsim.methods.counting.histogram import Bins, Outliers, Scale
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.probability import counted, counting_cov
@@ -196,9 +195,7 @@ class Tally:
                 estimate.details["causes"] = causes
             if sums.failures[k] >= _FAILURES_TO_NAME_A_CAUSE:
                 outcome.warnings += notices.cause_warnings(problem, name, causes)
-        outcome.warnings += heavy_tail_warnings(
-            {name: largest_in_bins(each) for name, each in bins.items()}
-        )
+        outcome.warnings += notices.variance_warnings(problem, bins)
         for output in np.flatnonzero(sums.undefined).tolist():
             row, trial = problem.layout.first_response + output, int(sums.first_undefined[output])
             count = int(sums.undefined[output])

@@ -10,7 +10,6 @@ from mcsim.arrays import Floats, Integers
 from mcsim.evidence_summary import EvidenceSummary, ObservationSummary, UpdatedVariable
 from mcsim.methods.counting import notices
 from mcsim.methods.counting.chunk import Source, nearest_to_failure, replay
-from mcsim.methods.counting.heavy_tails import heavy_tail_warnings, largest_in_bins
 from mcsim.methods.counting.histogram import Bins, Scale
 from mcsim.methods.counting.tally import (
     ORDINARY_AUDITED,
@@ -181,9 +180,7 @@ class WeightedTally:
                 estimate.details["causes"] = causes
             if estimate.details["effective_failures"] >= FEW_FAILURES:
                 outcome.warnings += notices.cause_warnings(problem, name, causes)
-        outcome.warnings += heavy_tail_warnings(
-            {name: largest_in_bins(each) for name, each in bins.items()}
-        )
+        outcome.warnings += notices.variance_warnings(problem, bins)
         self._note_undefined(outcome)
         outcome.tables["histograms"] = histogram_table(bins)
         return outcome
