@@ -34,6 +34,8 @@ class Wanted(NamedTuple):
     above_numbers: bool = False
     remedy: str = ""  # For a column that is missing or is there twice.
     of_tests: bool = False  # Unlike designs, tests are never named min or max.
+    # A merged cell counts in each of its rows. In a table of tests, that would repeat a test.
+    fills_merged: bool = False
 
 
 class NoTable(InputError):

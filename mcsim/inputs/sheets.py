@@ -13,6 +13,13 @@ class Row(NamedTuple):
         return self.cells[place] if place < len(self.cells) else ""
 
 
+class Merged(NamedTuple):
+    """Cells that are shown as one. Only the first holds the value."""
+
+    lines: range
+    places: range
+
+
 class Header(NamedTuple):
     sheet: "Sheet"
     row: Row
@@ -25,6 +32,9 @@ class Sheet(ABC):
     @abstractmethod
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty, with their cells stripped."""
+
+    def merged(self) -> list[Merged]:
+        return []
 
     def rows_after(self, line: int) -> list[Row]:
         return [row for row in self.rows() if row.line > line]

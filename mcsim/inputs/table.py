@@ -1,5 +1,6 @@
 """Makes a table of the rows under a header, whichever file format they came from."""
 
+import bisect
 import dataclasses
 import itertools
 import re
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from mcsim.errors import InputError
 from mcsim.inputs.cells import Cell, StoredNumber, as_numbers, decimal_mark, is_missing
-from mcsim.inputs.headers import is_units_row
+from mcsim.inputs.headers import Wanted, is_units_row
 from mcsim.inputs.sheets import Header, Row
 from mcsim.inputs.summary_rows import without_summaries
 from mcsim.inputs.units import find_unit, fold_unit, split_unit
@@ -55,7 +56,7 @@ class DataTable(NamedTuple):
         return InputError(f"{place}: {message}", file=self.file)
 
 
-def table_under(header: Header, file: str, warnings: list[str], of_tests: bool) -> DataTable:
+def table_under(header: Header, file: str, wanted: Wanted, warnings: list[str]) -> DataTable:
     """The rows of data, of which there is at least one.
 
     Empty rows, a row of units, repeats of the header, and closing summaries and notes are dropped.
@@ -76,6 +77,8 @@ def table_under(header: Header, file: str, warnings: list[str], of_tests: bool) 
             warnings.append(f"{file}: line {note.line} is a note, and was skipped.")
     if not records:
         raise InputError(f"has no rows under its header in line {line}.", file=file)
+    if wanted.fills_merged:
+        _fill_merged(records, header)
     for place, name in header.names.items():
         units[name] = units[name] or _shown_unit(records, place, name, file)
     typed = (record.at(place) for record in records for place in header.names)
@@ -89,13 +92,30 @@ def table_under(header: Header, file: str, warnings: list[str], of_tests: bool) 
         return Cell(text, record.line, header.names[place], file, own_mark)
 
     rows = [{name: cell(each, place) for place, name in header.names.items()} for each in records]
-    rows = without_summaries(rows, [record.cells for record in records], warnings, of_tests)
+    rows = without_summaries(rows, [record.cells for record in records], warnings, wanted.of_tests)
     others = [each for place, each in enumerate(headings) if each and place not in header.names]
     named = {name: headings[place] for place, name in header.names.items()}
     above = itertools.takewhile(lambda row: row.line < line, header.sheet.rows())
     title = " ".join(text for row in above for text in row.cells if text)
     spanning = [name for place, name in header.names.items() if _spans(header.row, records, place)]
     return DataTable(file, line, named, units, others, rows, warnings, title, spanning)
+
+
+def _fill_merged(records: list[Row], header: Header) -> None:
+    """Give each merged cell's value to all the rows that it covers."""
+    lines = [record.line for record in records]
+    for merged in header.sheet.merged():
+        first, end = (
+            bisect.bisect_left(lines, at) for at in (merged.lines.start, merged.lines.stop)
+        )
+        if first == end or lines[first] != merged.lines.start:
+            continue
+        text = records[first].at(merged.places.start)
+        for place in (each for each in header.names if text and each in merged.places):
+            for index in range(first + (place == merged.places.start), end):
+                cells = records[index].cells
+                cells += [""] * (place + 1 - len(cells))
+                cells[place] = text
 
 
 def _spans(headings: Row, records: list[Row], place: int) -> bool:

@@ -31,7 +31,7 @@ def load_table(content: bytes, file: str, wanted: Wanted, sheet: str | None = No
         raise InputError(f"is no workbook, so it has no sheet '{sheet}'. Remove sheet.", file=file)
     warnings: list[str] = []
     header = find_header(splits(decode(content, file, warnings), file), file, wanted)
-    return table_under(header, file, warnings, wanted.of_tests)
+    return table_under(header, file, wanted, warnings)
 
 
 def _from_workbook(content: bytes, file: str, wanted: Wanted, name: str | None) -> DataTable:
@@ -56,7 +56,7 @@ def _from_workbook(content: bytes, file: str, wanted: Wanted, name: str | None) 
         elif chosen is not sheets[0]:
             warnings.append(f"{file}: sheet '{chosen.name}' was read: the first has no such table.")
     header = find_header([chosen], chosen.place, wanted)
-    return table_under(header, chosen.place, warnings, wanted.of_tests)
+    return table_under(header, chosen.place, wanted, warnings)
 
 
 def _holding_a_table(sheets: list["Worksheet"], wanted: Wanted) -> Iterator["Worksheet"]:

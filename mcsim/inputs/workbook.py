@@ -13,7 +13,7 @@ from typing import Any
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.cells import UNCALCULATED, StoredNumber, trim
-from mcsim.inputs.sheets import Row, Sheet
+from mcsim.inputs.sheets import Merged, Row, Sheet
 from mcsim.inputs.units import find_unit
 from mcsim.inputs.xml_tree import XmlReader
 
@@ -21,6 +21,7 @@ _LAST_ROW = 1_048_576  # Excel's own
 _MOST_PARTS = 5_000
 _NEEDED = re.compile(r"(?!xl/(calcChain|pivotCache/)).*\.(xml|rels)", re.IGNORECASE)
 _FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
+_MERGED = re.compile(rb'<(?:\w{1,20}:)?mergeCell\s+ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 # Programs that write formulas but cannot work them out store 0, and ask for this.
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
@@ -49,7 +50,9 @@ def read_sheets(content: bytes, file: str) -> list["Worksheet"]:
         has_formulas = any(map(_FORMULA.search, parts.values()))
         formulas = load(data_only=False) if has_formulas else [None] * len(values)
         stale = any(map(_RECALCULATE.search, parts.values()))
-        sheets = [Worksheet(*pair, stale, file) for pair in zip(values, formulas, strict=True)]
+        sheets = [
+            Worksheet(*pair, stale, file, parts) for pair in zip(values, formulas, strict=True)
+        ]
     if not sheets:
         raise InputError("has no sheet of cells.", file=file)
     return sorted(sheets, key=lambda sheet: sheet.hidden)
@@ -89,10 +92,27 @@ def _checked_parts(content: bytes, file: str) -> dict[str, bytes]:
 
 
 class Worksheet(Sheet):
-    def __init__(self, values: Any, formulas: Any, stale: bool, file: str) -> None:
+    def __init__(
+        self, values: Any, formulas: Any, stale: bool, file: str, parts: dict[str, bytes]
+    ) -> None:
         self.name, self.hidden = str(values.title), values.sheet_state != "visible"
         self.place = f"{file}, sheet '{self.name}'"
         self._values, self._formulas, self._stale = values, formulas, stale
+        self._xml = parts[values._worksheet_path]
+
+    def merged(self) -> list[Merged]:
+        from openpyxl.utils import range_boundaries  # Its read-only sheets do not list them.
+
+        found, cells = [], 0
+        with _reading(self.place):
+            for reference in _MERGED.findall(self._xml):
+                left, top, right, bottom = range_boundaries(reference.decode())
+                found.append(Merged(range(top, bottom + 1), range(left - 1, right)))
+                cells += len(found[-1].lines) * len(found[-1].places)
+        if cells > limits.SHEET_CELLS:
+            message = f"merges more than the limit of {limits.SHEET_CELLS:,} cells. Unmerge them."
+            raise InputError(message, file=self.place)
+        return found
 
     def rows(self) -> Iterator[Row]:
         formulas = _cells(self._formulas) if self._formulas else itertools.repeat(())

@@ -1,15 +1,20 @@
 """What only a workbook can hold, and workbooks that are damaged or past a limit."""
 
 import datetime
+from pathlib import Path
 
 import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import mcsim
 from mcsim import InputError, limits
+from mcsim.api.studies import checked
+from mcsim.commands.common.rows import read_rows
 from mcsim.inputs.headers import Wanted
 from mcsim.inputs.table_files import load_table
+from tests.helpers import expression, variable
 from tests.tables.files import repacked, saved, workbook
 
 ROWS = [["a", "b"], [1.5, 2], [2.5, 3]]
@@ -137,3 +142,16 @@ def test_formats_that_show_two_units_are_refused():
 
 def test_a_heading_may_break_its_line_as_windows_does():
     assert table(workbook(S=[["a_x000D_\n(ft)", "b"], [1, 2]])).units["a"] == "ft"
+
+
+def test_a_merged_cell_holds_for_each_design_but_is_one_test():
+    book = openpyxl.Workbook()
+    for row in [["name", "B", "S"], ["a", 2.5, 1], ["b", None, 2], ["c", 3], ["d", 4, 1]]:
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.active.merge_cells("B4:C4")
+    book.save("designs.xlsx")
+    study = checked(expression("B - S - X", B=1.0, S=0.0, X=variable("normal", mean=0, std=1)))
+    rows = read_rows(study, str(Path("designs.xlsx").resolve()), "designs", [])
+    assert [[*row.values.values()] for row in rows] == [[2.5, 1], [2.5, 2], [3, 3], [4, 1]]
+    assert mcsim.fit("designs.xlsx", ["B"], dists=["normal"]).variables["B"]["count"] == 3

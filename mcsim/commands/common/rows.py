@@ -80,7 +80,8 @@ def _from_file(
     def rank(heading: str) -> int:
         return 0 if not _LABEL.fullmatch(heading) else 2 if heading.lower().startswith("no") else 1
 
-    table = load_table(study.files.content(name), file, Wanted(column_of, rank=rank), sheet)
+    wanted = Wanted(column_of, rank=rank, fills_merged=True)
+    table = load_table(study.files.content(name), file, wanted, sheet)
     file = table.file
     warnings += table.warnings
     for heading in table.other_columns:
