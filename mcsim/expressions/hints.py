@@ -19,6 +19,7 @@ _JOINED = re.compile(r"\b(?:or|and)\b|\|\|?|&&?", re.IGNORECASE)
 _SAME_FUNCTIONS = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
     **{"ln": "log", "fabs": "abs", "minimum": "min", "maximum": "max", "if": "where"},
+    **{"lg": "log10", "tg": "tan", "arctg": "atan", "sh": "sinh", "ch": "cosh", "tgh": "tanh"},
     **{"deg2rad": "radians", "rad2deg": "degrees"},
 }
 _FORMULAS = {
@@ -30,6 +31,9 @@ _FORMULAS = {
     **{"coth": "1 / tanh(x)", "sech": "1 / cosh(x)", "csch": "1 / sinh(x)"},
     **{"log2": "log(x) / log(2)", "log1p": "log(1 + x)", "expm1": "exp(x) - 1", "exp2": "2**x"},
     **{"pow": "x**y", "power": "x**y", "hypot": "sqrt(x**2 + y**2)", "cbrt": "x**(1 / 3)"},
+    **dict.fromkeys(("ctg", "cotg", "cotan"), "1 / tan(x)"),
+    **{"cosec": "1 / sin(x)", "secd": "1 / cosd(x)", "cscd": "1 / sind(x)"},
+    "sqr": "x**2 for a square, or sqrt(x) for a root",
     "sign": "(x > 0) - (x < 0)",
 }
 _OTHER_FUNCTIONS = {*dir(math), "sinc", "erfi", "erfcx", "erfinv", "acot", "asec", "atan2d", "sgn"}

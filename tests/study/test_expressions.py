@@ -247,3 +247,11 @@ def test_a_hint_keeps_the_mathematics(text, advice):
 )  # fmt: skip
 def test_did_you_mean_is_for_misspellings(word, choice, offered):
     assert suggest(word, [choice]).startswith("Did you mean") == offered
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("lg", "'log10'"), ("sqr", "for a square"), ("cscd", "1 / sind")]
+)
+def test_another_notations_function_is_not_taken_for_a_misspelling(name, advice):
+    with pytest.raises(mcsim.InputError, match=advice):
+        parse(f"{name}(x)")
