@@ -70,7 +70,8 @@ def test_rare_risks_are_right_whichever_tail_makes_them(median, dispersion):
 
 def test_a_hazard_curve_far_below_the_capacity():
     hazard = {"dist": "hazard", "values": [0.1, 0.2, 0.4], "return_periods": [10, 200, 10_000]}
-    _, curve = run(expression("R - S", R=lognormal(1.2, 0.2), S=hazard))
+    result, curve = run(expression("R - S", R=lognormal(1.2, 0.2), S=hazard))
+    assert "beyond the hazard curve's last row" in " ".join(result.warnings)
 
     def yearly(z):
         x, depths = 1.2 * np.exp(0.2 * z), np.log([10, 200, 10_000, 10_000 * 50.0**50])
@@ -149,6 +150,7 @@ def test_each_limit_state_gets_levels_of_its_own_and_a_constant_no_risk():
     [
         ("where(u > 0, 2, 8) + 0.1 * v - S", None, "fits badly"),
         ("4 + 2 * u - S", None, "with S = 0, its pf is about 0.02"),
+        ("abs(S - 5 - 0.3 * u) - 1", "2:8:1", "both rises and falls"),
         ("5 - S", None, "pf jumps between"),
         ("8 + u - S", "4,5,6", "median is extrapolated"),
         ("sqrt(6 + u - S)", "4,5,6", "undefined (NaN) at 3 of the levels"),

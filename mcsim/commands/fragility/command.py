@@ -102,10 +102,11 @@ def _input_warnings(
     if study.analysis.target_beta is not None:
         warnings.append("analysis.target_beta is ignored: `mcsim fragility` gives no verdict.")
     if intensity.partners:
+        others = ", ".join(intensity.partners.names)
         warnings.append(
-            f"{intensity.name} is correlated with {', '.join(intensity.partners.names)}. At each "
-            f"level, they are drawn given that level. In a lifetime, they are drawn once, and each "
-            f"year's {intensity.name} given them."
+            f"{intensity.name} is correlated with {others}. Each point is conditional on its "
+            f"level. A lifetime draws {others} once, so its pf is too low if that is a load which "
+            "also comes anew each year."
         )
     unusable = {"--years": settings.years, "--target-cov": overrides.target_cov}
     return warnings + [
@@ -125,7 +126,7 @@ def _add_curves(result: Fragility, problem: Problem, levels: list[float], counts
             Point(level=level, pf=n / trials, ci95=list(exact_interval(n, trials)), failures=n)
             for level, n in zip(levels, failures.tolist(), strict=True)
         ]
-        fit = fit_lognormal(levels, failures / trials)
+        fit = None if notices.rises_and_falls(points) else fit_lognormal(levels, failures / trials)
         result.limit_states[name] = FragilityCurve(points=points, **(fit._asdict() if fit else {}))
 
 
@@ -145,14 +146,17 @@ def _add_risks(result: Fragility, risks: Risks, years: int) -> None:
 def _add_warnings(
     result: Fragility, job: Job, intensity: Intensity, counts: Counts, risks: Risks | None
 ) -> None:
+    found = list(risks.notices) if risks else []
     for state, (name, curve) in enumerate(result.limit_states.items()):
         failures = risks.failures[state] if risks else None
         texts = [
             *notices.unloaded_warnings(job, intensity, state, curve, failures),
+            *notices.hazard_warnings(intensity, curve),
             *notices.curve_warnings(intensity.name, curve),
             *notices.undefined_warnings(counts, state, [point["level"] for point in curve.points]),
         ]
-        result.warnings += [f"{name}: {text}" for text in texts]
+        found += [(name, text) for text in texts]
+    result.warnings += notices.grouped(found)
     _, adjusted = adjustment_warnings(
         job.problem, counts.outside, counts.trials * len(counts.failures)
     )

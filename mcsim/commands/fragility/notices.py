@@ -1,6 +1,6 @@
 """Warnings about a fragility curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,12 +11,44 @@ from mcsim.commands.fragility.intensity import Intensity
 from mcsim.commands.fragility.lognormal import Lognormal
 from mcsim.methods.job import Job
 from mcsim.results import show_probability
+from mcsim.variables.listed import Hazard
 from mcsim.variables.streams import Streams
 
 _BAD_FIT = 0.03  # In pf, beyond a point's interval.
+_BOTH_WAYS = 0.25  # The lesser change of a curve that has no one direction, over the greater.
 _BAD_RATIO = 2.0  # Of the pfs, at the levels that make the risk.
 _MOST_DRAWN, _MOST_UNLOADED = 20_000, 200  # Trials, for the check at no load.
 _UNLOADED_PF, _UNLOADED_SHARE = 1e-3, 0.05
+
+
+def grouped(notices: Iterable[tuple[str, str]]) -> list[str]:
+    """From (limit state, text), one warning for all the limit states that have the same text."""
+    names: dict[str, list[str]] = {}
+    for name, text in notices:
+        names.setdefault(text, []).append(name)
+    return [f"{', '.join(own)}: {text}" for text, own in names.items()]
+
+
+def rises_and_falls(points: list[Point]) -> bool:
+    """Whether, above 0, the curve goes both ways by more than sampling error explains."""
+    bounds = np.array([point["ci95"] for point in points if point["level"] > 0]).reshape(-1, 2)
+    if len(bounds) < 3:
+        return False
+    low, high = bounds.T
+    rise, fall = (
+        (low - np.minimum.accumulate(high)).max(),
+        (np.maximum.accumulate(low) - high).max(),
+    )
+    return bool(min(rise, fall) > _BOTH_WAYS * max(rise, fall, 0.0))
+
+
+def hazard_warnings(intensity: Intensity, curve: FragilityCurve) -> Iterator[str]:
+    family, level = intensity.marginal.family, curve.dominant_level
+    if isinstance(family, Hazard) and level is not None and level > family.values[-1]:
+        yield (
+            f"most of the annual pf comes from beyond the hazard curve's last row, where "
+            f"{intensity.name} > {family.values[-1]:g} and its last slope is assumed. Add rows."
+        )
 
 
 def curve_warnings(intensity: str, curve: FragilityCurve) -> Iterator[str]:
@@ -54,6 +86,8 @@ def _why_no_fit(intensity: str, points: list[Point]) -> str:
     pfs = [point["pf"] for point in points]
     if min(pfs) == max(pfs):
         return f"pf is {show_probability(pfs[0])} at every level."
+    if rises_and_falls(points):
+        return f"pf both rises and falls with {intensity}. Use the points."
     if points[0]["level"] < 0:
         return f"a lognormal curve needs levels of {intensity} above 0."
     if set(pfs) == {0, 1}:
@@ -85,7 +119,8 @@ def unloaded_warnings(
     pf = lowest["pf"] if lowest["level"] == 0 else _unloaded_pf(job, intensity, state, lowest)
     if pf >= _UNLOADED_PF:
         facts.append(f"its pf is about {pf:.2g}")
-    if annual and annual.weights.any() and not job.problem.model.is_slow:
+    rises = highest["pf"] > lowest["pf"]
+    if rises and annual and annual.weights.any() and not job.problem.model.is_slow:
         some = annual.first(_MOST_UNLOADED)
         share = some.mean(failing_unloaded(job, some.values, intensity.row, state))
         if share >= _UNLOADED_SHARE:
@@ -93,7 +128,7 @@ def unloaded_warnings(
     if facts:
         yield (
             f"the structure can fail at no load: with {intensity.name} = 0, {' and '.join(facts)}. "
-            "One that stands has survived that, so check the other variables' tails."
+            "Check the other variables' tails, since one that stands has survived its own weight."
         )
 
 

@@ -25,7 +25,10 @@ _MOST_CHECKED, _LEAST_FOLLOWED = 2000, 10  # Failures.
 _MOST_YEARS_DRAWN = 10**6
 _PLAINLY_NOT_EXTREME = 0.02  # Of the failures.
 _NEGLIGIBLE = 0.005  # Of the lifetime pf.
-YEAR_BY_YEAR = "year by year"
+_TOO_SLOW = (
+    "there is no lifetime pf. The extreme year does not decide it, and the model is too slow to "
+    "draw every year."
+)
 
 
 class Risks:
@@ -37,6 +40,7 @@ class Risks:
         self._study, self._job, self._intensity, self._folder = study, job, intensity, folder
         self.trials = 0
         self.warnings: list[str] = []
+        self.notices: list[tuple[str, str]] = []  # A limit state, and a warning about it.
         self.notable: list[Floats] = []  # For the model's audit.
         self._extremes: dict[str, Outcome | None] = {}
         outcome, self.failures = self._run(study, "In one year")
@@ -69,10 +73,7 @@ class Risks:
                     self.warnings += [f"In {years:,} years: {text}" for text in own]
                     return _within_bounds(risk, annual)
         if self._job.problem.model.is_slow:
-            self.warnings.append(
-                f"{name}: there is no lifetime pf. The extreme year does not decide it, and the "
-                "model is too slow to draw every year."
-            )
+            self.notices.append((name, _TOO_SLOW))
             return None
         return _within_bounds(self._year_by_year(state, years), annual)
 
@@ -151,13 +152,13 @@ class Risks:
             min(pf * math.exp(above), _any_of(high, years)),
         ]
         if reach > 0.2:
-            self.warnings.append(
-                f"In {years:,} years: {self._job.problem.limit_states[state]}: each year had to "
-                f"be drawn, which was done for only {len(ratios):,} structures. "
-                "Trust the interval, not the pf."
+            text = (
+                f"each year of the lifetime had to be drawn, which was done for only "
+                f"{len(ratios):,} structures. Trust its interval, not its pf."
             )
+            self.notices.append((self._job.problem.limit_states[state], text))
         return Risk(
-            years=years, pf=pf, beta=reliability_index(pf), ci95=interval, method=YEAR_BY_YEAR
+            years=years, pf=pf, beta=reliability_index(pf), ci95=interval, method="year by year"
         )
 
 
