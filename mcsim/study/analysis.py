@@ -1,6 +1,5 @@
 """The `[analysis]` table."""
 
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -41,6 +40,8 @@ class Analysis(Table):
         given = self.target_beta
         for beta in given.values() if isinstance(given, dict) else [given or 0.0]:
             if 0 < beta <= _LIKE_A_PROBABILITY:
+                from statistics import NormalDist  # Late: only this message needs it.
+
                 raise InputError(
                     f"{beta:g} looks like a probability. For a target pf of {beta:g}, give the "
                     f"beta {-NormalDist().inv_cdf(beta):.2f}.",
