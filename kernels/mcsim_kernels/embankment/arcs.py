@@ -12,8 +12,9 @@ from mcsim_kernels.simd.lanes import Floats, Lanes, load, where
 # The rows of a table of arcs. EXIT and ENTRY are distances along the ground. SHAPE runs from 0 for
 # the flattest admissible arc between them to 1 for the deepest; SAG is its distance from the chord.
 # CRACK is the depth of the entry under the ground: 0 for an arc too shallow to reach a crack.
-EXIT, ENTRY, SHAPE, SAG, CENTRE_X, CENTRE_Y, RADIUS, ENTRY_X, EXIT_X, CRACK, FS, MOMENT = range(12)
-ARC_ROWS = 12
+EXIT, ENTRY, SHAPE, SAG, CENTRE_X, CENTRE_Y, RADIUS, ENTRY_X, EXIT_X, CRACK = range(10)
+FS, MOMENT, ANGLE = range(10, 13)  # ANGLE is Spencer's theta in degrees, or negative if unsolved.
+ARC_ROWS = 13
 # A straight piece of a line, from (x, y) to x = right; `start` is its distance along that line.
 # As a guide, one of no length is a point.
 SEGMENT = record("x y right cos sin start length")

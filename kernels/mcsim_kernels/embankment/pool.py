@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from mcsim_kernels.embankment.balance import Rotation, factor_of_safety, ratio
-from mcsim_kernels.embankment.records import CrossSection, Records, Work, record
+from mcsim_kernels.embankment.balance import Rotation, ratio
+from mcsim_kernels.embankment.records import CrossSection, Records, Spencer, Work, record
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.jit import inline, kernel
 from mcsim_kernels.simd.lanes import (
@@ -29,6 +29,7 @@ from mcsim_kernels.simd.lanes import (
     where,
     with_lane,
 )
+from mcsim_kernels.slopes.spencer import safety
 
 # In place of the critical arc's number: the trial needs descents from known arcs, or a full search.
 REFINE, SEARCH = -1.0, -2.0
@@ -170,11 +171,21 @@ def _linear_fs(linear: Linear, index: int, trial: Floats) -> tuple[Lanes, Lanes]
 @inline
 def _sliced_fs(
     section: CrossSection, sliced: Sliced, index: int, work: Work, bound: Lanes
-) -> tuple[Lanes, Lanes]:
+) -> tuple[Lanes, Lanes, Lanes]:
     own, rows = sliced.rotations[index], sliced.rows[index]
     slip = Rotation(splat(own[0]), splat(own[1]), splat(own[2]))
     ends = rows[0], rows[1], rows[2], rows[3]
-    return factor_of_safety(section, section.features, work, slip, sliced.pieces, ends, bound)
+    return safety(section, section.spencer, work, slip, sliced.pieces, ends, bound)
+
+
+@inline
+def _store_angle(
+    spencer: Spencer | None, table: Floats, row: int, at: int, angle: Lanes, nan_flag: Lanes
+) -> None:
+    """Store Spencer's two responses: theta, and whether the slip is solved."""
+    if spencer is not None:
+        store(table, row, at, where(angle > 0.0, angle, 0.0) + nan_flag)
+        store(table, row + 1, at, where(angle < 0.0, 0.0, 1.0) + nan_flag)
 
 
 @kernel
@@ -192,10 +203,10 @@ def scan(
     """Give each trial the least FS among its shell's arcs, which are `linear` or else `sliced`.
 
     FS = min over the arcs of M_R / M_D, in kN m/m; `table` has a column for each trial.
-    `rows` are the table's rows for the first of the eight responses, the limit state and the
-    critical arc's number, and the source of the required FS. Returns how many trials have REFINE or
-    SEARCH for that number, and so no results yet. Unless `shortlists` has no rows, a trial of the
-    first shell tries only the sliced arcs that it lists: see `shortlist`.
+    `rows` are the table's rows for the first of the eight responses (ten by Spencer's method), the
+    limit state and the critical arc's number, and the source of the required FS. Returns how many
+    trials have REFINE or SEARCH for that number, and so no results yet. Unless `shortlists` has no
+    rows, a trial of the first shell tries only the sliced arcs that it lists: see `shortlist`.
     """
     first_response, limit_state, number_row, required = rows
     trial, pending = work.trial, 0
@@ -211,6 +222,7 @@ def scan(
             spread_loads(section, trial)
         waiting = wanted = lane_numbers() < count - at
         best, moment, number = splat(math.inf), splat(0.0), splat(SEARCH)
+        angle = theta = splat(0.0)
         for shell in pool.shells:
             own = waiting & (square <= shell.radius * shell.radius)
             if not any_lane(own):
@@ -228,13 +240,15 @@ def scan(
                         listed &= (bits >> place % ARCS_IN_A_WORD) & 1 != 0
                         if not any_lane(listed):
                             continue
-                    fs, driving = _sliced_fs(
+                    fs, driving, theta = _sliced_fs(
                         section, sliced, index, work, where(listed, least, 0.0)
                     )
                     fs = where(listed, fs, math.inf)
                 better = fs < least
                 least, its_moment = minimum(fs, least), where(better, driving, its_moment)
                 its_number = where(better, index, its_number)
+                if sliced is not None:
+                    angle = where(better, theta, angle)
             best, moment = where(own, least, best), where(own, its_moment, moment)
             trusted = (least >= shell.floor) & (least < math.inf)
             number = where(own, where(trusted, its_number, REFINE), number)
@@ -248,6 +262,7 @@ def scan(
         for offset in range(6):
             store(table, first_response + 1 + offset, at, description[offset] + nan_flag)
         store(table, first_response + 7, at, moment + nan_flag)
+        _store_angle(section.spencer, table, first_response + 8, at, angle, nan_flag)
         store(table, limit_state, at, best + nan_flag - read(table, required, at))
         store(table, number_row, at, number)
     return pending

@@ -58,6 +58,16 @@ class Features(NamedTuple):
     forces: Records
 
 
+class Spencer(NamedTuple):
+    """How to look for solutions by Spencer's method."""
+
+    thorough: bool  # For given slips: look on past the first solution, and give every slip an FS.
+    stride: float  # The longest step in theta, in radians.
+    # How far m and theta must stay within their limits, so that a searched slip is still solved
+    # when it is given back.
+    margin: float
+
+
 class CrossSection(NamedTuple):
     """The ground and its loads. Nothing here depends on the shape of the slip surface."""
 
@@ -74,7 +84,8 @@ class CrossSection(NamedTuple):
     method: int  # FELLENIUS or BISHOP
     # None if there is none of them, nor an active sheet. Numba then leaves their code out of any
     # function that takes this as an argument.
-    features: Features | None
+    features: Any  # Features or None
+    spencer: Any = None  # Spencer, if that is the method. `method` is then BISHOP, for its arcs.
 
 
 class Work(NamedTuple):
@@ -82,7 +93,7 @@ class Work(NamedTuple):
 
     trial: Floats  # The inputs, each strip's surcharge, then two rows for each span's grip.
     pieces: Floats  # A slip surface's slices, its crossings of sheets, then its other forces.
-    terms: Floats  # Three rows for each slice and force, for Bishop's iteration.
+    terms: Floats  # Three rows for each slice and force, for Bishop's iteration; more for Spencer's.
 
 
 # The rows of a piece. A slice has X, Y, COS, SIN, LENGTH and its cell as OWNER. A crossing has X,

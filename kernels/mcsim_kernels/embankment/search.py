@@ -16,7 +16,6 @@ from mcsim_kernels.embankment.arcs import (
     ENTRY,
     EXIT,
     FS,
-    MOMENT,
     SAG,
     SHAPE,
     Arc,
@@ -24,15 +23,16 @@ from mcsim_kernels.embankment.arcs import (
     direction_of,
     load_arc,
 )
-from mcsim_kernels.embankment.balance import Rotation, factor_of_safety
+from mcsim_kernels.embankment.balance import Rotation
 from mcsim_kernels.embankment.chords import Chord, admissible, arc_on, guide_of, guided_bulge
-from mcsim_kernels.embankment.records import CrossSection, Records, Work, record
+from mcsim_kernels.embankment.records import CrossSection, Records, Spencer, Work, record
 from mcsim_kernels.embankment.slices import cut
 from mcsim_kernels.embankment.soil import read_inputs, spread_loads
 from mcsim_kernels.embankment.starts import choose
 from mcsim_kernels.jit import inline, kernel, subroutine
 from mcsim_kernels.simd import lanes
 from mcsim_kernels.simd.lanes import WIDTH, Floats, Lanes, Mask, load, maximum, minimum, sqrt, where
+from mcsim_kernels.slopes.spencer import safety
 
 # A stage takes the `starts` best arcs that are `spacing` chords apart, and makes `steps` steps from
 # each, the first about `stride` chords long. `starts` is a multiple of WIDTH.
@@ -51,22 +51,29 @@ class Seeds(NamedTuple):
     arcs: Floats
     size: int
     narrow: float  # See `cut`.
+    by_bishop: bool = False  # Whether his method ranks them in place of Spencer's.
 
 
 @inline
 def _solve(
-    section: CrossSection, work: Work, arc: Arc, ends: tuple[int, int, int], bound: Lanes
-) -> tuple[Lanes, Lanes]:
-    """FS and the driving moment of an arc that has been cut."""
-    slip = Rotation(arc.y, arc.radius, direction_of(arc))
-    rows = 0, ends[0], ends[1], ends[2]
-    fs, moment = factor_of_safety(section, section.features, work, slip, work.pieces, rows, bound)
-    return where(arc.entry_x != arc.exit_x, fs, math.inf), moment
+    section: CrossSection,
+    spencer: Spencer | None,
+    work: Work,
+    arc: Arc,
+    ends: tuple[int, int, int],
+    bound: Lanes,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The rows FS, MOMENT and ANGLE of an arc that has been cut."""
+    slip, rows = Rotation(arc.y, arc.radius, direction_of(arc)), (0, ends[0], ends[1], ends[2])
+    fs, moment, angle = safety(section, spencer, work, slip, work.pieces, rows, bound)
+    return where(arc.entry_x != arc.exit_x, fs, math.inf), moment, angle
 
 
 @subroutine
-def _evaluate(section: CrossSection, work: Work, arc: Arc, bound: Lanes) -> tuple[Lanes, Lanes]:
-    return _solve(section, work, arc, cut(section, arc, 0.0, work.pieces), bound)
+def _evaluate(
+    section: CrossSection, work: Work, arc: Arc, bound: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    return _solve(section, section.spencer, work, arc, cut(section, arc, 0.0, work.pieces), bound)
 
 
 @inline
@@ -177,11 +184,11 @@ def _descend(
         new_shape = lanes.clip(new_shape, 0.0, 1.0)
         bulge = least + new_shape * (most - least)
         arc, best = arc_on(chord, bulge), load(arcs, FS, at)
-        fs, moment = _evaluate(section, work, arc, best)
-        better = fs < best * (1.0 - 1e-9)
+        results = _evaluate(section, work, arc, best)
+        better = results[0] < best * (1.0 - 1e-9)
         _keep(arcs, at, EXIT, better, (new_exit, new_entry, new_shape, bulge * chord.half))
         _keep(arcs, at, CENTRE_X, better, (arc.x, arc.y, arc.radius, arc.entry_x, arc.exit_x))
-        _keep(arcs, at, FS, better, (fs, moment))
+        _keep(arcs, at, FS, better, results)
         off_guide = where(better, bulge - guided, off_guide)
         d0, d1 = (new_exit - exit_) / unit, (new_entry - entry) / unit
         d2 = where(better, new_shape - shape, 0.0)
@@ -241,7 +248,11 @@ def search(
         arc = load_arc(seeds.arcs, at)
         ends = cut(section, arc, seeds.narrow, work.pieces)
         for trial in range(trials):
-            fs, _ = _solve(section, _work_of(work, trial, trials), arc, ends, unbounded)
+            own = _work_of(work, trial, trials)
+            if seeds.by_bishop:
+                fs = _solve(section, None, own, arc, ends, unbounded)[0]
+            else:
+                fs = _solve(section, section.spencer, own, arc, ends, unbounded)[0]
             lanes.store(scores, trial, at, fs)
     for trial in range(trials):
         if math.isnan(best_seeds[trial]):
@@ -253,9 +264,8 @@ def search(
             choose(source, count, own_scores, outlines, stage, arcs)
             if index == 0:
                 for at in range(0, stage.starts, WIDTH):
-                    fs, moment = _evaluate(section, own, load_arc(arcs, at), unbounded)
-                    lanes.store(arcs, FS, at, fs)
-                    lanes.store(arcs, MOMENT, at, moment)
+                    results = _evaluate(section, own, load_arc(arcs, at), unbounded)
+                    _keep(arcs, at, FS, unbounded > 0.0, results)
                 best_seeds[trial] = arcs[FS, 0]
             for at in range(0, stage.starts, WIDTH):
                 row = (row + 601) % (len(noise) - 6 * stage.steps)

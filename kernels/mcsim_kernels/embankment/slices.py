@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-11  # in sin alpha
 
 
 @inline
-def _put(pieces: Floats, row: int, values: tuple[Lanes, ...]) -> int:
+def put_piece(pieces: Floats, row: int, values: tuple[Lanes, ...]) -> int:
     for offset in range(PIECE_ROWS):
         lanes.store(pieces, row + offset, 0, values[offset])
     return row + PIECE_ROWS
@@ -77,7 +77,7 @@ def _add_slices(
             sine, cosine = t * scale, scale - 1.0
             x, y = arc.x + arc.radius * sine, arc.y - arc.radius * cosine
             length = arc.radius * scale * own * weight
-            row = _put(pieces, row, (x, y, cosine, direction * sine, length, lanes.splat(cell)))
+            row = put_piece(pieces, row, (x, y, cosine, direction * sine, length, lanes.splat(cell)))
         part += 1.0
     return row
 
@@ -143,7 +143,7 @@ def _cut_sheets(sheets: Records, arc: Arc, pieces: Floats, row: int) -> int:
             where(near > inner - TOUCHING, fixed, 0.0),
             lanes.splat(index),
         )
-        row = _put(pieces, row, values)
+        row = put_piece(pieces, row, values)
     return row
 
 

@@ -1,0 +1,1 @@
+"""Spencer's method, and slip surfaces that are not circular."""
