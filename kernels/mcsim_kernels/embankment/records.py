@@ -93,7 +93,9 @@ class Work(NamedTuple):
 
     trial: Floats  # The inputs, each strip's surcharge, then two rows for each span's grip.
     pieces: Floats  # A slip surface's slices, its crossings of sheets, then its other forces.
-    terms: Floats  # Three rows for each slice and force, for Bishop's iteration; more for Spencer's.
+    terms: (
+        Floats  # Three rows for each slice and force, for Bishop's iteration; more for Spencer's.
+    )
 
 
 # The rows of a piece. A slice has X, Y, COS, SIN, LENGTH and its cell as OWNER. A crossing has X,

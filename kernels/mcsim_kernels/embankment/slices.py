@@ -77,7 +77,9 @@ def _add_slices(
             sine, cosine = t * scale, scale - 1.0
             x, y = arc.x + arc.radius * sine, arc.y - arc.radius * cosine
             length = arc.radius * scale * own * weight
-            row = put_piece(pieces, row, (x, y, cosine, direction * sine, length, lanes.splat(cell)))
+            row = put_piece(
+                pieces, row, (x, y, cosine, direction * sine, length, lanes.splat(cell))
+            )
         part += 1.0
     return row
 

@@ -79,10 +79,14 @@ def _rate(section: CrossSection, limits: Limits, work: Work, room: Room, bound: 
     allowed &= (crack > 0.0) | (deepest < limits.uncracked)
     direction = where(load(points, 2 * most - 2, 0) > load(points, 0, 0), 1.0, -1.0)
     slip, rows = Rotation(splat(0.0), splat(0.0), direction), (0, ends[0], ends[1], ends[2])
-    fs, angle = solve(section, work, slip, work.pieces, rows, where(allowed, bound, 0.0), crack)
+    bounded = where(allowed, bound, 0.0)
+    fs, angle = solve(section, work, slip, work.pieces, rows, bounded, splat(0.0))
     fs = where(allowed & (fs == fs), fs, math.inf)
     for lane in range(WIDTH):
-        room.lines[lane, FS], room.lines[lane, ANGLE] = lanes.lane(fs, lane), lanes.lane(angle, lane)
+        room.lines[lane, FS], room.lines[lane, ANGLE] = (
+            lanes.lane(fs, lane),
+            lanes.lane(angle, lane),
+        )
 
 
 @inline

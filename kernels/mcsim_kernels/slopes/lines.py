@@ -23,7 +23,9 @@ _LEAST_RUN = 1e-3  # Between two points.
 class Limits(NamedTuple):
     bounds: Bounds  # With None for its crack, so that one compilation serves all sections.
     uncracked: float  # A line with no crack is less deep than this.
-    floor: Records  # SEGMENTs of the highest line that bends only upward and is nowhere over the base.
+    floor: (
+        Records  # SEGMENTs of the highest line that bends only upward and is nowhere over the base.
+    )
     has_hump: bool  # Whether that differs from the base.
 
 
@@ -81,9 +83,9 @@ def _bend_upward(line: Floats, count: int) -> None:
 
 @subroutine
 def fit(limits: Limits, line: Floats) -> bool:
-    """Put a line's ends on the ground and move its other points to make it admissible, if it can be.
+    """Put a line's ends on the ground, and try to make it admissible by moving its other points.
 
-    Its depth is not checked here.
+    Returns whether that worked. Its depth is not checked here.
     """
     bounds, count = limits.bounds, int(line[POINTS])
     line[EXIT] = min(max(line[EXIT], bounds.exit_range[0]), bounds.exit_range[1])

@@ -17,7 +17,10 @@ _FLOOR, _CEILING, BAND_COLUMNS = 0, 2, 4
 # What each of a move's random numbers, from 0 to 1, decides.
 _KIND, _POINT, _SIZE, _BACK, _AHEAD, _WAY, _TAPER, _STICKING, CHANCES = range(9)
 _ON_IT, _JUST_UNDER = 1e-6, 1e-4  # m
-_LARGEST, _RANGE = 0.25, 5.0  # A move's share of the length that it changes, and the log of its range.
+_LARGEST, _RANGE = (
+    0.25,
+    5.0,
+)  # A move's share of the length that it changes, and the log of its range.
 
 
 @subroutine
@@ -152,9 +155,15 @@ def move(limits: Limits, line: Floats, bands: Floats, chances: Floats, sign: flo
     elif first == 0 or last == head:
         share = 1.0 if way < 0.4 else 3.0 * way - 1.5  # Of the step of the wedge's end.
         if first == 0 and last == head:
-            one, other = _move_end(limits, line, 0, share * size), _move_end(limits, line, head, size)
+            one, other = (
+                _move_end(limits, line, 0, share * size),
+                _move_end(limits, line, head, size),
+            )
         elif first == 0:
-            one, other = _move_end(limits, line, 0, size), _along(line, last, last + 1, share * size)
+            one, other = (
+                _move_end(limits, line, 0, size),
+                _along(line, last, last + 1, share * size),
+            )
         else:
             one = _along(line, first, first - 1, share * size)
             other = _move_end(limits, line, head, size)

@@ -117,7 +117,10 @@ def _cut_soil(
                 break
             left, right = clip(first, strip.left, strip.right), clip(last, strip.left, strip.right)
             has = right - left > _NEGLIGIBLE
-            left_y, right_y = piece.y + slope * (left - piece.x), piece.y + slope * (right - piece.x)
+            left_y, right_y = (
+                piece.y + slope * (left - piece.x),
+                piece.y + slope * (right - piece.x),
+            )
             ground = section.cells[strip.first_cell]
             at_left = ground.top + ground.slope * (left - strip.left) - left_y
             at_right = ground.top + ground.slope * (right - strip.left) - right_y
@@ -221,7 +224,9 @@ def cut(
         elif force.kind == records.END and force.across < 0.0:
             continue  # The first slice already has the foot's alpha.
         else:
-            at = _under(points, count, head if force.kind == records.END else splat(force.x), direction)
+            at = _under(
+                points, count, head if force.kind == records.END else splat(force.x), direction
+            )
             lengths = crack, zero, zero
         row = put_force(section, index, at, (foot, head), lengths, pieces, row)
     return Cut((slices_end, sheets_end, row), shallowest, deepest)

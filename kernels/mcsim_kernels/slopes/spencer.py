@@ -4,7 +4,7 @@ Spencer, "A method of analysis of the stability of embankments assuming parallel
 forces".
 
 The unknown is f = 1 / FS, in which the equations are nearly linear. At each theta one f balances
-the forces. That curve is followed up from theta = 0, Janbu's solution, to where the moments balance.
+the forces. That curve is followed from theta = 0, Janbu's solution, to where the moments balance.
 """
 
 import math
@@ -86,7 +86,8 @@ def _balance_forces(table: Floats, terms: Terms, f: Lanes, active: Mask) -> tupl
     sums = _sum(table, terms, f, zero)
     for _ in range(_FORCE_PASSES):
         newton = f - sums.force / sums.force_f
-        active &= ~(abs(newton - f) < _LAST_STEP * f) & (f > _LEAST_F) & (f < _MOST_F)
+        beyond = ((f <= _LEAST_F) & (sums.force <= 0.0)) | ((f >= _MOST_F) & (sums.force > 0.0))
+        active &= ~(abs(newton - f) < _LAST_STEP * f) & ~beyond
         if not any_lane(active):
             break
         low, high = where(sums.force > 0.0, f, low), where(sums.force > 0.0, high, f)
@@ -98,7 +99,12 @@ def _balance_forces(table: Floats, terms: Terms, f: Lanes, active: Mask) -> tupl
 
 @inline
 def _balance_moments(
-    rules: Spencer, table: Floats, terms: Terms, start: tuple[Lanes, _Sums], active: Mask, stop: Lanes
+    rules: Spencer,
+    table: Floats,
+    terms: Terms,
+    start: tuple[Lanes, _Sums],
+    active: Mask,
+    stop: Lanes,
 ) -> tuple[Lanes, Lanes]:
     """The greatest f of the admissible solutions, or 0, and its theta.
 
@@ -107,7 +113,9 @@ def _balance_moments(
     f, sums = start
     theta = low = best = best_theta = splat(0.0)
     high = splat(math.inf)  # The root is between `low` and this.
-    sign = where(sums.moment * sums.force_f < sums.moment_f * sums.force, 1.0, -1.0)  # of r at `low`
+    sign = where(
+        sums.moment * sums.force_f < sums.moment_f * sums.force, 1.0, -1.0
+    )  # of r at `low`
     top = STEEPEST - rules.margin
     for _ in range(int(_PASSES_A_STRIDE * STEEPEST / rules.stride)):
         change, drift = -sums.force / sums.force_f, -sums.force_theta / sums.force_f
@@ -118,13 +126,17 @@ def _balance_moments(
         better = found & (sums.least_m >= LEAST_M + rules.margin) & (root > best)
         best, best_theta = where(better, root, best), where(better, theta + step, best_theta)
         # Off the curve, the sign of r is known only if it outweighs the terms of second order.
-        sure = (abs(change) < 0.05 * f) & (10.0 * abs(sums.moment_f) * change * change <= abs(moment) * f)
+        sure = (abs(change) < 0.05 * f) & (
+            10.0 * abs(sums.moment_f) * change * change <= abs(moment) * f
+        )
         before = found | (sure & (moment * sign > 0.0))
         low = where(before, where(found, theta + _PAST_A_ROOT, theta), low)
         high = where(found, math.inf, where(sure & ~before, theta, high))
         slope = sums.moment_theta + sums.moment_f * drift
         sign = where(found, where(slope > 0.0, 1.0, -1.0), sign)
-        hopeless = (drift <= 0.0) & (minimum(f + change, where(found, root, math.inf)) <= maximum(stop, best))
+        hopeless = (drift <= 0.0) & (
+            minimum(f + change, where(found, root, math.inf)) <= maximum(stop, best)
+        )
         active &= ~(before & ((low >= top) | (hopeless & (not rules.thorough))))
         active &= (sums.force_f < 0.0) & (f > 0.5 * _LEAST_F) & (f < _MOST_F)
         if not any_lane(active):
@@ -160,7 +172,9 @@ def solve(
     """
     rules, is_arc = section.spencer, slip.radius > 0.0
     terms = gather_terms(section, section.features, work, slip.direction, pieces, ends)
-    driven = where(is_arc, bishop, where(terms.driving > LEAST_MOMENT, 0.0, LARGEST_FS)) < LARGEST_FS
+    driven = (
+        where(is_arc, bishop, where(terms.driving > LEAST_MOMENT, 0.0, LARGEST_FS)) < LARGEST_FS
+    )
     wanted = driven & (bound > 0.0) & (~is_arc | (bishop < _NEAR_BISHOP * bound))
     guess = where(is_arc, bishop, where(bound < LARGEST_FS, bound, 1.0))
     f, sums = _balance_forces(work.terms, terms, 1.0 / clip(guess, 0.05, 20.0), wanted)

@@ -18,17 +18,26 @@ _RESPONSES = {
     "exit_x": About("m", "x of the critical slip's foot."),
     "slip_depth": About("m", "Greatest vertical depth of the critical slip."),
     "driving_moment": About("kN·m/m", "Driving moment about the critical circle's centre."),
+    "interslice_angle": About("degrees", "Inclination of the forces between slices."),
+    "solved": About(
+        "", "1 if Spencer's equations have an admissible solution on that slip, or else 0."
+    ),
 }
 _METHODS = {
     "fellenius": "the modified Fellenius method",
     "bishop": "Bishop's simplified method",
+    "spencer": "Spencer's method",
 }
 
 
 def describe(spec: "Spec") -> Description:
-    slips = "on a given circle" if spec.circle else "on a circle that is found again in each trial"
+    shape = "circle" if spec.is_circular else "surface"
+    slips = f"on a given {shape}" if spec.is_given else f"on a {shape} that is found in each trial"
     required = f"{spec.required_fs:g}"
-    given = ("min_depth", "entry", "exit", "effort") if spec.circle else ()
+    given: tuple[str, ...] = (
+        ("min_depth", "entry", "exit", "effort", "shape") if spec.is_given else ()
+    )
+    given += ("check_shape",) if spec.is_given or not spec.is_circular else ()
     return Description(
         summary=f"Limit equilibrium of a slope in plane strain, by {_METHODS[spec.method]}, "
         f"{slips}.",
@@ -61,6 +70,9 @@ def _unused_soil_keys(spec: "Spec") -> Iterator[str]:
 def _assumptions(spec: "Spec") -> Iterator[str]:
     yield "Each soil property has one value throughout its soil in a trial."
     yield "Strength follows Mohr and Coulomb, and is fully available all along the slip."
+    if spec.method == "spencer":
+        yield "The forces between slices are parallel, at 0 to 70 degrees. Tension is not tested."
+        yield "Where Spencer's equations have no solution, Bishop's or Janbu's method stands in."
     if spec.water:
         yield "Pore pressure is hydrostatic under the water table, which is cut off at the ground."
     if spec.water and spec.water.ponds:
@@ -76,7 +88,12 @@ def _assumptions(spec: "Spec") -> Iterator[str]:
 
 
 def _not_checked(spec: "Spec") -> Iterator[str]:
-    yield "Slips other than the given circle." if spec.circle else "Slips that are not circular."
+    if spec.is_given:
+        yield "Slips other than the given one."
+    elif spec.is_circular:
+        yield "Slips that are not circular."
+    else:
+        yield "Slips that bend downward anywhere but on the firm base."
     yield "Settlement, and displacement in an earthquake."
     yield "Seepage, piping, erosion and liquefaction."
     if spec.anchors:

@@ -1,4 +1,6 @@
-"""The section with its soils, water, supports and loads, and the critical arcs."""
+"""The section with its soils, water, supports and loads, and the critical slips."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,13 +19,21 @@ from mcsim.variables.layout import Layout, Value
 _SOILS = ("#ead9a6", "#c9b08a", "#b9c7a0", "#e3b98f", "#b8aea6", "#d8c3cf", "#a9bfc2", "#f0e8cf")
 _WATER, _SHEET, _LOAD, _CRITICAL, _FAILED = "#1f77c4", "#1b6b3a", "#5b3f8c", "#c0392b", "#333333"
 _POND, _ANCHOR = "#cfe5f7", "#8a4b08"
-_MOST_NAMED_SOILS, _MOST_FAILED = 12, 200
+_MOST_NAMED_SOILS, MOST_FAILED = 12, 200
 
 
 def draw_section(
-    figure: Figure, spec: Spec, geometry: Geometry, layout: Layout, trials: Floats
+    figure: Figure,
+    spec: Spec,
+    geometry: Geometry,
+    layout: Layout,
+    trials: Floats,
+    slips: Sequence[Floats] = (),
 ) -> None:
-    """Draw the first column of `trials`, and the arcs of the others, which failed."""
+    """Draw the first column of `trials`, and the slips of the others, which failed.
+
+    `slips` are their outlines, from the foot. Without them, they are the responses' arcs.
+    """
     value = layout.values_in(trials[:, 0])
     axes = figure.add_subplot()
     ground, base = geometry.ground, geometry.base
@@ -46,23 +56,31 @@ def draw_section(
     loaded = _draw_loads(axes, geometry, 0.1 * size, value)
     top = max(wet, loaded, _draw_line_loads(axes, geometry, 0.22 * size, value))
     results = trials[layout.response(RESPONSES[0]) :][: len(RESPONSES)]
-    failed = [outline(each[1:]) for each in results.T[1 : 1 + _MOST_FAILED]]
+    critical, *failed = slips or [outline(each[1:])[::-1] for each in results.T[: 1 + MOST_FAILED]]
     if failed:
-        label = f"arcs of {len(failed)} failing trials"
+        label = f"slips of {len(failed)} failing trials"
         axes.add_collection(LineCollection(failed, color=_FAILED, lw=0.6, alpha=0.4, label=label))
-    axes.plot(*outline(results[1:, 0]).T, color=_CRITICAL, lw=2, label="critical arc")
-    _draw_crack(axes, spec, geometry, outline(results[1:, 0])[0], value)
-    fs, x_c, y_c, radius = results[:4, 0]
-    method = METHODS[spec.method].title
-    seismic = f", kh = {value(spec.seismic_coefficient):.3g}" if spec.seismic_coefficient else ""
-    title = (
-        f"{method}{seismic}: FS = {fs:.3f}\ncentre ({x_c:.2f}, {y_c:.2f}), radius {radius:.2f} m"
-    )
+    axes.plot(*critical.T, color=_CRITICAL, lw=2, label="critical slip")
+    _draw_crack(axes, spec, geometry, critical[-1], value)
+    title = _title(spec, lambda name: trials[layout.response(name), 0], value)
     axes.set(title=title, xlabel="x (m)", ylabel="elevation (m)", aspect="equal")
     axes.set(xlim=ground[[0, -1], 0], ylim=(bottom, max(top, high) + 0.12 * size))
     legend = figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
     for text in legend.get_texts():
         text.set_parse_math(False)  # Soils' names are the user's text.
+
+
+def _title(spec: Spec, response: Callable[[str], float], value: Value) -> str:
+    seismic = f", kh = {value(spec.seismic_coefficient):.3g}" if spec.seismic_coefficient else ""
+    title = f"{METHODS[spec.method].title}{seismic}: FS = {response('fs'):.3f}"
+    if spec.method == "spencer":
+        title += (
+            f", θ = {response('interslice_angle'):.1f}°" if response("solved") else ", unsolved"
+        )
+    if spec.is_circular:
+        x, y, radius = (response(f"circle_{key}") for key in ("x", "y", "radius"))
+        title += f"\ncentre ({x:.2f}, {y:.2f}), radius {radius:.2f} m"
+    return title
 
 
 def _draw_soils(axes: Axes, spec: Spec, geometry: Geometry, bottom: float, value: Value) -> None:

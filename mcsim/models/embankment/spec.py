@@ -14,8 +14,9 @@ from mcsim.models.embankment.description import describe
 from mcsim.models.embankment.section import tables
 from mcsim.models.embankment.section.assembly import assemble
 from mcsim.models.embankment.section.geometry import Geometry
-from mcsim.models.embankment.section.shapes import LEAST_STEP, height
+from mcsim.models.embankment.section.shapes import LEAST_STEP, Surface, height
 from mcsim.models.embankment.slip.circle import arcs_of_circle
+from mcsim.models.embankment.slip.surface import follows_base, given_polylines
 
 RESPONSES = (
     "fs",
@@ -27,13 +28,16 @@ RESPONSES = (
     "slip_depth",
     "driving_moment",
 )
+SPENCER_RESPONSES = ("interslice_angle", "solved")
+_OF_ANY_SLIP = ("fs", "entry_x", "exit_x", "slip_depth")
 
 
 class Spec(ModelSpec):
-    method: Literal["fellenius", "bishop"] = "fellenius"
+    method: Literal["fellenius", "bishop", "spencer"] = "fellenius"
     seismic_coefficient: NonNegativeInput = 0.0
     required_fs: Positive = 1.0
     circle: tables.Circle | None = None
+    surface: Surface | None = None
     soils: dict[str, tables.Soil] = Field(min_length=1, max_length=limits.LAYERS)
     section: tables.SectionKeys | None = None
     embankment: tables.Embankment | None = None
@@ -53,6 +57,7 @@ class Spec(ModelSpec):
         "seismic_coefficient": About("", "k_h, on the soil in the direction of sliding."),
         "required_fs": About("", "The factor of safety at or under which the slope fails."),
         "circle": About("", "A circle to analyse in place of a search."),
+        "surface": About("m", "A slip surface to analyse in place of a search, as points [x, y]."),
         "soils": About("", "Each soil, by its name."),
         "section": About("", "A section of any shape."),
         "embankment": About("", "A symmetric fill, with its left toe at (0, 0)."),
@@ -75,10 +80,31 @@ class Spec(ModelSpec):
             check_known(name, self.soils, "[model.soils]", key)
         if self.water and not (self.water.table or self.water.ponds or self._has_other_water()):
             raise InputError("is missing. Add this key, or ponds.", "water.table")
+        self._check_shape()
         geometry = self.geometry()
         self._check_placing(geometry)
-        if self.circle:
+        if self.surface or (self.circle and self.circle.composite and follows_base(geometry)):
+            given_polylines(geometry)
+        elif self.circle:
             arcs_of_circle(geometry)
+
+    def _check_shape(self) -> None:
+        if self.circle and self.surface:
+            raise InputError("and circle are both slips to analyse. Keep one.", "surface")
+        if not self.is_circular and self.method != "spencer":
+            message = f'"{self.method}" is only for circles. Write "spencer" for any other slip.'
+            raise InputError(message, "method")
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the study names its slip, and so needs no search."""
+        return bool(self.circle or self.surface)
+
+    @property
+    def is_circular(self) -> bool:
+        if self.circle:
+            return not self.circle.composite
+        return not self.surface and self.search.shape == "circular"
 
     def _has_other_water(self) -> bool:
         return bool(self.tension_crack or any(s.piezometric_line for s in self.soils.values()))
@@ -101,7 +127,7 @@ class Spec(ModelSpec):
             if pond.left == pond.right:
                 raise InputError(f"is off {extent}", f"water.ponds.{index}.x")
         for key, span in (("entry", self.search.entry), ("exit", self.search.exit)):
-            if span and not self.circle and (span[1] < left or span[0] > right):
+            if span and not self.is_given and (span[1] < left or span[0] > right):
                 raise InputError(f"is off {extent}", f"search.{key}")
         for index, sheet in enumerate(self.reinforcement):
             if sheet.x[1] <= left or sheet.x[0] >= right:
@@ -122,7 +148,8 @@ class Spec(ModelSpec):
         return describe(self)
 
     def response_names(self) -> list[str]:
-        return list(RESPONSES)
+        own = RESPONSES if self.is_circular else _OF_ANY_SLIP
+        return [*own, *(SPENCER_RESPONSES if self.method == "spencer" else ())]
 
     def limit_state_names(self) -> list[str]:
         return ["slip"]

@@ -78,7 +78,7 @@ class LineSearcher:
         return seed_lines(self._bounds, self._geometry, self._effort)
 
     def from_scratch(self, table: Floats, column: int, arcs: Floats) -> tuple[Floats, Floats]:
-        """The best line, and a table of the best that differ. `arcs` are good ones to start from."""
+        """The best line, and a table of the best that differ. It starts from `arcs` too."""
         arcs = arcs[:, np.argsort(arcs[FS], kind="stable")]
         arcs = arcs[:, _different(arcs.T, np.zeros(arcs.shape[1]), _BEST_ARCS, 0.1)]
         lines = np.vstack([self._seeds.lines, polygons(arcs, _FROM_SCRATCH[0].points)])
@@ -88,9 +88,9 @@ class LineSearcher:
             starts = self._starts(lines, kinds, stage, _FIRST_OF_A_KIND * (index == 0))
             lines = np.array([refined(lines[k], stage.points, self._boundaries) for k in starts])
             kinds = kinds[starts]
-            if index > 1:  # A coarse polygon may have been too unlike the best arc.
+            if stage is _FROM_SCRATCH[-2]:  # A coarse polygon may be too unlike the best arc.
                 lines = np.vstack([lines, polygons(arcs[:, :1], stage.points)])
-                lines, kinds = lines[: len(starts) + (index == 2)], np.append(kinds, -1)[: len(starts) + (index == 2)]
+                kinds = np.append(kinds, -1)
             rounds, patience, tolerance = stage.effort
             longer = self._effort**0.5
             effort = Effort(int(rounds * longer), int(patience * longer), tolerance)
@@ -107,7 +107,9 @@ class LineSearcher:
         ended = np.vstack([self.improved(table, column, finer, _FROM_KNOWN.effort), starts])
         return ended[ended[:, FS].argmin()], lines[:, FS].min()
 
-    def improved(self, table: Floats, column: int, lines: Floats, effort: Effort = _RATING) -> Floats:
+    def improved(
+        self, table: Floats, column: int, lines: Floats, effort: Effort = _RATING
+    ) -> Floats:
         """A copy of the (n, SLIP_ROWS) lines with their FS in a trial, after any descents."""
         lines, limits = np.array(lines, order="C"), self._limits
         most = MOST_POINTS + (2 * (MOST_POINTS + len(limits.bounds.base)) if limits.has_hump else 0)
@@ -174,7 +176,9 @@ class SlipSearcher:
             if math.isnan(arc[FS]):
                 found.append(Found(arc, math.nan, arc[:, None]))
                 continue
-            line, others = self._lines.from_scratch(table, column, np.column_stack([own.critical, own.others]))
+            line, others = self._lines.from_scratch(
+                table, column, np.column_stack([own.critical, own.others])
+            )
             found.append(Found(line if line[FS] < arc[FS] else arc, own.best_seed, others))
         return found
 

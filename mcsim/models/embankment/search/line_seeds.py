@@ -34,7 +34,9 @@ class LineSeeds(NamedTuple):
 def limits_of(bounds: Bounds, geometry: Geometry) -> Limits:
     hull: list[Floats] = []
     for point in geometry.base:
-        while len(hull) > 1 and height(np.array([hull[-2], point]), hull[-1][0]) < hull[-1][1] - 1e-9:
+        while (
+            len(hull) > 1 and height(np.array([hull[-2], point]), hull[-1][0]) < hull[-1][1] - 1e-9
+        ):
             hull.pop()
         hull.append(point)
     return Limits(
@@ -50,7 +52,9 @@ def floors_of(geometry: Geometry) -> list[Floats]:
     closed = [np.vstack([polygon, polygon[:1]]) for _, polygon in geometry.zones]
     edges = [edge.reshape(2, 2) for polygon in closed for edge in edges_of(polygon)]
     edges.sort(key=lambda edge: -np.ptp(edge[:, 0]))
-    zones = [edge[np.argsort(edge[:, 0])] for edge in edges[:_MOST_ZONE_EDGES] if np.ptp(edge[:, 0])]
+    zones = [
+        edge[np.argsort(edge[:, 0])] for edge in edges[:_MOST_ZONE_EDGES] if np.ptp(edge[:, 0])
+    ]
     levels = sorted({sheet.y for sheet in geometry.sheets})[:_MOST_SHEETS]
     sheets = [np.array([(0.0, y)]) for y in levels]
     return [geometry.base, *(top for _, top in geometry.layers), *zones, *sheets]
@@ -64,7 +68,10 @@ def seed_lines(bounds: Bounds, geometry: Geometry, effort: int) -> LineSeeds:
     (foot_x, head_x), (foot_y, head_y) = (np.interp(ends[:2], distances, own) for own in ground.T)
     steepness = (head_y - foot_y) / np.maximum(abs(head_x - foot_x), 1e-9)
     usable = (abs(head_x - foot_x) > _LEAST_SPLIT) & (steepness > -0.1)
-    groups = (usable & (steepness > 0.05), _DOWNHILL_ENDS), (usable & (steepness <= 0.05), _LEVEL_ENDS)
+    groups = (
+        (usable & (steepness > 0.05), _DOWNHILL_ENDS),
+        (usable & (steepness <= 0.05), _LEVEL_ENDS),
+    )
     share = effort * min(_MOST_SEEDS / (len(floors) + 2) / (_DOWNHILL_ENDS + _LEVEL_ENDS), 1.0)
     feet, heads = np.array([foot_x, foot_y]), np.array([head_x, head_y - ends[2]])
     tables = []
@@ -95,7 +102,9 @@ def _blocks(
         drop = np.tan(np.radians(random.uniform(*angles, len(run)))) * abs(run)
         share = np.full(len(run), 0.5)
         for step in 0.5 ** np.arange(2, 9):  # Bisection
-            share += np.where(start[1] - share * drop > height(floor, start[0] + share * run), step, -step)
+            share += np.where(
+                start[1] - share * drop > height(floor, start[0] + share * run), step, -step
+            )
         x = start[0] + share * run
         corners.append((share, x, height(floor, x)))
     (first, *near), (second, *far) = corners
@@ -104,7 +113,7 @@ def _blocks(
 
 
 def _table(ends: Floats, points: Floats) -> Floats:
-    """Lines from the rows EXIT, ENTRY and CRACK, and the rows x_0, y_0, x_1, ... of their points."""
+    """Lines from the rows EXIT, ENTRY and CRACK, and the rows x_0, y_0, x_1 and so on."""
     lines = np.zeros((ends.shape[1], SLIP_ROWS))
     lines[:, [EXIT, ENTRY, CRACK]], lines[:, POINTS] = ends.T, len(points) // 2
     lines[:, FIRST_X : FIRST_X + len(points)] = points.T

@@ -17,14 +17,14 @@ from mcsim.models.cache import Arrays
 from mcsim.models.embankment.search.scanner import Scanner, Setting, Shell
 from mcsim.models.embankment.search.scores import FARTHEST, Scores
 from mcsim.models.embankment.search.screening import NO_SCREEN, fit_screen
-from mcsim.models.embankment.search.searcher import Found, Searcher
+from mcsim.models.embankment.search.searcher import Found, Searches
 from mcsim.models.embankment.slip.arcs import has_neighbour
 from mcsim.monitor import Monitor
 from mcsim_kernels.embankment.arcs import FS
 from mcsim_kernels.embankment.pool import Screen
 from mcsim_kernels.simd.lanes import WIDTH
 
-ACCURACY = 0.003  # The excess over the true minimum that we promise not to pass.
+ACCURACY = 0.003  # Of the search for arcs.
 _WORTH_KEEPING = 0.0004  # An arc that gains this much on the library joins it.
 _POOL_EXCESS = 0.0007  # What a pool may lose against the library.
 # A shell is done once two rounds gain under the first of these on the library, or three under the
@@ -33,12 +33,25 @@ _CLOSE, _CLOSE_ENOUGH = 0.0012, 0.0022
 _OUTSIDE_FIRST_SHELL = 1e-3  # The share of ordinary trials.
 _RELIABILITIES = (7.0, 10.0, 13.0)  # How far along one direction the other shells reach.
 _FLOOR = 0.7  # Outer pools answer down to this share of the FS at failure, or at the means.
-_FROM_SCRATCH, _FROM_KNOWN = 6, 150  # Pilots in a round.
-_MOST_ROUNDS = 40
 _REMOTE_ROUNDS = 4  # For shells so far past failure that hardly any method samples them.
 _SAMPLED_PAST_FAILURE = 3.0
 _MOST_ARCS = 8192
-_SCREEN_PILOTS = 6_000
+
+
+class Plan(NamedTuple):
+    """How many pilots a kind of search can afford, and how closely it must follow them."""
+
+    accuracy: float  # The excess over the true minimum that we promise not to pass.
+    looseness: float  # On each tolerance above.
+    from_scratch: int  # Pilots in a round.
+    from_known: int
+    most_rounds: int
+    covering: int  # Pilots that pick a pool of sliced slips.
+    screening: int
+
+
+FOR_ARCS = Plan(ACCURACY, 1.0, 6, 150, 40, 3_000, 6_000)
+FOR_LINES = Plan(0.01, 2.5, 2, 48, 20, 1_000, 3_000)
 
 
 def excess(fs: Floats | float, least: Floats | float) -> Floats:
@@ -57,7 +70,7 @@ class Library:
     def arcs(self) -> Floats:
         return self._table[:, : self.count]
 
-    def refine(self, searcher: Searcher, table: Floats, column: int) -> Found:
+    def refine(self, searcher: Searches, table: Floats, column: int) -> Found:
         return searcher.from_known(table, column, self._table, self.count)
 
     def add(self, arc: Floats, spacing: float = 0.0) -> None:
@@ -96,8 +109,15 @@ class Learnt(NamedTuple):
 
 class Learner:
     def __init__(
-        self, setting: Setting, searcher: Searcher, scores: Scores, required_fs: float, effort: int
+        self,
+        setting: Setting,
+        searcher: Searches,
+        scores: Scores,
+        required_fs: float,
+        effort: int,
+        plan: Plan = FOR_ARCS,
     ) -> None:
+        self._plan = plan
         self._setting, self._searcher, self._scores = setting, searcher, scores
         self._required, self._effort = required_fs, effort
         self._random = np.random.default_rng(0)  # Never the run's seed: fs must not depend on it.
@@ -115,12 +135,12 @@ class Learner:
         radii = np.maximum.accumulate(radii).tolist()
         floors = [0.0] + [_FLOOR * min(self._required, at_means[FS])] * len(_RELIABILITIES)
         ranges = list(zip(radii, radii[1:], floors, strict=False))
-        monitor.stage("Finding the arcs that can be critical", 2 * len(ranges), "steps")
+        monitor.stage("Finding the slips that can be critical", 2 * len(ranges), "steps")
         self._search_axes(first)
         settled = []
         for inner, outer, floor in ranges:
             remote = inner > max(self._nearest_failure + _SAMPLED_PAST_FAILURE, first)
-            rounds = _REMOTE_ROUNDS if remote else _MOST_ROUNDS
+            rounds = _REMOTE_ROUNDS if remote else self._plan.most_rounds
             settled.append(self._explore(inner, outer, floor, rounds * self._effort))
             monitor.advance(1)
         scanner, shells = Scanner(self._setting, self._library.arcs), []
@@ -131,7 +151,9 @@ class Learner:
         shells.append(Shell(np.arange(0), max(FARTHEST, radii[-1])))
         screen = NO_SCREEN
         if not self._setting.is_linear:  # A linear arc costs less than its estimate would.
-            u = self._scores.draw(self._random, _SCREEN_PILOTS * self._effort, 0.0, 1.03 * first)
+            u = self._scores.draw(
+                self._random, self._plan.screening * self._effort, 0.0, 1.03 * first
+            )
             screen = fit_screen(scanner, shells[0].members, self._scores, u)
         return Learnt(at_means, self._library.arcs, shells, screen)
 
@@ -154,7 +176,7 @@ class Learner:
         if fresh:
             found = fresh if fresh.critical[FS] < known.critical[FS] else known
         gain = float(excess(known.best_seed, found.critical[FS]))
-        if gain > _WORTH_KEEPING / self._effort:
+        if gain > _WORTH_KEEPING * self._plan.looseness / self._effort:
             library.add(found.critical)
         if fresh:
             # The runners-up may win in pilots that only descend from known arcs.
@@ -165,20 +187,21 @@ class Learner:
     def _explore(self, inner: float, outer: float, floor: float, rounds: int) -> bool:
         """Search rounds of pilots in a shell, and return whether the library came to cover it."""
         worst: list[float] = []
+        plan = self._plan
         for done in range(rounds):
             if done % 4 == 0:
                 scanner = Scanner(self._setting, self._library.arcs)
-            u = self._scores.draw(self._random, 4 * _FROM_KNOWN, inner, outer)
+            u = self._scores.draw(self._random, 4 * plan.from_known, inner, outer)
             fs, _ = scanner.least(scanner.everything, self._scores.table_at(u), u.shape[1])
             failing = np.linalg.norm(u[:, fs <= self._required], axis=0)
             self._nearest_failure = failing.min(initial=self._nearest_failure)
             # Half are as they come, and half those nearest to failure.
             wanted = np.flatnonzero(fs >= 0.95 * floor)
-            plain, rest = np.split(wanted, [_FROM_KNOWN // 2])
-            near = rest[np.argsort(abs(fs[rest] - self._required))[: _FROM_KNOWN // 2]]
+            plain, rest = np.split(wanted, [plan.from_known // 2])
+            near = rest[np.argsort(abs(fs[rest] - self._required))[: plan.from_known // 2]]
             chosen = self._random.permutation(np.concatenate([plain, near]))
             table = self._scores.table_at(u[:, chosen])
-            worst.append(self._search(table, len(chosen), _FROM_SCRATCH))
+            worst.append(self._search(table, len(chosen), plan.from_scratch) / plan.looseness)
             for last, gain in ((2, _CLOSE), (3, _CLOSE_ENOUGH)):
                 if done + 1 >= last * self._effort and max(worst[-last * self._effort :]) < gain:
                     return True
@@ -186,15 +209,19 @@ class Learner:
 
     def _cover(self, scanner: Scanner, inner: float, outer: float, floor: float) -> Integers:
         """Few arcs that stand in for the library in a shell, the commonest winners first."""
-        count = (20_000 if self._setting.is_linear else 3_000) * self._effort * (1 if inner else 2)
+        count = 20_000 if self._setting.is_linear else self._plan.covering
+        count *= self._effort * (1 if inner else 2)
+        tolerance = _POOL_EXCESS * self._plan.looseness / self._effort
         u = self._scores.draw(self._random, count, 0.9 * inner, 1.03 * outer)
         least, winners = scanner.least(scanner.everything, self._scores.table_at(u), count)
-        open_ = np.flatnonzero(least >= 0.9 * floor)
+        open_ = np.flatnonzero((least >= 0.9 * floor) & (least < math.inf))
         members = fresh = np.zeros(1, dtype=np.int64)  # So that the means get their own arc.
         while True:
             table = self._scores.table_at(u[:, open_])
             fs, _ = scanner.least(scanner.pool([Shell(fresh)]), table, len(open_))
-            open_ = open_[excess(fs, least[open_]) > _POOL_EXCESS / self._effort]
+            open_ = open_[excess(fs, least[open_]) > tolerance]
+            # Spencer's solution may be found from one start and not from another.
+            open_ = open_[~np.isin(winners[open_], members)]
             if not len(open_):
                 return members
             arcs, wins = np.unique(winners[open_], return_counts=True)

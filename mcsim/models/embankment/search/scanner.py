@@ -8,10 +8,10 @@ import numpy as np
 from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.search.scores import Scores
 from mcsim.models.embankment.section.geometry import Frame, Geometry
-from mcsim.models.embankment.section.prepared import new_work, trial_rows
-from mcsim.models.embankment.slip.arcs import describe
+from mcsim.models.embankment.section.prepared import new_work, term_rows, trial_rows
 from mcsim.models.embankment.slip.forms import Box, linear_form, sliced_form
-from mcsim.models.embankment.spec import RESPONSES
+from mcsim.models.embankment.slip.slips import describe
+from mcsim.models.embankment.spec import RESPONSES, SPENCER_RESPONSES
 from mcsim_kernels.embankment.pool import (
     ARCS_IN_A_WORD,
     AXIS,
@@ -39,6 +39,11 @@ class Setting(NamedTuple):
     rows: tuple[int, int, int, int]  # See `scan`.
 
     @property
+    def results(self) -> int:
+        """How many rows `scan` fills from the first."""
+        return len(RESPONSES) + len(SPENCER_RESPONSES) * bool(self.section.spencer)
+
+    @property
     def is_linear(self) -> bool:
         rise = self.section.rise
         moving_table = rise >= 0 and isinstance(self.values[rise], str)
@@ -55,15 +60,16 @@ class Shell(NamedTuple):
 
 class Scanner:
     def __init__(self, setting: Setting, arcs: Floats, box: Box | None = None) -> None:
-        section, self._rows = setting.section, setting.rows
+        section, self._rows, self._results = setting.section, setting.rows, setting.results
+        self.slips = arcs
         self._section, self._linear, self._sliced = section, None, None
         if setting.is_linear:
             self._linear = linear_form(section, setting.values, arcs, box)
             self._room = len(section.inputs) + len(self._linear.products), 0, 0
         else:
-            self._sliced = sliced_form(section, arcs)
+            self._sliced = sliced_form(section, setting.geometry, arcs)
             most_pieces = int(np.ptp(self._sliced.rows, axis=1).max()) // PIECE_ROWS
-            self._room = trial_rows(section), 0, 3 * most_pieces
+            self._room = trial_rows(section), 0, term_rows(section) * most_pieces
         self._responses = np.zeros((arcs.shape[1], 8))
         self._responses[:, :6] = describe(setting.geometry, setting.frame, arcs).T
         self.everything = self.pool([Shell(np.arange(arcs.shape[1]))])
@@ -124,7 +130,7 @@ class Scanner:
         if len(shortlists):
             shortlists = shortlists.take(whole_vectors, axis=1)
         self.scan(pool, own, count, shortlists)
-        for row in (*range(first, first + len(RESPONSES)), slip, number):
+        for row in (*range(first, first + self._results), slip, number):
             table[row][columns] = own[row, :count]
 
     def least(self, pool: Pool, table: Floats, count: int) -> tuple[Floats, Integers]:

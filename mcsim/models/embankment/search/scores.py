@@ -59,6 +59,12 @@ class Scores:
             table[row, : u.shape[1]] = np.interp(own, *line)
         return table
 
+    def radii(self, table: Floats) -> Floats:
+        """The distance from the medians in normal space of the trials in a table's columns."""
+        lines = zip(self._rows, self._lines, strict=True)
+        scores = np.array([np.interp(table[row], x, z) for row, (z, x) in lines])
+        return np.linalg.norm(np.linalg.solve(self._factor, scores), axis=0)
+
     def ranges(self, radius: float) -> dict[str, tuple[float, float]]:
         """The least and greatest value of each variable within this radius."""
         ends = (np.interp([-radius, radius], *line).tolist() for line in self._lines)

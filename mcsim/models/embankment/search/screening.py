@@ -8,12 +8,14 @@ from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.search.scanner import Scanner, Shell
 from mcsim.models.embankment.search.scores import Scores
 from mcsim_kernels.embankment.pool import Screen
+from mcsim_kernels.embankment.records import LARGEST_FS
 
 NO_SCREEN = Screen(np.empty((0, 2), dtype=np.int64), np.empty((0, 0)), np.empty((0, 0)))
 _FEWEST_ARCS = 4
 _MOST_DIMENSIONS = 24  # A quadratic in more costs about as much as solving the arc.
 _SAFETY = 1.5  # On the margin that the worst pilot needs.
 _LEAST_FS = 0.01
+_UNSOLVED = 1.1
 _LEAST_SCATTER = 1e-6  # in log FS
 _MOST_LISTED = 0.6  # A screen that lists a greater share of the arcs gains nothing.
 
@@ -29,6 +31,8 @@ def fit_screen(scanner: Scanner, members: Integers, scores: Scores, u: Floats) -
     count, table = u.shape[1], scores.table_at(u)
     pools = (scanner.pool([Shell(np.array([arc]))]) for arc in members)
     fs = np.array([scanner.least(pool, table, count)[0] for pool in pools])
+    # A line that is unsolved in a pilot has no FS there. It only has to be far from critical.
+    fs = np.where(np.isinf(fs), np.minimum(_UNSOLVED * fs.min(axis=0), LARGEST_FS), fs)
     exact = np.log(np.maximum(fs, _LEAST_FS))
     z = np.vstack([scores.correlated(u), np.ones(count)])
     pairs = np.array(

@@ -1,8 +1,9 @@
 """Searches for the critical arc of one trial at a time."""
 
+import copy
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,6 +32,14 @@ class Found(NamedTuple):
     others: Floats  # A table of the arcs at which the descents of the last stage but one ended.
 
 
+class Searches(Protocol):
+    """What the pilots and the model ask of a search, whatever the shape of its slips."""
+
+    def from_scratch(self, table: Floats, columns: Sequence[int]) -> list[Found]: ...
+
+    def from_known(self, table: Floats, column: int, slips: Floats, count: int, /) -> Found: ...
+
+
 class Searcher:
     def __init__(
         self, geometry: Geometry, section: CrossSection, min_depth: float, effort: int
@@ -50,12 +59,18 @@ class Searcher:
         """Made when first needed: with its pools from the cache, a run seldom needs them."""
         return seed_arcs(self.bounds, self._geometry, self._effort)
 
+    def by_method(self, method: int) -> "Searcher":
+        """The same search by FELLENIUS or BISHOP."""
+        other = copy.copy(self)
+        other.section, other.seeds = self.section._replace(method=method), self.seeds
+        return other
+
     def from_scratch(self, table: Floats, columns: Sequence[int]) -> list[Found]:
         """Search each of these trials from all the seeds."""
         # Under a pond, large moments cancel, and one slice is too rough for that.
         many = len(self.section.strips) > _MANY_STRIPS and not self._geometry.ponds
         narrow = _NARROW if many else 0.0
-        seeds = Seeds(self.seeds, self.seeds.shape[1], narrow)
+        seeds = Seeds(self.seeds, self.seeds.shape[1], narrow, by_bishop=True)
         groups = (columns[at : at + _TOGETHER] for at in range(0, len(columns), _TOGETHER))
         return [found for group in groups for found in self._run(table, group, seeds, self._full)]
 

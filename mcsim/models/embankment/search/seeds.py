@@ -25,7 +25,7 @@ _JUST_PAST = _PAST_A_FIXED_END * np.array([-1.0, 0.0, 1.0])
 
 
 def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bounds:
-    ground = _segments(edges_of(geometry.ground))
+    ground = segments(edges_of(geometry.ground))
     distances = np.append(ground["start"], ground["start"][-1] + ground["length"][-1])
 
     def along(x: Any) -> Any:
@@ -55,18 +55,18 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
             stations.append(distance + _JUST_PAST)
     return Bounds(
         ground=ground,
-        base=_segments(edges_of(geometry.base)),
+        base=segments(edges_of(geometry.base)),
         min_depth=min_depth,
         exit_range=limits(geometry.exit),
         entry_range=limits(geometry.entry),
         direction=geometry.direction,
         stations=_apart(np.concatenate(stations), 1e-6),
-        guides=_segments(np.vstack([boundaries, sheets, np.hstack([buried, buried])])),
+        guides=segments(np.vstack([boundaries, sheets, np.hstack([buried, buried])])),
         crack=geometry.crack or None,
     )
 
 
-def _segments(edges: Floats) -> Records:
+def segments(edges: Floats) -> Records:
     x, y, right, _ = edges.T
     across, up = (edges[:, 2:] - edges[:, :2]).T
     length, angle = np.hypot(across, up), np.arctan2(up, across)

@@ -11,6 +11,7 @@ from mcsim.models.embankment.section.lines import SHORT_LINE, battered, faces_of
 from mcsim.models.embankment.section.shapes import LEAST_STEP
 from mcsim.models.embankment.section.standard_fill import standard_fill
 from mcsim.models.embankment.slip.circle import meetings
+from mcsim.models.embankment.slip.surface import line_meetings
 
 if TYPE_CHECKING:
     from mcsim.models.embankment.spec import Spec
@@ -50,6 +51,7 @@ def assemble(spec: "Spec") -> Geometry:
         exit=search.exit and whole_faces(search.exit),
         direction=DIRECTIONS[search.direction],
         circle=(spec.circle.x, spec.circle.y, spec.circle.radius) if spec.circle else None,
+        surface=np.array(spec.surface) if spec.surface else None,
     )
     return _thinned(whole.trimmed())
 
@@ -76,6 +78,8 @@ def _thinned(geometry: Geometry) -> Geometry:
     shortfalls = [0.0]
 
     def meet(line: Floats) -> Floats:
+        if geometry.surface is not None:
+            return np.append(line_meetings(geometry.surface, line), geometry.surface[[0, -1], 0])
         return meetings(line, *geometry.circle) if geometry.circle else np.empty(0)
 
     def thin(line: Floats, crack: float = 0.0, exact_at: Sequence[float] = ()) -> Floats:

@@ -12,16 +12,17 @@ from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment import records
 from mcsim_kernels.embankment.records import AT_THE_FACE, Features, Records
 
+NO_FEATURES = Features(*(np.empty(0, kind) for kind in (records.POND, records.HEAD, records.FORCE)))
+
 
 def build_features(
     spec: Spec, geometry: Geometry, strips: Records, cells: Records, inputs: Inputs
 ) -> Features | None:
     """The section's features, or None if it has none."""
     forces = []
-    if spec.tension_crack and geometry.crack:
-        forces.append(
-            _force(records.END, across=1, size=inputs.row(spec.tension_crack.water, 0, 1))
-        )
+    if geometry.crack or spec.method == "spencer":  # His m is tested at the very ends of an arc.
+        filled = inputs.row(spec.tension_crack.water if spec.tension_crack else 0.0, 0, 1)
+        forces += [_force(records.END, across=way, size=filled) for way in (1, -1)]
     forces += [_line_load(geometry, load, inputs) for load in geometry.line_loads]
     forces += [_anchor(geometry, bar, inputs) for bar in active_first(geometry)]
     active_sheet = any(sheet.material.active for sheet in geometry.sheets)

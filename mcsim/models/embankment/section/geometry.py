@@ -79,6 +79,7 @@ class Geometry(NamedTuple):
     exit: tuple[float, float] | None = None
     direction: float = 0.0  # 1 to the left, -1 to the right, 0 both
     circle: tuple[float, float, float] | None = None
+    surface: Floats | None = None
     ponds: Sequence[Pond] = ()
     piezometric_lines: Mapping[str, Floats] = {}
     crack: float = 0.0  # The depth of the tension crack.
@@ -158,6 +159,7 @@ class Geometry(NamedTuple):
             exit=self.exit and span(self.exit),
             direction=self.direction * frame.sign,
             circle=circle and (across(circle[0]), up(circle[1]), circle[2]),
+            surface=None if self.surface is None else points(self.surface),
             ponds=[Pond(*span(each), each.level) for each in self.ponds],
             piezometric_lines={name: points(line) for name, line in self.piezometric_lines.items()},
             line_loads=[
@@ -195,6 +197,7 @@ class Geometry(NamedTuple):
             sorted((*load[:2], str(load.pressure)) for load in self.loads),
             sorted((*sheet[:3], _describe(sheet.material)) for sheet in self.sheets),
             (self.entry or (), self.exit or (), self.circle or (), -self.direction),
+            [] if self.surface is None else self.surface.tolist(),
             sorted((*pond[:2], str(pond.level)) for pond in self.ponds),
             [line.tolist() for line in self.piezometric_lines.values()],
             sorted((*load[:2], str(load.force)) for load in self.line_loads),

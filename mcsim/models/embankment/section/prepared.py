@@ -1,5 +1,7 @@
 """A section and its inputs, in the form that the kernels read."""
 
+import math
+
 import numpy as np
 
 from mcsim.arrays import Floats
@@ -13,9 +15,12 @@ from mcsim.models.embankment.section.tables import STEEPEST_FRICTION, Water
 from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import Spec
 from mcsim_kernels.embankment import records
-from mcsim_kernels.embankment.records import CrossSection, Work
+from mcsim_kernels.embankment.records import CrossSection, Spencer, Work
 from mcsim_kernels.simd.lanes import WIDTH
+from mcsim_kernels.slopes.terms import TERM_ROWS
 
+SEARCHING = Spencer(thorough=False, stride=math.radians(10.0), margin=2e-4)
+_GIVEN = Spencer(thorough=True, stride=math.radians(3.5), margin=0.0)
 _FACE_PARTS = 8  # A pond whose level moves loads a steep face in up to this many strips.
 
 
@@ -56,6 +61,7 @@ def build_section(
         water_weight=(water or Water()).unit_weight,
         method=METHODS[spec.method].code,
         features=features,
+        spencer=(_GIVEN if spec.is_given else SEARCHING) if spec.method == "spencer" else None,
     )
     return section, inputs.values
 
@@ -121,11 +127,11 @@ def _soil(spec: Spec, name: str, geometry: Geometry, inputs: Inputs) -> tuple[fl
 def _fineness(spec: Spec, geometry: Geometry, name: str) -> tuple[float, float]:
     """SOIL's step and share. Bishop's m and a moving table bend the integrands between the cuts."""
     soil, moving = spec.soils[name], _water_moves(spec, geometry)
-    if spec.circle:
-        return 0.025, 1 / 64
+    if spec.is_given:  # A straight piece needs more than one cut only if the water moves.
+        return 0.025, 1 / 64 if spec.circle or moving else 2.0
     if moving and (geometry.ponds or (soil.friction_angle and soil.ru is None)):
         return 0.12, 1 / 14
-    if spec.method == "bishop" and soil.friction_angle:
+    if spec.method == "spencer" or (spec.method == "bishop" and soil.friction_angle):
         return 0.15, 1 / 4 if moving else 2.0
     return 0.35, 1 / 4 if moving else 2.0
 
@@ -142,10 +148,30 @@ def new_work(trial: int, pieces: int, terms: int) -> Work:
     return Work(rows[:trial], rows[trial : trial + pieces], rows[trial + pieces :])
 
 
+def term_rows(section: CrossSection) -> int:
+    """The rows of Work.terms that one piece may need."""
+    return TERM_ROWS if section.spencer else 3
+
+
 def work_for_cutting(section: CrossSection, spare_rows: int = 0, trials: int = 1) -> Work:
     """Room for any arcs: in each cell, two stretches."""
     slices = 3 * 2 * int(section.soils["most_parts"][section.cells["soil"]].sum())
+    rows = trials * (trial_rows(section) + spare_rows)
+    return _work_for(section, rows, slices, section.method == records.BISHOP)
+
+
+def work_for_lines(
+    section: CrossSection, points: int, lanes: int = WIDTH, with_terms: bool = True
+) -> Work:
+    """Room for any lines of so many points, in so many lanes."""
+    layers = int((section.strips["end_cell"] - section.strips["first_cell"]).max())
+    stretches = min(points * len(section.cells), lanes * (points + len(section.strips)) * layers)
+    parts = lanes * (int(1 / section.soils["share"].min()) + 2)
+    return _work_for(section, trial_rows(section), 2 * (stretches + parts), with_terms)
+
+
+def _work_for(section: CrossSection, trial: int, slices: int, with_terms: bool) -> Work:
     forces = len(section.features.forces) if section.features else 0
-    pieces = records.PIECE_ROWS * (slices + len(section.sheets)) + records.FORCE_ROWS * forces
-    terms = 3 * (slices + forces) if section.method == records.BISHOP else 0
-    return new_work(trials * (trial_rows(section) + spare_rows), pieces, terms)
+    pieces = slices + len(section.sheets)
+    terms = term_rows(section) * (pieces + forces) if with_terms else 0
+    return new_work(trial, records.PIECE_ROWS * pieces + records.FORCE_ROWS * forces, terms)

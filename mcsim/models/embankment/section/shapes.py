@@ -1,5 +1,6 @@
 """Lines, ranges and polygons as a study writes them."""
 
+import itertools
 from typing import Annotated, Any
 
 import numpy as np
@@ -61,6 +62,17 @@ def _polyline(value: Any, least: int = 2) -> Points:
     return points[::way]
 
 
+def _surface(value: Any) -> Points:
+    points = _polyline(value)
+    for (x, _), (next_x, _) in itertools.pairwise(points):
+        if x == next_x:
+            raise InputError(
+                f"has a vertical piece at x = {x:g}. Incline it, or end the surface at its bottom "
+                "and give a tension_crack of that depth."
+            )
+    return points
+
+
 def _line(value: Any) -> Points:
     return _polyline(value, 1) if isinstance(value, list | tuple) else [(0.0, _coordinate(value))]
 
@@ -97,6 +109,7 @@ Length = Annotated[float, PlainValidator(lambda value: check_number(value, 0.0, 
 Size = Annotated[float, PlainValidator(lambda value: check_number(value, 1e-3, 1e5))]
 Point = Annotated[tuple[float, float], PlainValidator(lambda value: _pair(value, "[x, y]"))]
 Polyline = Annotated[Points, PlainValidator(_polyline)]
+Surface = Annotated[Points, PlainValidator(_surface)]
 Line = Annotated[Points, PlainValidator(_line)]
 Range = Annotated[tuple[float, float], PlainValidator(_range)]
 Stretch = Annotated[tuple[float, float], PlainValidator(_stretch)]

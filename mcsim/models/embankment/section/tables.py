@@ -328,10 +328,12 @@ class Circle(Table):
     x: Coordinate
     y: Coordinate
     radius: Size
+    composite: bool = False
     about: ClassVar = {
         "x": About("m", "x of the centre."),
         "y": About("m", "Elevation of the centre."),
         "radius": About("m", "Radius."),
+        "composite": About("", "Whether the slip follows the base where the circle is under it."),
     }
 
 
@@ -341,6 +343,8 @@ class Search(Table):
     exit: Range | None = None
     direction: Literal["both", "left", "right"] = "both"
     effort: Annotated[int, schema.count_between(1, MOST_EFFORT)] = 1
+    shape: Literal["circular", "noncircular"] = "circular"
+    check_shape: bool = True
     usual: ClassVar = {"min_depth": schema.Usual(0.01, 50.0, "m")}
     about: ClassVar = {
         "min_depth": About("m", "Least vertical depth that a slip must reach."),
@@ -348,4 +352,6 @@ class Search(Table):
         "exit": About("m", "Range of x for the slip's foot."),
         "direction": About("", "Direction of sliding."),
         "effort": About("", "Multiplies the seeds, descents and pilots."),
+        "shape": About("", "Whether only circles are searched, or slips of any shape."),
+        "check_shape": About("", "Whether to warn if a slip of another shape is much weaker."),
     }

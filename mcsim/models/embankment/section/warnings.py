@@ -12,7 +12,7 @@ from mcsim.models.embankment.section.geometry import Bar, Geometry
 from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.spec import Spec
 from mcsim.variables.layout import Value
-from mcsim_kernels.embankment.records import LARGEST_FS
+from mcsim_kernels.embankment.records import LARGEST_FS, ON_BOUNDARY
 
 _HELD = 2e-3  # m: an arc this near a bound of the search is held by it.
 _THINNEST = 0.01  # m: a slip no deeper has shrunk as far as the search follows it.
@@ -73,6 +73,23 @@ def misplaced_parts(spec: Spec, geometry: Geometry, context: Context) -> Iterato
                 f"model.soils.{name}.datum: cohesion_gradient counts down from the elevation "
                 f"{soil.datum:g}, but the soil lies between {lowest:g} and {highest:g}. Give "
                 "the elevation at which the cohesion starts to grow."
+            )
+
+
+def just_under_boundaries(geometry: Geometry) -> Iterator[str]:
+    """A piece of a given surface that was probably meant to lie on a layer's top."""
+    if geometry.surface is None:
+        return
+    x, y = geometry.surface.T
+    for index, (name, top) in enumerate(geometry.layers, 1):
+        gaps = height(top, x) - y
+        near = abs(gaps) < _HELD
+        under = near[:-1] & near[1:] & (np.maximum(gaps[:-1], gaps[1:]) > 2 * ON_BOUNDARY)
+        if np.diff(x)[under].sum() > 0.05 * np.ptp(x):
+            yield (
+                f"model.surface: from x = {x[under.argmax()]:g} it runs less than 2 mm under the "
+                f"top of model.section.layers.{index}, and so has the strength of '{name}'. If it "
+                "is meant to be in the soil above, raise it by 2 mm."
             )
 
 
@@ -156,7 +173,7 @@ def bounds_met(
     if fs >= LARGEST_FS:
         yield f"At the means no arc has fs under {LARGEST_FS:g}. Check the slopes and loads."
         return
-    held = "At the means, the critical arc is held by"
+    held = "At the means, the critical slip is held by"
     if depth < search.min_depth + _HELD:
         yield (
             f"{held} model.search.min_depth ({search.min_depth:g} m): a thinner slip would "
@@ -164,7 +181,7 @@ def bounds_met(
         )
     elif depth < _THINNEST:
         yield (
-            f"At the means, the critical arc is only {1000 * depth:.2g} mm deep. Set "
+            f"At the means, the critical slip is only {1000 * depth:.2g} mm deep. Set "
             "model.search.min_depth to the least depth that matters."
         )
     for key, x, span in (("entry", entry, search.entry), ("exit", exit_, search.exit)):

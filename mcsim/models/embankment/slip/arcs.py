@@ -12,14 +12,12 @@ from mcsim.arrays import Floats
 from mcsim.models.embankment.section.geometry import Frame, Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting
 from mcsim.models.embankment.slip.circle import arcs_of_circle, depths
-from mcsim_kernels.embankment.arcs import ARC_ROWS, CENTRE_X, CRACK, ENTRY, EXIT, SAG
+from mcsim_kernels.embankment.arcs import ARC_ROWS, CENTRE_X, CRACK, ENTRY, EXIT, RADIUS, SAG
 from mcsim_kernels.embankment.records import (
     ACTS,
     COS,
-    END,
     FORCE_ROWS,
     LENGTH,
-    OWNER,
     PIECE_ROWS,
     CrossSection,
 )
@@ -66,14 +64,6 @@ def pieces_in(lane: Floats, ends: tuple[int, int, int]) -> Pieces:
     )
 
 
-def forces_met(section: CrossSection, arcs: Floats) -> list[bool]:
-    """For each line load and anchor of the section, whether any of the slips meets it."""
-    if not section.features:
-        return []
-    met = {owner for pieces in pieces_of(section, arcs) for owner in pieces.forces[:, OWNER]}
-    return [k in met for k, kind in enumerate(section.features.forces["kind"]) if kind != END]
-
-
 def rotations(arcs: Floats) -> Floats:
     """(3, n): the fields of each arc's `Rotation`."""
     _, y_c, radius, entry, exit_, _ = arcs[_CIRCLE]
@@ -89,7 +79,7 @@ def describe(geometry: Geometry, frame: Frame, arcs: Floats) -> Floats:
 
 
 def has_neighbour(arc: Floats, arcs: Floats, spacing: float) -> bool:
-    """Whether any of the `arcs` is within `spacing` chords of the arc."""
+    """Whether any slip of its own kind is within `spacing` chords of the arc or line."""
     gaps = abs(arcs[[EXIT, ENTRY, SAG]].T - arc[[EXIT, ENTRY, SAG]]) @ (1, 1, 4)
-    gaps[arcs[CRACK] != arc[CRACK]] = np.inf
+    gaps[(arcs[CRACK] != arc[CRACK]) | ((arcs[RADIUS] > 0) != (arc[RADIUS] > 0))] = np.inf
     return gaps.min() < spacing * abs(arc[ENTRY] - arc[EXIT])

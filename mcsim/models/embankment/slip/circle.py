@@ -14,7 +14,25 @@ _TOUCHING_BASE = 1e-4  # m. Lets a circle be typed in from rounded output.
 
 
 def arcs_of_circle(geometry: Geometry) -> Floats:
-    """The arcs of the given circle: each buried stretch, in each allowed direction."""
+    """The arcs of the given circle, of which there must be some, all above the base."""
+    arcs = circle_slips(geometry)
+    if not arcs.size:
+        raise InputError(
+            "its lower half does not pass under the ground between two crossings of it. Move it, "
+            "change its radius, or extend the ground.",
+            "circle",
+        )
+    if cut := cuts_base(geometry, arcs):
+        raise InputError(
+            f"cuts {cut:.3g} m into the firm base. Raise or shrink it, lower the base, or follow "
+            'the base with composite = true and the method "spencer".',
+            "circle",
+        )
+    return arcs
+
+
+def circle_slips(geometry: Geometry) -> Floats:
+    """Each buried stretch of the given circle, in each allowed direction."""
     assert geometry.circle
     x, y, radius = geometry.circle
     ground = geometry.ground
@@ -24,18 +42,13 @@ def arcs_of_circle(geometry: Geometry) -> Floats:
         lambda line: meetings(line, x, y, radius),
         (max(x - radius, ground[0, 0]), min(x + radius, ground[-1, 0])),
     )
-    if not stretches:
-        raise InputError(
-            "its lower half does not pass under the ground between two crossings of it. Move it, "
-            "change its radius, or extend the ground.",
-            "circle",
-        )
-    arcs = np.array([(x, y, radius, *stretch) for stretch in stretches]).T
-    cut = depths(geometry.base, arcs).max()
-    if cut > _TOUCHING_BASE:
-        message = f"cuts {cut:.3g} m into the firm base. Raise or shrink it, or lower the base."
-        raise InputError(message, "circle")
-    return arcs
+    return np.array([(x, y, radius, *stretch) for stretch in stretches]).T
+
+
+def cuts_base(geometry: Geometry, arcs: Floats) -> float:
+    """How far any of the arcs is under the base; 0 if they at most touch it."""
+    cut = float(depths(geometry.base, arcs).max())
+    return cut if cut > _TOUCHING_BASE else 0.0
 
 
 def depths(line: Floats, arcs: Floats) -> Floats:
@@ -50,11 +63,11 @@ def depths(line: Floats, arcs: Floats) -> Floats:
     return (height(line, at) - y + drop).max(axis=1)
 
 
-def outline(arc: Floats) -> Floats:
-    """(n, 2) points along one arc, for a drawing."""
+def outline(arc: Floats, count: int = 60) -> Floats:
+    """(n, 2) points along one arc, from its head to its foot."""
     x_c, y_c, radius, entry, exit_ = arc[:5]
     first, last = np.arcsin(np.clip((np.array([entry, exit_]) - x_c) / radius, -1, 1))
-    angles = np.linspace(first, last, 60)
+    angles = np.linspace(first, last, count)
     return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])
 
 

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.models.embankment.section.geometry import Geometry
+from mcsim.models.embankment.slip import slips
 from mcsim.models.embankment.slip.arcs import pieces_of, rotations
 from mcsim.models.embankment.slip.expansion import Expansion, Terms
 from mcsim_kernels.embankment import records
@@ -20,8 +22,9 @@ class Box(NamedTuple):
     ranges: Mapping[str, tuple[float, float]]
 
 
-def sliced_form(section: CrossSection, arcs: Floats) -> Sliced:
-    parts = [part.ravel() for pieces in pieces_of(section, arcs) for part in pieces]
+def sliced_form(section: CrossSection, geometry: Geometry, arcs: Floats) -> Sliced:
+    """The pieces of a table of arcs, or of any slips."""
+    parts = [part.ravel() for own in slips.pieces_of(section, geometry, arcs) for part in own]
     ends = np.cumsum([0, *map(len, parts)], dtype=np.int64)
     rows = np.column_stack([ends[:-1:3], ends[1::3], ends[2::3], ends[3::3]])
     return Sliced(np.ascontiguousarray(rotations(arcs).T), rows, np.concatenate(parts))

@@ -14,4 +14,6 @@ class Method(NamedTuple):
 METHODS = {
     "fellenius": Method(FELLENIUS, "Modified Fellenius", seconds_per_slice=1.5e-9),
     "bishop": Method(BISHOP, "Simplified Bishop", seconds_per_slice=3e-9),
+    # Bishop's method ranks its arcs, and stands in for it on those that it cannot solve.
+    "spencer": Method(BISHOP, "Spencer", seconds_per_slice=5e-9),
 }

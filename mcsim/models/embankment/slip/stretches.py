@@ -37,9 +37,9 @@ def buried_stretches(
     buried = elevation(middles) < height(ground, middles)
     # Where the curve only touches a corner from below, a slip may stop or run on.
     pairs = [
-        (ends[first], ends[last])
-        for first, last in itertools.combinations(range(len(ends)), 2)
-        if buried[first:last].all()
+        (ends[first], ends[last + 1])
+        for first in range(len(buried))
+        for last in itertools.takewhile(buried.__getitem__, range(first, len(buried)))
     ]
     found = []
     for way, (left, right) in itertools.product((1, -1), pairs):

@@ -136,7 +136,9 @@ def _composite(geometry: Geometry) -> Floats:
     x_c, y_c, radius = geometry.circle
 
     def polygon(first: float, last: float, count: int) -> Floats:
-        angles = np.linspace(*np.arcsin(np.clip((np.array([first, last]) - x_c) / radius, -1, 1)), count)
+        angles = np.linspace(
+            *np.arcsin(np.clip((np.array([first, last]) - x_c) / radius, -1, 1)), count
+        )
         return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])
 
     fine = polygon(*geometry.ground[[0, -1], 0], 4_000)
