@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
 from numba import config
 from numba.core import event
 from threadpoolctl import ThreadpoolController
@@ -75,10 +76,11 @@ def analyse(
     problem: Problem | None = None,
     known_failures: Mapping[str, Floats] | None = None,
     series: Series | None = None,
+    reviewed: bool = False,
 ) -> Result:
     """Run the study's `[analysis]`. A folder gets its trials and tables, but is left unfinished.
 
-    `known_failures` and `series` are as in `Job`.
+    `known_failures` and `series` are as in `Job`. A command has only one analysis `reviewed`.
     """
     problem = problem or prepare(study, monitor, _has_spare_core(workers))
     check_method(study)
@@ -116,6 +118,8 @@ def analyse(
         folder=folder.path if folder else None,
     )
     _audit(problem, outcome, result, monitor)
+    if reviewed and result.complete:
+        result.warnings += review(problem, monitor, outcome)
     if folder and isinstance(sink, FolderSink) and (result.complete or not folder.keeps_its_result):
         sink.close(outcome.trials)
         write_summary(folder, result)
@@ -164,7 +168,7 @@ def run_study(
     try:
         problem = prepare(as_run, monitor, _has_spare_core(workers), updating=True)
         announce(Job(problem, as_run.analysis, workers, monitor), [method_name(as_run.analysis)])
-        result = analyse(as_run, workers, monitor, folder, problem)
+        result = analyse(as_run, workers, monitor, folder, problem, reviewed=True)
     except McsimError as error:
         if isinstance(error, InputError):  # Named in place, so that it keeps its result.
             error.file = error.file or as_run.file
@@ -228,6 +232,21 @@ def ignored_settings(analysis: Analysis, overrides: Overrides) -> list[str]:
         for key in given
         if key not in METHODS[name].settings
     ]
+
+
+def review(problem: Problem, monitor: Monitor, outcome: Outcome | None = None) -> list[str]:
+    """The model's test of its own assumptions: at the means, and where an analysis met failure."""
+    if not problem.model.reviews:
+        return []
+    x = problem.means()[:, None]
+    estimate = outcome.limit_states.get(problem.model.audited or "") if outcome else None
+    if estimate and estimate.design_point:
+        x = np.column_stack([x, [estimate.design_point[name] for name in problem.variables]])
+    elif outcome and outcome.notable is not None:
+        x = np.hstack([x, outcome.notable[: len(x)]])
+    monitor.stage("Checking the model's assumptions")
+    with _watch_compilation(monitor, with_help=False):
+        return problem.model.review(problem.table_at(x), x.shape[1])
 
 
 def _audit(problem: Problem, outcome: Outcome, result: Result, monitor: Monitor) -> None:

@@ -48,6 +48,7 @@ def evaluation_at(study: CheckedStudy, problem: Problem, x: Floats) -> Evaluatio
         variables=named(problem.variables, 0),
         responses=named(problem.responses, layout.first_response),
         limit_states=named(problem.limit_states, layout.first_limit_state),
+        surface=problem.model.surface(table),
         evidence=evidence,
         warnings=warnings,
     )

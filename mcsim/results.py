@@ -361,6 +361,7 @@ class Evaluation(Displayable):
     Attributes:
         variables, responses: Their values, by name.
         limit_states: The value g of each limit-state function. g <= 0 is failure.
+        surface: For an embankment, the critical slip as points [x, y], from its foot to its head.
         evidence: In a study with `[evidence]`, each observation's expression under its conditions.
         warnings: Reasons to take care with this result.
 
@@ -372,6 +373,7 @@ class Evaluation(Displayable):
     variables: dict[str, float]
     responses: dict[str, float]
     limit_states: dict[str, float]
+    surface: list[list[float]] | None = None
     evidence: dict[str, float] | None = None
     warnings: list[str] = field(default_factory=list)
 

@@ -78,6 +78,7 @@ class Model(ABC):
     releases_gil = True
     # The limit state whose nearest trials `audit` wants, if the model checks itself.
     audited: str | None = None
+    reviews = False  # Whether `review` has anything to test.
     # Whether first-order methods must measure the noise in its outputs; and the user's own step.
     may_be_noisy = False
     difference_step: float | None = None
@@ -116,6 +117,17 @@ class Model(ABC):
     def audit(self, table: Floats, count: int) -> Audit:
         """Check some of a run's evaluated trials by a slower and surer route."""
         return Audit({}, [])
+
+    def review(self, table: Floats, count: int) -> list[str]:
+        """Test what the model assumes, once for a whole command, and return any warnings.
+
+        Column 0 is the means. Any others are the design point, or else a run's notable trials.
+        """
+        return []
+
+    def surface(self, table: Floats) -> list[list[float]] | None:
+        """The critical slip surface in the table's column 0, if the model has one."""
+        return None
 
     def warnings_at(self, table: Floats) -> list[str]:
         """`warnings` for an evaluation of the table's column 0 alone."""

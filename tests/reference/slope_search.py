@@ -51,7 +51,9 @@ def _as_analysed(slope, line, min_depth):
     xs, ys, count = np.zeros(400), np.zeros(400), 0
     x, k, before, deepest = line[0, 0], 1, 0.0, 0.0
     while True:  # Visit each corner of the line, the base and the ground, in order.
-        y = line[1, k] + (x - line[0, k]) * (line[1, k] - line[1, k - 1]) / (line[0, k] - line[0, k - 1])
+        y = line[1, k] + (x - line[0, k]) * (line[1, k] - line[1, k - 1]) / (
+            line[0, k] - line[0, k - 1]
+        )
         sunk = level(slope, BASE, x) - y
         if sunk * before < 0:
             xs[count] = x - (x - xs[count - 1]) * sunk / (sunk - before)
@@ -67,7 +69,10 @@ def _as_analysed(slope, line, min_depth):
                     ahead = slope.lines[other, 0, j]
         x = ahead
     for k in range(count - 1, 0, -1):
-        here, below = level(slope, GROUND, xs[k]) - ys[k], level(slope, GROUND, xs[k - 1]) - ys[k - 1]
+        here, below = (
+            level(slope, GROUND, xs[k]) - ys[k],
+            level(slope, GROUND, xs[k - 1]) - ys[k - 1],
+        )
         if slope.crack and deepest < slope.crack <= below:
             share = (slope.crack - here) / (below - here)
             xs[k], ys[k] = xs[k] + share * (xs[k - 1] - xs[k]), ys[k] + share * (ys[k - 1] - ys[k])
@@ -136,7 +141,11 @@ def _wander(slope, surface, min_depth, line, tries):
                 weight = math.sin(math.pi * share) if taper < 0.3 else 1.0
                 weight = share if taper > 0.85 else 1 - share if taper > 0.7 else weight
                 weight *= size * (first <= k <= last)
-                move[0, k], move[1, k], move[2, k] = weight * math.cos(angle), weight * math.sin(angle), weight
+                move[0, k], move[1, k], move[2, k] = (
+                    weight * math.cos(angle),
+                    weight * math.sin(angle),
+                    weight,
+                )
         tried = line.copy()
         for k in range(3 * count):
             tried[k % 3, k // 3] += move[k % 3, k // 3]

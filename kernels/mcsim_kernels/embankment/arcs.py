@@ -31,7 +31,7 @@ class Bounds(NamedTuple):
     direction: float  # 1 for sliding to the left only, -1 to the right only, 0 for both
     stations: Floats  # Distances along the ground at which an end may stop.
     guides: Records  # Segments that an arc may touch, and points that it may pass through.
-    crack: float | None  # The depth of the tension crack.
+    crack: float | None  # The depth of the tension crack. None if the section has no Features.
 
 
 class Arc(NamedTuple):

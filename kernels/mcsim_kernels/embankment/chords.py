@@ -127,8 +127,9 @@ def _lifts_with_crack(
         cracked = chord.crack > 0.0
         deep_enough = where(chord.crack >= bounds.min_depth, math.inf, deep_enough)
         deep_enough = where(cracked, minimum(rising, deep_enough), deep_enough)
-        _, too_deep = _greatest_lifts(bounds.ground, crack - SHORT_OF_CRACK, chord)
-        least = where(cracked, least, maximum(too_deep, least))
+        if crack > 0.0:
+            _, too_deep = _greatest_lifts(bounds.ground, crack - SHORT_OF_CRACK, chord)
+            least = where(cracked, least, maximum(too_deep, least))
     return deep_enough, least
 
 

@@ -23,7 +23,7 @@ from mcsim_kernels.slopes.spencer import solve
 _LEFT_OVER, _DRIFT, ROOM_LINES = WIDTH, WIDTH + 1, WIDTH + 2  # Rows of Room.lines.
 _PATTERNS = ((_LEFT_OVER, 1.0), (_LEFT_OVER, 0.5), (_DRIFT, 0.3), (_DRIFT, 1.2))
 _MEMORY = 0.88  # The share of the drift that is kept from round to round.
-_LEAST_GAIN = 1e-8
+_LEAST_GAIN = 1e-6  # Smaller gains would only lead a line to the very edge of a tolerance.
 
 
 class Room(NamedTuple):

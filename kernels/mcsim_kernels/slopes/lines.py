@@ -81,11 +81,27 @@ def _bend_upward(line: Floats, count: int) -> None:
             before = index
 
 
+@inline
+def _lack_of_depth(bounds: Bounds, line: Floats, count: int) -> float:
+    """How far a line is from reaching min_depth, so that a descent can slide along that bound."""
+    ground, lack = bounds.ground, bounds.min_depth - line[CRACK]
+    for row in range(FIRST_X + 2, FIRST_X + 2 * count, 2):
+        x, y, last_x, last_y = line[row], line[row + 1], line[row - 2], line[row - 1]
+        lack = min(lack, bounds.min_depth - (height(ground, x) - y))
+        if lack <= 0.0:
+            return 0.0
+        for index in range(segment_at(ground, min(x, last_x)), segment_at(ground, max(x, last_x))):
+            corner = ground[index + 1]
+            under = last_y + (y - last_y) * (corner.x - last_x) / (x - last_x)
+            lack = min(lack, bounds.min_depth - (corner.y - under))
+    return max(lack, 0.0)
+
+
 @subroutine
 def fit(limits: Limits, line: Floats) -> bool:
     """Put a line's ends on the ground, and try to make it admissible by moving its other points.
 
-    Returns whether that worked. Its depth is not checked here.
+    Returns whether that worked. Its depth and the ground over it are still to be checked.
     """
     bounds, count = limits.bounds, int(line[POINTS])
     line[EXIT] = min(max(line[EXIT], bounds.exit_range[0]), bounds.exit_range[1])
@@ -105,13 +121,13 @@ def fit(limits: Limits, line: Floats) -> bool:
         return False
     if count > 2 and not -STEEPEST_FALL * run <= rise <= STEEPEST_RISE * run:
         return False
-    reached = 0.0
+    reached, deeper = 0.0, _lack_of_depth(bounds, line, count)
     for row in range(FIRST_X + 2, last, 2):
         room = run - _LEAST_RUN * ((last - row) // 2)
         reached = min(max(way * (line[row] - foot_x), reached + _LEAST_RUN), room)
         line[row] = foot_x + way * reached
         lowest = max(foot_y - STEEPEST_FALL * reached, head_y - STEEPEST_RISE * (run - reached))
-        line[row + 1] = max(line[row + 1], lowest, height(limits.floor, line[row]))
+        line[row + 1] = max(line[row + 1] - deeper, lowest, height(limits.floor, line[row]))
     _bend_upward(line, count)
     return True
 

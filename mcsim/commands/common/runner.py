@@ -86,6 +86,7 @@ class Runner:
         self.first_order = self.study.analysis.method in FIRST_ORDER
         self.warnings = [*study.warnings, *self.problem.model.warnings]
         self.warnings += _unused_target(command, study)
+        self.warnings += engine.review(self.problem, monitor)
         # About how many tasks later calls of `each` will bring, if the command knows.
         self.later_tasks = 0
         self.workers, self._folder, self._has_processes = workers, folder, False

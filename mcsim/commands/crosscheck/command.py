@@ -73,7 +73,9 @@ def run_crosscheck(
     known_failures = {
         name: _design_points(problem, each) for name, each in first_order.items() if each.alpha
     }
-    simulated = engine.analyse(study, workers, monitor, folder, problem, known_failures)
+    simulated = engine.analyse(
+        study, workers, monitor, folder, problem, known_failures, reviewed=True
+    )
 
     verdicts = {}
     for name, simulation in simulated.limit_states.items():

@@ -38,8 +38,6 @@ _UNSOLVED = (
 
 
 class EmbankmentModel(Model):
-    reviews = False
-
     def __init__(self, spec: Spec, context: Context) -> None:
         super().__init__()
         self._spec, self._layout = spec, context.layout

@@ -102,7 +102,7 @@ class LineSearcher:
     def from_known(self, table: Floats, column: int, lines: Floats) -> tuple[Floats, float]:
         """The best line after descents from the best of these, and the least FS before them."""
         lines = self.improved(table, column, lines, _RATING)
-        starts = lines[self._starts(lines, np.zeros(len(lines)), _FROM_KNOWN, 0)]
+        starts = lines[self._starts(lines, np.zeros(len(lines), np.int64), _FROM_KNOWN, 0)]
         finer = np.array([refined(line, _FROM_KNOWN.points, self._boundaries) for line in starts])
         ended = np.vstack([self.improved(table, column, finer, _FROM_KNOWN.effort), starts])
         return ended[ended[:, FS].argmin()], lines[:, FS].min()
@@ -141,7 +141,8 @@ class LineSearcher:
 def _different(lines: Floats, kinds: Floats | Integers, most: int, spacing: float) -> list[int]:
     """The first lines, passing over each that is within `spacing` chords of an earlier one."""
     places = lines[:, [EXIT, ENTRY, SAG, CRACK]] * (1, 1, 4, 1e6)
-    open_, chosen = np.ones(len(lines), dtype=bool), []
+    open_ = np.ones(len(lines), dtype=bool)
+    chosen: list[int] = []
     while len(chosen) < most and open_.any():
         first = int(open_.argmax())
         chosen.append(first)

@@ -62,7 +62,7 @@ def bounds_of(geometry: Geometry, section: CrossSection, min_depth: float) -> Bo
         direction=geometry.direction,
         stations=_apart(np.concatenate(stations), 1e-6),
         guides=segments(np.vstack([boundaries, sheets, np.hstack([buried, buried])])),
-        crack=geometry.crack or None,
+        crack=geometry.crack if section.features else None,
     )
 
 

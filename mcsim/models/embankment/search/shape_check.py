@@ -76,7 +76,7 @@ class ShapeCheck:
         if not np.isfinite(line[FS]):
             return Shapes(circular, circular, False)
         points = outline(geometry, line)
-        x = np.linspace(*points[[0, -1], 0], _SAMPLES + 2)[1:-1]
+        x = np.linspace(points[0, 0], points[-1, 0], _SAMPLES + 2)[1:-1]
         y = height(points[np.argsort(points[:, 0])], x) + ON_BOUNDARY
         one_soil = np.ptp(geometry.soil_at(x, y)) == 0
         return Shapes(circular, line[FS], one_soil and line[ANGLE] < _FLAT_ANGLE)

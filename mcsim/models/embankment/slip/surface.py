@@ -8,7 +8,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import LEAST_STEP, height, nearest_on
-from mcsim.models.embankment.slip.circle import circle_slips, cuts_base
+from mcsim.models.embankment.slip.circle import circle_slips, cuts_base, outline
 from mcsim.models.embankment.slip.stretches import Stretch, buried_stretches
 
 ON_THE_GROUND, ON_THE_BASE = 0.01, 0.001  # m
@@ -132,18 +132,15 @@ def _check_ends(
 
 def _composite(geometry: Geometry) -> Floats:
     """The circle's lower half where it is under the ground, lifted onto the base."""
-    assert geometry.circle
-    x_c, y_c, radius = geometry.circle
+    circle = geometry.circle
+    assert circle
 
-    def polygon(first: float, last: float, count: int) -> Floats:
-        angles = np.linspace(
-            *np.arcsin(np.clip((np.array([first, last]) - x_c) / radius, -1, 1)), count
-        )
-        return np.column_stack([x_c + radius * np.sin(angles), y_c - radius * np.cos(angles)])
+    def polygon(ends: Floats, count: int) -> Floats:
+        return outline(np.array([*circle, *ends]), count)
 
-    fine = polygon(*geometry.ground[[0, -1], 0], 4_000)
+    fine = polygon(geometry.ground[[0, -1], 0], 4_000)
     buried = np.flatnonzero(fine[:, 1] < height(geometry.ground, fine[:, 0]))
     if not len(buried) or fine[0, 0] == fine[-1, 0]:
         return fine[[0, -1]]
-    first, last = fine[np.clip(buried[[0, -1]] + (-2, 2), 0, len(fine) - 1), 0]
-    return lifted(polygon(first, last, _ARC_POINTS), geometry.base)
+    ends = fine[np.clip(buried[[0, -1]] + (-2, 2), 0, len(fine) - 1), 0]
+    return lifted(polygon(ends, _ARC_POINTS), geometry.base)
