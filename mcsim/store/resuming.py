@@ -63,7 +63,8 @@ def check_same_design_files(path: Path, stored: Manifest, files: Mapping[str, An
 
 
 def check_no_fewer_trials(path: Path, stored: Manifest, trials: int | None) -> None:
-    done = (stored["result"] or {}).get("trials", 0)
+    result = stored["result"] or {}
+    done = result.get("trials_per_level", result.get("trials", 0))
     done = min(done, stored["analysis"].get("trials", done))
     if trials and trials < done:
         message = f"the stored run has {done:,} trials already. Ask for no fewer."

@@ -226,6 +226,15 @@ def test_the_digits_are_the_same_at_any_jobs_and_after_a_resume(pieces, monkeypa
     assert len(saved) <= 12 and not Path("out/unfinished").exists()
 
 
+def test_a_finished_curve_takes_more_trials_at_each_level():
+    options = {"levels": [5, 6], "out": "out", "jobs": 1}
+    study = levee().with_values({"variables.S": 3.0})
+    mcsim.fragility(study, "S", **options)
+    more = mcsim.fragility(study, "S", **options, trials=1.5e6, resume=True)
+    assert mcsim.open_result("out").table("points")["trials"].to_pylist() == [1_500_000] * 2
+    assert digits(more) == digits(mcsim.fragility(study, "S", levels=[5, 6], trials=1.5e6))
+
+
 @pytest.mark.slow
 def test_the_command_prints_stores_and_reports():
     line = ["fragility", "resistance-load", "--intensity", "live", "--trials", "2e4", "--years", 30]
