@@ -126,3 +126,20 @@ def test_jobs_and_resuming_change_no_digit_or_row():
         first, second = (read(each).to_table(["trial", "weight", "g_g"]) for each in stored)
         assert first == second
     assert stored[0].table("convergence") == stored[1].table("convergence")
+
+
+@pytest.mark.slow
+def test_processes_give_the_digits_of_one_worker():
+    study = mcsim.Study(known.survival_and_reading().study)
+    options = {"method": "auto", "trials": 6000, "target_cov": 0.2}
+    spread = mcsim.run(study, jobs=2, backend="processes", **options)
+    assert digits(spread) == digits(mcsim.run(study, jobs=1, **options))
+
+
+@pytest.mark.slow
+def test_the_report_shows_what_was_seen_and_each_variable_before_and_after():
+    result = mcsim.run("pile-load-test", trials=20_000, out="out")
+    text = mcsim.report("out").read_text(encoding="utf-8")
+    assert "These results are given the evidence (load_test and test_settlement)" in text
+    assert "g_bearing was above 0" in text and "Variables before and after" in text
+    assert f"{result.evidence.variables['NR'].mean:.4g}" in text

@@ -149,6 +149,7 @@ class Particles:
 
     def _evaluate(self, points: Floats) -> Floats:
         margin = self._margin
+        margin.job.monitor.advance(points.shape[1])
         if self._strays:  # So far out, a user's function need not work.
             return margin.where_defined(np.asarray, margin.problem.layout.trial_rows, points)
         return margin.trials(margin.embed(points))

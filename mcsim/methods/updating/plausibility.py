@@ -40,9 +40,10 @@ def check_evidence(problem: ObservedProblem, outcome: Outcome) -> None:
     outcome.warnings[:0] = [*problem.warnings, *unlikely]
     if size < _SMALL_SAMPLE and outcome.trials > 2 * size:
         doubt = "are rough" if is_sound else "cannot be trusted"
+        other = ", or use --method auto" if evidence.method == "monte-carlo" else ""
         outcome.warnings.append(
             f"evidence: the effective sample size is only {size:,.0f}, so the updated variables "
-            f"and responses {doubt}. Raise --trials, or use --method auto."
+            f"and responses {doubt}. Raise --trials{other}."
         )
     if not is_sound and problem.has_readings:
         for each in outcome.limit_states.values():

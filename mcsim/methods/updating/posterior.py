@@ -55,7 +55,8 @@ def explore_posterior(job: Job, budget: int, wanted: float) -> Exploration:
             posterior = posterior._replace(trusted=False)
         if not (posterior and posterior.trusted):
             posterior = _by_particles(survey, regions, posterior) or posterior
-    return Exploration(posterior, margin.evaluations, survey.cut_short, survey.stopped_at)
+    cut_short = survey.cut_short and margin.size > 0
+    return Exploration(posterior, margin.evaluations, cut_short, survey.stopped_at)
 
 
 def _by_importance(margin: Margin, regions: list[Region], wanted: float) -> Posterior | None:
