@@ -50,7 +50,15 @@ def main():
         os.environ.pop(name, None)
     install_peers()
     check_opensees()
-    from benchmarks import accuracy, assessment, pile_bridge_accuracy, stages, systems, waiting
+    from benchmarks import (
+        accuracy,
+        assessment,
+        evidence,
+        pile_bridge_accuracy,
+        stages,
+        systems,
+        waiting,
+    )
     from benchmarks.harness import report
 
     modules = (importlib.import_module(f"benchmarks.{name}") for name in _SPEED)
@@ -65,6 +73,8 @@ def main():
     accurate = accuracy.main()
     print()
     accurate &= pile_bridge_accuracy.main()
+    print()
+    accurate &= evidence.main()
     print()
     return systems.main() and accurate and fast_enough
 

@@ -138,8 +138,8 @@ def test_processes_give_the_digits_of_one_worker():
 
 @pytest.mark.slow
 def test_the_report_shows_what_was_seen_and_each_variable_before_and_after():
-    result = mcsim.run("pile-load-test", trials=20_000, out="out")
+    result = mcsim.run(mcsim.Study(known.proof_load(170.0, 125.0).study), trials=20_000, out="out")
     text = mcsim.report("out").read_text(encoding="utf-8")
-    assert "These results are given the evidence (load_test and test_settlement)" in text
-    assert "g_bearing was above 0" in text and "Variables before and after" in text
-    assert f"{result.evidence.variables['NR'].mean:.4g}" in text
+    assert "These results are given the evidence (proof). Before it, g had" in text
+    assert "g_g was above 0" in text and "Variables before and after" in text
+    assert f"{result.evidence.variables['R'].mean:.4g}" in text
