@@ -54,6 +54,16 @@ def geogrid_slope(fixed=False, strength=40.0, **keys):
     )
 
 
+def weak_seam(variables=None, friction=10.0, seam_cohesion=0.0, **keys):
+    """ACADS problem 3(a)."""
+    ground = [[20.0, 27.75], [43.0, 27.75], [67.5, 40.0], [84.0, 40.0]]
+    data = slope(ground, 20.0, soil(18.84, 28.5, 20.0), variables, **{"method": "spencer", **keys})
+    data["model"]["soils"]["seam"] = soil(18.84, seam_cohesion, friction)
+    layers = [{"soil": "seam", "top": 27.0}, {"soil": "soil", "top": 26.5}]
+    data["model"]["section"]["layers"] += layers
+    return data
+
+
 def at_means(study):
     """Variables and responses by name, and the model's warnings under "warnings"."""
     problem = problem_of(mcsim.Study(study) if isinstance(study, dict) else study)

@@ -48,10 +48,11 @@ class Plan(NamedTuple):
     most_rounds: int
     covering: int  # Pilots that pick a pool of sliced slips.
     screening: int
+    persists: bool = True  # Whether a shell gets all its rounds although the last did not settle.
 
 
 FOR_ARCS = Plan(ACCURACY, 1.0, 6, 150, 40, 3_000, 6_000)
-FOR_LINES = Plan(0.01, 2.5, 2, 48, 20, 1_000, 3_000)
+FOR_LINES = Plan(0.01, 3.0, 2, 48, 30, 1_000, 3_000, persists=False)
 
 
 def excess(fs: Floats | float, least: Floats | float) -> Floats:
@@ -137,10 +138,11 @@ class Learner:
         ranges = list(zip(radii, radii[1:], floors, strict=False))
         monitor.stage("Finding the slips that can be critical", 2 * len(ranges), "steps")
         self._search_axes(first)
-        settled = []
+        settled: list[bool] = []
         for inner, outer, floor in ranges:
             remote = inner > max(self._nearest_failure + _SAMPLED_PAST_FAILURE, first)
-            rounds = _REMOTE_ROUNDS if remote else self._plan.most_rounds
+            hopeless = not (self._plan.persists or all(settled))
+            rounds = _REMOTE_ROUNDS if remote or hopeless else self._plan.most_rounds
             settled.append(self._explore(inner, outer, floor, rounds * self._effort))
             monitor.advance(1)
         scanner, shells = Scanner(self._setting, self._library.arcs), []
