@@ -1,0 +1,1 @@
+"""Circular slips through random fields of strength."""

@@ -1,0 +1,1 @@
+"""Cohesion and friction that vary from point to point, as random fields."""
