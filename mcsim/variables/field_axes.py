@@ -53,6 +53,7 @@ class FieldAxes(NamedTuple):
 
     fields: Sequence[Field] = ()
     first_row: int = 0
+    searched: bool = False  # Whether each trial takes the weakest of many slips through them.
 
     def __bool__(self) -> bool:
         return bool(self.fields)

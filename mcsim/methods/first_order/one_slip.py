@@ -10,9 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.linalg import norm
 
-from mcsim import limits
 from mcsim.arrays import Floats
-from mcsim.errors import InputError
 from mcsim.methods.first_order.descent import FARTHEST, Point
 from mcsim.methods.first_order.resolution import Resolution
 from mcsim.methods.margin import Margin
@@ -21,10 +19,6 @@ from mcsim.variables.streams import Streams
 
 # Fields are drawn in single precision, which a finer step would see as noise.
 RESOLUTION = Resolution(step=0.02, off_surface=1e-4, off_normal=2e-3, most_steps=30)
-ONE_SLIP = (
-    "{} sees one slip of many. In random fields a slope can fail along any of them, so its true "
-    "pf is higher, often twice or more. Use --method auto."
-)
 _ROUGH = 0.03  # Of the distance: near enough for a point about which trials are drawn.
 _SAME_SLIP = 0.97  # The cosine between two design points.
 _FULL_STEPS, _LONGEST_STEP = 8, 8.0
@@ -32,15 +26,14 @@ _CLOUD, _SPREADS, _STARTS = 256, (1.0, 2.0), 4
 _AXES_AT_ONCE = 512
 
 
-def check_size(problem: Problem, second_order: bool = False) -> None:
-    """Refuse fields with more axes than FORM's or SORM's matrices can hold."""
-    name, most = ("SORM", limits.SORM_FIELD_AXES) if second_order else ("FORM", limits.FORM_FIELD_AXES)
-    if problem.fields.size > most:
-        raise InputError(
-            f"its random fields have {problem.fields.size:,} axes, and {name} takes at most "
-            f"{most:,}. Use `mcsim run --method auto`, or shorten the section.",
-            "model",
-        )
+def one_slip_warnings(problem: Problem, name: str, method: str) -> list[str]:
+    behind = problem.definitions.variables_behind(problem.layout.limit_state(name))
+    if not (problem.fields.searched and any(f.name in behind for f in problem.fields.fields)):
+        return []
+    return [
+        f"{name}: {method} sees one slip of many. In random fields a slope can fail along any of "
+        "them, so its pf may be several times too low. Use --method auto."
+    ]
 
 
 def held(margin: Margin, u: Floats) -> Margin:
@@ -48,7 +41,8 @@ def held(margin: Margin, u: Floats) -> Margin:
     if not margin.problem.fields:
         return margin
     other = copy.copy(margin)
-    other.problem = margin.problem.held_at(margin.trials(margin.embed(u[:, None])))
+    problem = margin.problem.held_at(margin.trials(margin.embed(u[:, None])))
+    other.evaluate = problem.at_normal  # type: ignore[method-assign]
     other.spend = margin.spend  # type: ignore[method-assign]
     return other
 
@@ -110,12 +104,12 @@ def _tangent(margin: Margin, u: Floats, central: bool) -> tuple[float, Floats]:
     return value, np.concatenate(slopes)
 
 
-def field_variances(problem: Problem, centre: Floats) -> tuple[Floats, int]:
-    """The fields' part of each row's variance on the tangent at a trial; and its evaluations."""
+def field_variances(problem: Problem, centre: Floats) -> Floats:
+    """The fields' part of each row's variance on the tangent at one trial."""
     fields, one_slip = problem.fields, problem.held_at(centre)
     variances, inputs = np.zeros(problem.layout.visible_rows), problem.inputs_of(centre)
     for first in range(len(inputs) - fields.size, len(inputs), _AXES_AT_ONCE):
         steps = RESOLUTION.step * np.eye(len(inputs), min(_AXES_AT_ONCE, len(inputs) - first), -first)
         ahead, behind = (one_slip.at_physical(inputs + s)[: len(variances)] for s in (steps, -steps))
         variances += (((ahead - behind) / (2 * RESOLUTION.step)) ** 2).sum(axis=1)
-    return variances, 2 * fields.size
+    return variances

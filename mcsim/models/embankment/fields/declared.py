@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.inputs.schema import About, VariableName
+from mcsim.inputs.schema import VariableName
 from mcsim.models.embankment.fields import keys
 from mcsim.models.embankment.section.tables import STEEPEST_FRICTION
 from mcsim.variables.fields import Statistics, prior_statistics
@@ -96,15 +96,6 @@ def field_variables(spec: "Spec") -> dict[str, Variable]:
         variables[each.mean_name] = Variable(dist=each.dist, mean=mean, std=std) if std else constant
         variables[each.name] = constant
     return variables
-
-
-def variable_meanings(spec: "Spec") -> dict[str, About]:
-    meanings = {}
-    for each in declared_fields(spec):
-        what = f"{each.key.replace('_', ' ')} of the soil {each.soil}"
-        meanings[each.mean_name] = About(each.unit, f"The site's mean {what}.")
-        meanings[each.name] = About(each.unit, f"The {what}, averaged along the critical arc.")
-    return meanings
 
 
 def field_warnings(spec: "Spec") -> Iterator[str]:

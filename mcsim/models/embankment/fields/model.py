@@ -60,7 +60,7 @@ class FieldModel(Model):
         if not laid:
             return
         self.audited, self._number_row = "slip", self._layout.hidden_row()
-        self.fields = FieldAxes([each.axes for each in laid], self._layout.hidden_row())
+        self.fields = FieldAxes([f.axes for f in laid], self._layout.hidden_row(), not spec.circle)
         for _ in range(self.fields.size):
             self._layout.hidden_row()
         local = with_names(uniform(spec), {each.declared: each.declared.name for each in laid})
@@ -226,5 +226,5 @@ class FieldModel(Model):
 
         if not self.varies(table, 1)[0]:
             return self.plain.draw(figure, table, count)
-        draw_fields(figure, self._spec, self, self._layout, table[:, :count], table)
+        draw_fields(figure, self._spec, self, self._layout, table)
         return True
