@@ -24,6 +24,7 @@ from mcsim.models.embankment.search.searcher import Searcher
 from mcsim.models.embankment.section.assembly import DIRECTIONS
 from mcsim.models.embankment.section.prepared import build_section
 from mcsim.models.embankment.section.shapes import height
+from mcsim.models.embankment.slip import slips
 from mcsim.models.embankment.slip.arcs import describe, given_arcs
 from mcsim.models.embankment.slip.circle import outline
 from mcsim.models.embankment.spec import Spec
@@ -55,7 +56,7 @@ class FieldModel(Model):
         grids.check_axes(sum(each.grid.series.size for each in laid), "model.soils", self._effort)
         self.plain = EmbankmentModel(uniform(spec), context)
         self.warnings, self.audited = self.plain.warnings, self.plain.audited
-        self.seconds_per_trial = self.plain.seconds_per_trial
+        self.seconds_per_trial, self.reviews = self.plain.seconds_per_trial, self.plain.reviews
         self._is_held = False
         if not laid:
             return
@@ -219,7 +220,16 @@ class FieldModel(Model):
         return audit.verdict(np.maximum(excess(fs[columns], arcs[FS]), 0.0), falls, self._effort)
 
     def warnings_at(self, table: Floats) -> list[str]:
-        return self.plain.warnings_at(table)
+        return _with_remedies(self.plain.warnings_at(table))
+
+    def review(self, table: Floats, count: int) -> list[str]:
+        return _with_remedies(self.plain.review(table, count))
+
+    def surface(self, table: Floats) -> list[list[float]] | None:
+        if np.isnan(table[self._layout.response("fs"), 0]) or not self.varies(table, 1)[0]:
+            return self.plain.surface(table)
+        points = slips.outline(self.geometry, self._arc_in(table[:, 0]))
+        return slips.in_study(self.geometry, self.frame, points).tolist()
 
     def draw(self, figure: "Figure", table: Floats, count: int) -> bool:
         from mcsim.models.embankment.fields.drawing import draw_fields
@@ -228,3 +238,9 @@ class FieldModel(Model):
             return self.plain.draw(figure, table, count)
         draw_fields(figure, self._spec, self, self._layout, table)
         return True
+
+
+def _with_remedies(warnings: list[str]) -> list[str]:
+    """The plain model's warnings. One of them advises a shape that fields cannot have."""
+    more = " That was in uniform ground. Such slips need variables in place of the random fields."
+    return [text + more * ("model.search.shape" in text) for text in warnings]
