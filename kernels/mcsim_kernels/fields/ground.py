@@ -37,7 +37,7 @@ from mcsim_kernels.simd.single_tables import (
 FIELD = record(
     "left bottom per_x per_y own other mean std log_std high",
     "soil input is_angle mean_row first_score partner_score terms "
-    "columns rows first_node across up first_count modes_x modes_y",
+    "columns rows first_node across up first_count first_run modes_x modes_y",
 )
 DRAWN = 0  # The row of scores that is 1 in a drawn trial, and 0 on the tangent at the means.
 
@@ -52,6 +52,8 @@ class Ground(NamedTuple):
     modes: Singles  # From `across` and `up`, each field's modes at its nodes: see `multiply`.
     counts: Integers  # From `first_count`, how many modes in y go with each mode in x.
     variances: Singles  # Of Z at each node.
+    # From `first_run`, the columns (first, end) that are drawn in each row of nodes: whole bands.
+    runs: Integers
 
 
 class Nodes(NamedTuple):
@@ -63,17 +65,18 @@ class Nodes(NamedTuple):
 
 
 @inline
-def as_strength(field: Records, value: Lanes) -> Lanes:
+def as_strength(value: Lanes, is_angle: int, high: float) -> Lanes:
     """A clipped value as the slices read it: an angle becomes its tangent."""
-    value = clip(value, 0.0, field.high)
-    if field.is_angle:
+    value = clip(value, 0.0, high)
+    if is_angle:
         x = value * (math.pi / 180)
         return x * polynomial(x * x, _TAN_TOP) / polynomial(x * x, _TAN_BOTTOM)
     return value
 
 
 @inline
-def _sum_series(ground: Ground, field: Records, scores: Floats, at: int, nodes: Nodes) -> None:
+def _sum_up(ground: Ground, field: Records, scores: Floats, at: int, nodes: Nodes) -> None:
+    """For each row of nodes and each mode in x, the sum over the modes in y."""
     for term in range(field.terms):
         score = field.own * load(scores, field.first_score + term, at)
         score += field.other * load(scores, field.partner_score + term, at)
@@ -84,9 +87,6 @@ def _sum_series(ground: Ground, field: Records, scores: Floats, at: int, nodes: 
         shape = field.up, field.rows, field.modes_y
         multiply(ground.modes, shape, nodes.scores, (first, count), nodes.partial, (mode, across))
         first += count
-    for row in range(field.rows):
-        shape, places = (field.across, field.columns, across), (field.first_node + row * field.columns, 1)
-        multiply(ground.modes, shape, nodes.partial, (row * across, across), nodes.values, places)
 
 
 @subroutine
@@ -100,15 +100,22 @@ def draw(ground: Ground, table: Floats, scores: Floats, at: int, nodes: Nodes) -
     drawn = to_single(load(scores, DRAWN, at)) > 0.0
     values, variances = nodes.values, ground.variances
     for field in ground.fields:
-        _sum_series(ground, field, scores, at, nodes)
+        _sum_up(ground, field, scores, at, nodes)
         mean, std, zeta = to_single(load(table, field.mean_row, at)), field.std, field.log_std
-        for node in range(field.first_node, field.first_node + field.rows * field.columns):
-            z = load_single(values, node)
-            value = mean + std * z
-            if zeta > 0.0:
-                power = zeta * z - (0.5 * zeta * zeta) * broadcast(variances, node)
-                value = where(drawn, mean + mean * expm1_moderate(clip(power, -80.0, 10.0)), value)
-            store_single(values, node, as_strength(field, value))
+        across, is_angle, high = field.modes_x, field.is_angle, field.high
+        for row in range(field.rows):
+            first, end = ground.runs[field.first_run + row, 0], ground.runs[field.first_run + row, 1]
+            start, sums = field.first_node + row * field.columns + first, (row * across, across)
+            shape = field.across + first * across, end - first, across
+            multiply(ground.modes, shape, nodes.partial, sums, values, (start, 1))
+            for node in range(start, start + end - first):
+                z = load_single(values, node)
+                value = mean + std * z
+                if zeta > 0.0:
+                    power = zeta * z - (0.5 * zeta * zeta) * broadcast(variances, node)
+                    growth = expm1_moderate(clip(power, -80.0, 10.0))
+                    value = where(drawn, mean + mean * growth, value)
+                store_single(values, node, as_strength(value, is_angle, high))
 
 
 @inline

@@ -47,8 +47,9 @@ def _deviations(
     first = 0
     for index in range(len(fields)):
         field = fields[index]
-        centre = as_strength(field, to_single(load(table, field.mean_row, at)))
-        scale = 1.0 / maximum(centre, LEAST_SCALE * as_strength(field, splat_single(field.mean)))
+        centre = as_strength(to_single(load(table, field.mean_row, at)), field.is_angle, field.high)
+        usual = as_strength(splat_single(field.mean), field.is_angle, field.high)
+        scale = 1.0 / maximum(centre, maximum(LEAST_SCALE * usual, 1e-6))
         for row in range(first, screen.ends[index]):
             store_single(out, row, (load_single(values, screen.nodes[row]) - centre) * scale)
         first = screen.ends[index]

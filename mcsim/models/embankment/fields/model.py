@@ -104,10 +104,11 @@ class FieldModel(Model):
             self.pool = self._learn(solver, Scores(names, context), context)
         self.solver = solver.for_arcs_up_to(self.pool.length)
         self._take_arcs(self.pool.arcs)
-        screen, ground = self.pool.screen, self.solver.ground
+        screen = self.pool.screen
+        self._quick = self.solver.within(screen.nodes) if screen.arcs else self.solver
         counts = {
             "axis": self.fields.size,
-            "node": len(ground.variances),
+            "node": np.diff(self._quick.ground.runs).sum(),
             "product": len(screen.projection) + len(screen.loadings) + len(screen.trends),
             "slice": self.pool.picks * (20 + 3 / self.solver.section.soils["share"].min()),
         }
@@ -160,7 +161,7 @@ class FieldModel(Model):
             return
         pool, trials = self.pool, self.trials_in(table, count)
         if pool.screen.arcs:
-            best = self.solver.screened(self._circles, pool.screen, pool.picks, trials).best
+            best = self._quick.screened(self._circles, pool.screen, pool.picks, trials).best
         else:
             best = self.solver.given(self._circles, np.arange(pool.picks)[:, None], trials).best
         shapes = self._shapes[:, best[NUMBER].astype(np.int64)] + 0.0 * best[LEAST]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.fields.declared import Declared
 from mcsim.models.embankment.fields.grids import Grid
 from mcsim.models.embankment.section.prepared import work_for_cutting
@@ -24,6 +24,7 @@ from mcsim_kernels.simd.single_tables import BAND, Singles
 
 # The longest mean step between slices, in spacings of the nodes in x and in y.
 _STEP_ACROSS, _STEP_UP = 1.0, 2.0
+_MARGIN = 3  # Rows of nodes. An arc's ends and forces lie between its slices.
 _NO_SINGLES, _NO_INTEGERS = np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int64)
 NO_SCREEN = Screen(0, 0, _NO_INTEGERS, _NO_INTEGERS, _NO_SINGLES, _NO_SINGLES, _NO_SINGLES)
 NO_TERMS = np.empty((0, 0))
@@ -52,8 +53,8 @@ def circles_of(arcs: Floats) -> Floats:
 
 
 def _singles(rows: int) -> Singles:
-    """Unset rows of lanes that start on a cache line."""
-    memory = np.empty((rows + 1) * WIDTH, dtype=np.float32)
+    """Rows of lanes that start on a cache line. A slice of no length may read any node."""
+    memory = np.zeros((rows + 1) * WIDTH, dtype=np.float32)
     skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
@@ -75,6 +76,21 @@ class Solver:
             soil["share"] = min(soil["share"], 1 / parts)
             soil["most_parts"] = max(soil["most_parts"], parts + 2)
         other.section = self._coarse._replace(soils=soils)
+        return other
+
+    def within(self, nodes: Integers) -> "Solver":
+        """The solver that draws only the ground around these nodes, and along any sheets."""
+        if len(self.section.sheets):
+            return self
+        other, runs = copy.copy(self), []
+        for field in self.ground.fields:
+            row, column = np.divmod(nodes - field["first_node"], field["columns"])
+            for near in (abs(row - k) <= _MARGIN for k in range(field["rows"])):
+                own = column[near & (row >= 0) & (row < field["rows"])]
+                first = max(own.min(initial=field["columns"]) - 1, 0) // BAND * BAND
+                end = min(math.ceil((own.max(initial=-2) + 2) / BAND) * BAND, field["columns"])
+                runs.append((first, max(first, end)))
+        other.ground = self.ground._replace(runs=np.array(runs, dtype=np.int64))
         return other
 
     def room(self, screen: Screen = NO_SCREEN, terms: int = 0, notes: bool = False) -> Room:
@@ -126,6 +142,7 @@ class Solver:
 def _ground(section: CrossSection, fields: Sequence[Laid], layout: Layout) -> Ground:
     records = np.zeros(len(fields), dtype=FIELD)
     modes, counts, variances = [_NO_SINGLES], [_NO_INTEGERS], [_NO_SINGLES]
+    runs: list[tuple[int, int]] = []
     starts = np.cumsum([1, *(each.grid.series.size for each in fields)])
     first_score = {each.axes.name: start for each, start in zip(fields, starts, strict=False)}
     for record, (declared, axes, soil, grid) in zip(records, fields, strict=True):
@@ -154,15 +171,18 @@ def _ground(section: CrossSection, fields: Sequence[Laid], layout: Layout) -> Gr
             "across": sum(map(len, modes)),
             "up": sum(map(len, modes)) + len(across),
             "first_count": sum(map(len, counts)),
+            "first_run": len(runs),
             "modes_x": grid.across.shape[1],
             "modes_y": grid.up.shape[1],
         }
         for key, value in own.items():
             record[key] = value
         modes += [across, up]
+        runs += [(0, grid.shape[1])] * grid.shape[0]
         counts.append(grid.series.counts)
         variances.append(grid.variances(grid.across, grid.up).ravel().astype(np.float32))
-    return Ground(records, *map(np.concatenate, (modes, counts, variances)))
+    arrays = map(np.concatenate, (modes, counts, variances))
+    return Ground(records, *arrays, np.array(runs, dtype=np.int64).reshape(-1, 2))
 
 
 def _with_short_spans(section: CrossSection, fields: Sequence[Laid]) -> CrossSection:
