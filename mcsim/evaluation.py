@@ -14,7 +14,7 @@ def point(problem: Problem, at: Mapping[str, float], seed: int, trial: int | Non
     if trial is None:
         x = problem.means()[:, None]
     else:
-        x = problem.trials(seed, int(trial), 1)[: len(problem.variables)]
+        x = problem.inputs_of(problem.trials(seed, int(trial), 1))
     for name, value in at.items():
         x[problem.variables.index(name)] = value
     return x
@@ -50,5 +50,6 @@ def evaluation_at(study: CheckedStudy, problem: Problem, x: Floats) -> Evaluatio
         limit_states=named(problem.limit_states, layout.first_limit_state),
         surface=problem.model.surface(table),
         evidence=evidence,
+        fields=problem.fields.summaries(),
         warnings=warnings,
     )

@@ -1,6 +1,7 @@
 """A study made ready to run: normal values in, responses and limit states out."""
 
 import copy
+import copy
 import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -37,7 +38,10 @@ class Block(NamedTuple):
 
 
 class Problem:
-    """All that a method sees. Axes of normal space are the random variables, in study order."""
+    """All that a method sees. Axes of normal space are the random variables, in study order.
+
+    Those of the model's random fields come after them.
+    """
 
     def __init__(self, study: CheckedStudy, monitor: Monitor = SILENT) -> None:
         study.refuse_evidence()  # So that no command can ignore it. See `ObservedProblem`.
@@ -50,6 +54,11 @@ class Problem:
         joint = joint_with(study.inputs.expressions, study.joint)
         with study.named_in_errors():
             self.model = study.spec.build(Context(self.layout, joint, study.files, monitor))
+        self.fields = self.model.fields
+        if self.fields:
+            self.axes = [*self.axes, *self.fields.names()]
+        # The first rows of a trial that are enough for the audit to evaluate it again.
+        self.audited_rows = self.fields.rows.stop if self.fields else self.layout.visible_rows
         self.calls = store_for(study, self.model)
         programs = study.definitions.programs
         results = range(self.layout.first_response, self.layout.visible_rows)
@@ -104,6 +113,8 @@ class Problem:
     ) -> None:
         """Fill the block's table from the first `count` columns of its normal values."""
         self.transform.apply(block.u, count, block.table)
+        if self.fields:
+            self.fields.fill(block.u, count, block.table)
         try:
             self.evaluate_table(block.table, count, counting)
         except TrialError as error:
@@ -158,11 +169,31 @@ class Problem:
         return table
 
     def table_at(self, x: Floats) -> Floats:
-        """A whole evaluated table for (variables, n) physical values."""
-        table = self.layout.new_table(x.shape[1])
-        table[: len(self.variables), : x.shape[1]] = x
+        """A whole evaluated table for (variables, n) physical values, or for `inputs_of` trials.
+
+        Without the further rows of those, each random field is its site's mean everywhere.
+        """
+        table, size = self.layout.new_table(x.shape[1]), len(self.variables)
+        table[:size, : x.shape[1]] = x[:size]
+        if len(x) > size:
+            table[self.fields.rows, : x.shape[1]] = x[size:]
         self.evaluate_table(table, x.shape[1])
         return table
+
+    def inputs_of(self, trials: Floats) -> Floats:
+        """All that decides some trials: their variables, and then their fields' rows."""
+        return np.vstack([trials[: len(self.variables)], trials[self.fields.rows]])
+
+    def held_at(self, trial: Floats) -> "Problem":
+        """A copy whose model tries only the critical slip of a (trial rows, 1) trial."""
+        other = copy.copy(self)
+        other.model, other._spare_blocks = self.model.held_at(trial), self._spare_blocks
+        return other
+
+    def named_axes(self) -> dict[str, range]:
+        """The axes behind each name that results show: one for a variable, many for a field."""
+        own = {name: range(axis, axis + 1) for axis, name in enumerate(self.joint.random)}
+        return own | {field.name: axes for field, axes in self.fields.spans(len(own))}
 
     def at_physical(self, x: Floats) -> Floats:
         """The trials at (variables, n) physical values, as (trial rows, n)."""
@@ -176,8 +207,8 @@ class Problem:
         return np.array([marginal.mean for marginal in self.joint.marginals.values()])
 
     def audit(self, trials: Floats) -> Audit:
-        """The model's check of itself on some trials, given with their variables first."""
-        return self.model.audit(self.table_at(trials[: len(self.variables)]), trials.shape[1])
+        """The model's check of itself on some trials, given as their `audited_rows`."""
+        return self.model.audit(self.table_at(self.inputs_of(trials)), trials.shape[1])
 
     def key_of(self, row: int) -> str:
         """How messages name a response's or limit state's row."""

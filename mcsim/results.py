@@ -187,6 +187,8 @@ class Result(Displayable):
         responses: A `ResponseSummary` for each response.
         evidence: The `EvidenceSummary` of a study with `[evidence]`, else None. Every estimate and
             response is then conditional on that evidence.
+        fields: For each random field of a slope, its lengths, its number of axes and the share of
+            its variance that they keep. None if there is no such field.
         adjusted: The number of trials that were clipped or flagged, by cause.
         audit: The model's check of itself, if it has one.
         warnings: Reasons to take care with this result.
@@ -211,6 +213,7 @@ class Result(Displayable):
     warnings: list[str] = field(default_factory=list)
     complete: bool = True
     folder: Path | None = None
+    fields: dict[str, dict[str, Any]] | None = None
 
     def _tables(self) -> list[TextTable]:
         title = f"{self.method}: {self.trials:,} trials in {self.seconds:.3g} s, seed {self.seed}"
@@ -221,11 +224,29 @@ class Result(Displayable):
             *(evidence_tables(self.evidence, self.limit_states) if self.evidence else ()),
             _design_points_table(self.limit_states),
             responses_table(self.responses),
+            fields_table(self.fields),
             TextTable(
                 "Audit", ["check", "value"], [[k, show(v)] for k, v in (self.audit or {}).items()]
             ),
         ]
         return [table for table in tables if table.rows]
+
+
+def fields_table(summaries: Mapping[str, Mapping[str, Any]] | None) -> TextTable:
+    def pair(lengths: Mapping[str, float | None]) -> str:
+        return ", ".join("endless" if each is None else f"{each:g}" for each in lengths.values())
+
+    rows = [
+        [
+            name,
+            *(pair(each[key]) for key in ("correlation_length", "scale_of_fluctuation")),
+            f"{each['axes']:,}",
+            f"{each['variance_kept']:.1%}",
+        ]
+        for name, each in (summaries or {}).items()
+    ]
+    columns = ["field", "correlation length", "scale of fluctuation", "axes", "variance kept"]
+    return TextTable("Random fields", columns, rows, ("Lengths are in m: horizontal, vertical.",))
 
 
 def from_dict(kind: Any, data: Mapping[str, Any], **converted: Any) -> Any:
@@ -362,6 +383,7 @@ class Evaluation(Displayable):
         variables, responses: Their values, by name.
         limit_states: The value g of each limit-state function. g <= 0 is failure.
         surface: For an embankment, the critical slip as points [x, y], from its foot to its head.
+        fields: As in `Result`.
         evidence: In a study with `[evidence]`, each observation's expression under its conditions.
         warnings: Reasons to take care with this result.
 
@@ -376,6 +398,7 @@ class Evaluation(Displayable):
     surface: list[list[float]] | None = None
     evidence: dict[str, float] | None = None
     warnings: list[str] = field(default_factory=list)
+    fields: dict[str, dict[str, Any]] | None = None
 
     def _tables(self) -> list[TextTable]:
         def listing(title: str, column: str, values: dict[str, float]) -> TextTable:
@@ -389,6 +412,7 @@ class Evaluation(Displayable):
             listing("Variables", "variable", self.variables),
             listing("Responses", "response", self.responses),
             TextTable("Limit states", ["limit state", "g", "state"], states),
+            fields_table(self.fields),
             listing("What would have been seen", "observation", self.evidence or {}),
         ]
         return [table for table in tables if table.rows]

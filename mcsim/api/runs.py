@@ -14,6 +14,7 @@ from mcsim.inputs.paths import plain_copy
 from mcsim.inputs.schema import check_count, check_number
 from mcsim.reports.style import default_style
 from mcsim.results import Evaluation, Result
+from mcsim.study.fields import refuse_setting
 from mcsim.study.overrides import check_overrides
 
 
@@ -119,6 +120,8 @@ def evaluate(
         if name not in subject.variables:
             message = f"'{name}' is not a variable. {suggest(name, subject.variables)}"
             raise InputError(message, "--at", subject.file)
+        with subject.named_in_errors():
+            refuse_setting([name], subject.fields, "--at")
         with error_key(f"--at {name}"):
             check_number(value)
     if seed is not None and trial is None:

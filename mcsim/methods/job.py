@@ -83,7 +83,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     # Further Parquet files for the result folder: by name, their columns.
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # Trials for the model's audit, as (visible rows, n).
+    # Trials for the model's audit, as (audited rows, n).
     notable: Floats | None = None
     evidence: EvidenceSummary | None = None
     earlier_seconds: float = 0.0

@@ -16,6 +16,7 @@ from mcsim.problem import Problem
 from mcsim.variables.streams import Streams
 
 _LEAST_SECONDS_TO_SPLIT = 0.03
+_LEAST_FIELD_AXES = 96
 
 
 class OutOfBudget(Exception):
@@ -42,7 +43,16 @@ class Margin:
         names = set().union(*(definitions.variables_behind(row) for row in rows))
         behind = [joint.axis[name] for name in names if name in joint.axis]
         used = np.flatnonzero(joint.mix[behind].any(axis=0)).tolist()
+        for field, axes in self.problem.fields.spans(len(joint.random)):
+            used += axes if field.name in names else ()
         return sorted(used, key=self.problem.axes.__getitem__)
+
+    def drop_fine_axes(self) -> None:
+        """Keep only the fields' largest terms, which are enough to aim trials at failure."""
+        first = len(self.problem.joint.random)
+        of_fields = [axis for axis in self.axes if axis >= first]
+        fine = set(of_fields[max(_LEAST_FIELD_AXES, self.problem.fields.size // 6) :])
+        self.axes = [axis for axis in self.axes if axis not in fine]
 
     @property
     def size(self) -> int:

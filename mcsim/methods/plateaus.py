@@ -28,9 +28,9 @@ def _with_atoms(margin: Margin) -> Iterator[tuple[Marginal, Floats]]:
     """Each such variable behind the margin, and the direction of its score."""
     joint, behind = margin.problem.joint, margin.problem.definitions.variables_behind(margin.row)
     for axis in margin.axes:
-        name = joint.random[axis]
+        name = margin.problem.axes[axis]
         if name in behind and len((marginal := joint.marginals[name]).atoms):
-            yield marginal, joint.mix[axis]
+            yield marginal, np.pad(joint.mix[axis], (0, margin.problem.fields.size))
 
 
 def hidden_tails(margin: Margin) -> Tails:

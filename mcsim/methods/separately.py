@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.methods.counting.chunk import nearest_to_failure
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.margin import Margin
@@ -34,6 +35,8 @@ class Finding:
     trials: Rows | None = None
     failures: Rows | None = None
     trusted: bool = True  # False if even the interval is in doubt.
+    # With random fields, which stored rows lack: (audited rows, n) trials for the audit.
+    notable: Floats | None = None
 
 
 def separately(job: Job, find: Callable[[Margin], Finding], linearised: bool = False) -> Outcome:
@@ -102,8 +105,10 @@ def add_finding(problem: Problem, outcome: Outcome, name: str, finding: Finding)
     for key, count in finding.adjusted.items():
         outcome.adjusted[key] = outcome.adjusted.get(key, 0) + count
     seen = [rows.values for rows in (finding.trials, finding.failures) if rows is not None]
+    if problem.fields:
+        seen = [] if finding.notable is None else [finding.notable]
     if problem.model.audited and seen:
-        picked = [nearest_to_failure(problem, np.hstack(seen)), seen[0][:, :2]]
+        picked = seen if problem.fields else [nearest_to_failure(problem, np.hstack(seen)), seen[0][:, :2]]
         outcome.notable = np.hstack(picked + ([] if outcome.notable is None else [outcome.notable]))
 
 
@@ -144,7 +149,7 @@ def recall(job: Job, name: str) -> Finding | None:
             fields[kind] = Rows(
                 saved[f"{kind}.trials"], saved[f"{kind}.values"], saved.get(f"{kind}.weights")
             )
-    return Finding(**fields)
+    return Finding(**fields, notable=saved.get("notable"))
 
 
 def remember(job: Job, name: str, finding: Finding) -> Finding:
@@ -171,4 +176,6 @@ def _as_arrays(finding: Finding) -> dict[str, Any]:
         for part, array in rows._asdict().items()
         if array is not None
     }
+    if (notable := fields.pop("notable")) is not None:
+        arrays["notable"] = notable
     return arrays | {"fields": json.dumps(fields)}

@@ -16,6 +16,7 @@ from mcsim.inputs.schema import About, FileName, Table, VariableName, walk
 from mcsim.models.calibration_rules import CalibrationRules
 from mcsim.models.description import Description
 from mcsim.monitor import Monitor
+from mcsim.variables.field_axes import FieldAxes
 from mcsim.variables.layout import Layout
 from mcsim.variables.spec import Variable
 
@@ -82,6 +83,7 @@ class Model(ABC):
     # Whether first-order methods must measure the noise in its outputs; and the user's own step.
     may_be_noisy = False
     difference_step: float | None = None
+    fields = FieldAxes()  # Random fields that it draws from point to point.
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -105,6 +107,10 @@ class Model(ABC):
     def evaluate_for_counting(self, table: Floats, count: int) -> None:
         """As `evaluate`, but free to leave out the `search_rows`."""
         self.evaluate(table, count)
+
+    def held_at(self, table: Floats) -> "Model":
+        """For a model with `fields`: a copy that tries only the critical slip of column 0."""
+        return self
 
     def combine(self, name: str, pf: Mapping[str, float]) -> float:
         """The probability of one of `combined`, from the others' (NaN where one is unknown)."""
@@ -226,6 +232,10 @@ class ModelSpec(Table):
     def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
         """Variables that the model makes from its own keys."""
         return {}
+
+    def field_names(self) -> list[str]:
+        """Those of the derived variables that stand for `Model.fields`. The model fills them in."""
+        return []
 
     def implied_files(self, files: InputFiles) -> dict[str, FileName]:
         """Files that the model reads unasked, by the keys with which a stored study names them."""

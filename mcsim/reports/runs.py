@@ -60,6 +60,7 @@ def run_report(source: ReportSource, result: Result) -> Document:
     evidence += [
         ReportSection(
             "The model's checks of itself",
+            results.fields_table(result.fields),
             TextTable(
                 "Audit",
                 ["check", "value"],

@@ -56,8 +56,11 @@ def structure_plot(
     try:
         study = source.study.with_values(design or {})
         problem = prepare(study.without_evidence(), source.monitor)
+        if problem.fields and not design and (trial := source.table("field_trial")):
+            return _field_plot(problem, trial)
         groups = [np.array([each[name] for name in problem.variables]) for each in failing]
-        groups = [group for group in groups if group.size]
+        # Stored trials do not hold their fields, so their slips cannot be found again.
+        groups = [group for group in groups if group.size and not problem.fields]
         some = [group[:, : max(_MOST_FAILING // len(groups), 1)] for group in groups]
         figure = _drawing(problem, np.hstack([problem.means()[:, None], *some]))
     except McsimError as error:
@@ -65,6 +68,20 @@ def structure_plot(
         return None
     caption = f"{which}, with every variable at its mean"
     caption += " before the evidence." if study.observations else "."
+    return None if figure is None else Plot("structure", figure, caption)
+
+
+def _field_plot(problem: "Problem", trial: Mapping[str, Floats]) -> Plot | None:
+    """The trial that the run kept with its fields."""
+    if trial["input"].tolist() != [*problem.variables, "drawn", *problem.fields.names()]:
+        raise McsimError("its random fields are not those of the stored run.")
+    x = trial["value"][:, None]
+    figure = _drawing(problem, x)
+    caption = "The random fields in the trial, or at the design point, that is nearest to failure."
+    if not x[len(problem.variables)]:
+        caption = "The structure, with every variable and field at its mean."
+    elif problem.at_physical(x)[problem.layout.first_limit_state, 0] < 1e-4:
+        caption = "The random fields in one failing trial or at the design point, with its slip."
     return None if figure is None else Plot("structure", figure, caption)
 
 

@@ -44,6 +44,8 @@ class Definitions:
             for text in spec.variables_read(variables)
             for name in ([text] if text in self._rows else names_in(parse(text)))
         }
+        for name in spec.field_names():  # Its average depends on which slip is critical.
+            self._sources[self._rows[name][0]] = model_reads
         built_in = [
             *enumerate(built_in_responses, self.first_response),
             *enumerate((f"g_{name}" for name in built_in_states), self.first_limit_state),

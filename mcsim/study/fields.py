@@ -30,9 +30,3 @@ def check_correlation(correlation: Correlation, fields: Collection[str]) -> None
 def check_inputs(inputs: ModelInputs, fields: Collection[str]) -> None:
     for key, text in inputs.items() if fields else ():
         refuse_setting(names_in(inputs.expressions.get(text, [text])), fields, key)
-
-
-def refuse_fields(fields: Collection[str], what: str, remedy: str, key: str) -> None:
-    """For all that cannot work with random fields."""
-    if fields:
-        raise InputError(f"{what} cannot go with random fields ({', '.join(fields)}). {remedy}", key)

@@ -19,6 +19,7 @@ from mcsim.inputs.text import decode, read_bytes
 from mcsim.inputs.toml_text import parse_toml
 from mcsim.models import spec_class
 from mcsim.models.base import ModelSpec
+from mcsim.study import fields
 from mcsim.study.analysis import Analysis
 from mcsim.study.angles import angle_warnings
 from mcsim.study.changes import changed, full_path, with_frozen_stated
@@ -90,12 +91,17 @@ class CheckedStudy:
                 else validate(spec_class(document.model), document.model, "model")
             )
             self.variables = self._gather_variables(document.variables)
+            self.fields = self.spec.field_names()
+            fields.check_correlation(document.correlation, self.fields)
+            if document.evidence:
+                self.refuse_fields("[evidence]", "Remove it, or use variables in their place.")
             self.joint: Joint = (
                 parent.joint
                 if parent and parent._joint_inputs() == self._joint_inputs()
                 else Joint(self.variables, document.correlation, self.spec.shared_variables())
             )
             self.inputs = ModelInputs(self.spec, self.joint)
+            fields.check_inputs(self.inputs, self.fields)
             self.definitions = Definitions(self.spec, list(self.variables))
             self._check_result_names()
             self.observations = observations_of(
@@ -129,6 +135,12 @@ class CheckedStudy:
         prior = copy.copy(self)
         prior.observations = []
         return prior
+
+    def refuse_fields(self, what: str, remedy: str) -> None:
+        """For all that cannot work with random fields."""
+        if self.fields:
+            message = f"{what} cannot go with random fields ({', '.join(self.fields)}). {remedy}"
+            raise InputError(message, "model", self.file)
 
     def refuse_evidence(self) -> None:
         """For all that cannot honour evidence, since none may ignore it."""

@@ -1,6 +1,6 @@
-"""Turns each random field into an ordinary variable: its average over a span of depth.
+"""A random field's statistics, and its average over a span of depth as an ordinary variable.
 
-Vanmarcke, "Probabilistic modeling of soil profiles".
+`field_series` draws the same fields from point to point. Vanmarcke, "Probabilistic modeling of soil profiles".
 """
 
 import math
@@ -60,6 +60,17 @@ class Statistics(NamedTuple):
     mean: float
     mean_std: float  # The uncertainty of the site's mean, which averaging does not lessen.
     point_std: float
+
+    @property
+    def log_std(self) -> float:
+        """The zeta of a lognormal field M exp(zeta Z - zeta² / 2), whose site's mean is M."""
+        return math.sqrt(math.log1p(self.point_std**2 / (self.mean**2 + self.mean_std**2)))
+
+
+def prior_statistics(field: RandomField) -> Statistics:
+    """Those of a field that states its mean and its scatter."""
+    mean = field.mean or 0.0
+    return Statistics(mean, field.mean_cov * mean, _stated_std(field, mean) or 0.0)
 
 
 def variance_reduction(span: float, correlation_length: float | None) -> float:
@@ -131,10 +142,9 @@ class LayerFields:
         why = self._why_no_readings if name == "n_value" else ""
         if field.mean is None:
             raise InputError(f"is missing. Add this key.{why}", f"{self._key}.{name}.mean")
-        point_std = _stated_std(field, field.mean)
-        if point_std is None:
+        if _stated_std(field, field.mean) is None:
             raise InputError(f"is missing. Give cov or std.{why}", f"{self._key}.{name}.cov")
-        return Statistics(field.mean, field.mean_cov * field.mean, point_std)
+        return prior_statistics(field)
 
     def _updated(self, field: RandomField, logs: list[Log]) -> Statistics:
         key, readings = f"{self._key}.n_value", logs

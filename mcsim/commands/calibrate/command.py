@@ -30,6 +30,11 @@ def run_calibrate(
     monitor: Monitor,
     folder: Folder | None,
 ) -> calibration.Calibration:
+    study.refuse_fields(
+        "calibrate",
+        "A field has no characteristic value to factor. Use variables in their place, or find the "
+        "design with `mcsim optimize`.",
+    )
     study, overrides = _with_methods(study, overrides)
     plan = make_plan(study)
     values = engine.analysis_values(study, overrides, folder)

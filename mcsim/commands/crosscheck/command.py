@@ -71,7 +71,9 @@ def run_crosscheck(
     }
     first_order |= {name: combine(problem, name, first_order) for name in problem.model.combined}
     known_failures = {
-        name: _design_points(problem, each) for name, each in first_order.items() if each.alpha
+        name: _design_points(problem, each)
+        for name, each in first_order.items()
+        if each.alpha and not problem.fields  # A field's one alpha does not give its axes.
     }
     simulated = engine.analyse(
         study, workers, monitor, folder, problem, known_failures, reviewed=True

@@ -56,14 +56,14 @@ def run_sensitivity(
     runner = Runner("sensitivity", study, values, workers, monitor, folder)
     problem, analysis = runner.problem, runner.study.analysis
     job, stated = Job(problem, analysis, workers), overrides.trials
-    points = runner.affordable(_INDEX_SECONDS / (len(problem.axes) + 2), _DEFAULT_POINTS)
+    points = runner.affordable(_INDEX_SECONDS / (len(problem.named_axes()) + 2), _DEFAULT_POINTS)
     points = stated or max(min(points, analysis.trials or points), _LEAST_POINTS)
     budget = (
         min(stated, 10 * _MOST_FOR_A_SHARE)
         if stated
         else runner.affordable(_SHARE_SECONDS, _MOST_FOR_A_SHARE)
     )
-    sampled = points * (len(problem.axes) + 2) * bool(outputs) + budget * len(states)
+    sampled = points * (len(problem.named_axes()) + 2) * bool(outputs) + budget * len(states)
     announce(replace(job, monitor=monitor), ["form"], 0 if form_only else sampled)
 
     scheme, repeats, shares = None, list[Any](), dict[str, Any]()
@@ -95,7 +95,7 @@ def run_sensitivity(
 def _subjects(study: CheckedStudy) -> tuple[dict[str, int], list[str]]:
     """The row of each output whose variance is to be shared out, and the limit states."""
     settings, columns = study.document.sensitivity or SensitivitySettings(), study.definitions
-    if not study.joint.random:
+    if not (study.joint.random or study.fields):
         raise InputError("none of them scatters, so there is nothing to rank.", "variables")
     margins = {
         f"g_{n}": row for row, n in enumerate(columns.limit_states, columns.first_limit_state)

@@ -42,7 +42,7 @@ def first_order(job: Job, name: str) -> FailureShares:
         "variables": {
             axis: empty
             | {"form_alpha": alpha.get(axis), "form_share": alpha[axis] ** 2 if alpha else None}
-            for axis in job.problem.axes
+            for axis in job.problem.named_axes()
         },
     }
 
@@ -87,20 +87,28 @@ def simulate(job: Job, name: str, budget: int, entry: FailureShares) -> None:
     noise = jackknife(lambda sums: moments(sums)[1], parts)[1]
     signs = np.where(mean_squares - 1 < -2 * noise, -1.0, 1.0)
 
+    # A field has many axes, and one share.
+    owners = {axis: name for name, axes in job.problem.named_axes().items() for axis in axes}
+    places = {name: k for k, name in enumerate(dict.fromkeys(owners[a] for a in margin.axes))}
+    groups = [places[owners[axis]] for axis in margin.axes]
+    of_fields = np.array([owners[axis] not in job.problem.joint.axis for axis in margin.axes])
+    signs[of_fields] = 1.0
+
     def shares(sums: Floats) -> Floats:
         first, second = moments(sums)
-        raw = first**2 if by_means else signs * (second - 1)
+        raw = np.bincount(groups, first**2 if by_means else signs * (second - 1))
         return raw / raw.sum()
 
     values, reach = jackknife(shares, parts)
     values = values.clip(0.0, 1.0)
-    alphas = np.sqrt(values) * np.sign(-proposal.sign * means)
+    sides = np.bincount(groups, np.where(of_fields, 1.0, -proposal.sign * means))
+    alphas = np.sqrt(values) * np.sign(sides)
     # A variable that fails as often high as low is neither a load nor a resistance.
-    one_sided = means**2 >= 0.25 * values * max((mean_squares - 1).sum(), 0.0)
+    one_sided = np.bincount(groups, means**2) >= 0.25 * values * max((mean_squares - 1).sum(), 0.0)
     for each in entry["variables"].values():
         each.update(share=0.0, share_ci95=[0.0, 0.0], alpha=0.0)
-    for k, axis in enumerate(margin.axes):
-        entry["variables"][job.problem.axes[axis]].update(
+    for owner, k in places.items():
+        entry["variables"][owner].update(
             share=values[k],
             share_ci95=[max(values[k] - reach[k], 0.0), min(values[k] + reach[k], 1.0)],
             alpha=alphas[k] if one_sided[k] else None,
@@ -115,6 +123,7 @@ def _weighted_sums(shared: tuple[Job, str, Proposal], first: int, count: int) ->
     """w and w^2 over the sampled event, the undefined trials, then w u and w u^2 by axis."""
     job, name, proposal = shared
     margin = Margin(job, name)
+    margin.drop_fine_axes()
     batch = sample(margin, proposal, "shares", first, count)
     weights = np.exp(np.minimum(batch.log_weights[batch.hits] - proposal.log_scale, 300.0))
     u = batch.points[:, batch.hits]

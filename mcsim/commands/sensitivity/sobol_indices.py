@@ -11,7 +11,7 @@ output". Correlated variables: Kucherenko, Tarantola and Annoni, "Estimation of 
 indices for models with dependent variables".
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,17 +50,18 @@ class Scheme:
     @property
     def evaluations(self) -> int:
         """The model evaluations of one repeat."""
-        return self.size * (2 + len(self.problem.axes) + len(correlated(self.problem)))
+        return self.size * (2 + len(self.problem.named_axes()) + len(correlated(self.problem)))
 
     @property
     def sums(self) -> int:
         """How many of a repeat's rows the indices follow from."""
-        return _INDICES + 2 * len(self.problem.axes)
+        return _INDICES + 2 * len(self.problem.named_axes())
 
 
 def correlated(problem: Problem) -> list[str]:
     paired = {name for pair in problem.joint.stated for name in pair}
-    return [name for name in problem.axes if name in paired]
+    paired |= {field.name for field in problem.fields.fields if field.partner}
+    return [name for name in problem.named_axes() if name in paired]
 
 
 def make_scheme(problem: Problem, rows: list[int], points: str, seed: int, trials: int) -> Scheme:
@@ -84,10 +85,30 @@ def _samples(scheme: Scheme, repeat: int) -> tuple[Floats, Floats]:
     return u[: len(axes)][order], u[len(axes) :][order]
 
 
+def _mixed_with_partners(problem: Problem, name: str, a: Floats, b: Floats) -> Iterator[Floats]:
+    """A with B's score of a correlated variable or field; then with only what is its own."""
+    named, mix = problem.named_axes(), problem.joint.mix
+    field = next((each for each in problem.fields.fields if each.name == name), None)
+    if field and field.partner:
+        own, other, (more, less) = named[name], named[field.partner], field.weights
+        for partner_weight in (less, -less) if abs(field.correlation) < 1 else (less,):
+            change = more * (b[own] - a[own]) + partner_weight * (b[other] - a[other])
+            mixed = a.copy()
+            mixed[own] += more * change
+            mixed[other] += partner_weight * change
+            yield mixed
+        if abs(field.correlation) == 1:
+            yield a
+        return
+    axis, size = named[name][0], len(mix)
+    for d in (mix[[axis]].T, linalg.null_space(np.delete(mix, axis, 0), 1e-7)):
+        yield np.vstack([a[:size] + d @ (d.T @ (b - a)[:size]), a[size:]])
+
+
 def run_repeat(scheme: Scheme, repeat: int) -> Floats:
     """The means from which the indices follow, and the rows after them, as (rows, outputs)."""
     problem, (a, b) = scheme.problem, _samples(scheme, repeat)
-    size, mix, paired = len(problem.axes), problem.joint.mix, set(correlated(problem))
+    named, paired = problem.named_axes(), set(correlated(problem))
     sums = np.zeros((scheme.sums + MOST_EXTREMES + len(problem.watches), len(scheme.rows)))
 
     def outputs(u: Floats, watched: bool = False) -> Floats:
@@ -107,18 +128,17 @@ def run_repeat(scheme: Scheme, repeat: int) -> Floats:
         sums[_MEAN] = (at_a + at_b).mean(axis=1) / 2
         sums[_SQUARE] = (at_a**2 + at_b**2).mean(axis=1) / 2
         centred = at_b - at_b.mean(axis=1, keepdims=True)
-        for axis, name in enumerate(problem.axes):
+        for place, (name, axes) in enumerate(named.items()):
             if name in paired:
-                score, private = mix[[axis]].T, linalg.null_space(np.delete(mix, axis, 0), 1e-7)
-                shared, alone = (outputs(a + d @ (d.T @ (b - a))) for d in (score, private))
+                shared, alone = map(outputs, _mixed_with_partners(problem, name, a, b))
             else:
                 mixed = a.copy()
-                mixed[axis] = b[axis]
+                mixed[axes] = b[axes]
                 shared = alone = outputs(mixed)
             # Centring on the sample's own mean costs independent points one degree of freedom.
             freedom = scheme.size - 1 if scheme.points == "monte-carlo" else scheme.size
-            sums[_INDICES + axis] = (centred * (shared - at_a)).sum(axis=1) / freedom
-            sums[_INDICES + size + axis] = ((alone - at_a) ** 2).mean(axis=1) / 2
+            sums[_INDICES + place] = (centred * (shared - at_a)).sum(axis=1) / freedom
+            sums[_INDICES + len(named) + place] = ((alone - at_a) ** 2).mean(axis=1) / 2
     return sums
 
 
@@ -169,7 +189,7 @@ def indices(scheme: Scheme, repeats: Floats) -> list[dict[str, Any]]:
         return sums[_SQUARE] - sums[_MEAN] ** 2
 
     values, reach = jackknife(lambda sums: sums[_INDICES:] / variance(sums), repeats)
-    axes, outputs = scheme.problem.axes, []
+    axes, outputs = scheme.problem.named_axes(), []
     with np.errstate(all="ignore"):
         means = repeats.mean(axis=0)
         stds = np.sqrt(np.maximum(variance(means), 0.0))

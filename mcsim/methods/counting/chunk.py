@@ -65,7 +65,7 @@ class Chunk(NamedTuple):
     outliers: Outliers
     kept: Rows | EncodedRows | None
     failures: Rows | None
-    nearest: Floats  # (visible rows, n): trials near failure, if the model audits.
+    nearest: Floats  # (audited rows, n): trials near failure, if the model audits.
 
 
 def new_histograms(problem: Problem, count_type: type) -> NDArray[Any]:
@@ -166,7 +166,8 @@ class Workspace:
         problem, keeping, stop = self._sampling.problem, self._sampling.keeping, first + size
         visible = self.block.table[: problem.layout.visible_rows]
         keeper = Keeper(keeping, first, size, len(visible), self.block.size)
-        nearest, start = [visible[:, :0]], first
+        audited = self.block.table[: problem.audited_rows]
+        nearest, start = [audited[:, :0]], first
         while start < stop:
             kept = start < keeping.trials
             goal = min(start + self.block.size, stop) if kept else stop
@@ -178,7 +179,7 @@ class Workspace:
             if kept:
                 keeper.add(visible[:, : reached - start])
             if problem.model.audited:
-                nearest.append(nearest_to_failure(problem, visible[:, : reached - start]))
+                nearest.append(nearest_to_failure(problem, audited[:, : reached - start]))
             start = reached
         near = nearest_to_failure(problem, np.hstack(nearest))
         return Chunk(first, size, *self._take_sums(), keeper.finish(), self._take_failures(), near)

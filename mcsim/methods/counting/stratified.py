@@ -89,7 +89,7 @@ def _run_repeat(shared: tuple[Any, Any, _Repeats], repeat: int, wanted: Integers
 
 def _estimate(job: Job, design: Design) -> Outcome:
     problem, trials = job.problem, job.trials
-    largest = power_of_two_below(_REPEAT_VALUES / problem.layout.visible_rows)
+    largest = power_of_two_below(_REPEAT_VALUES / problem.audited_rows)
     count = min(max(_LEAST_REPEATS, -(-trials // largest)), trials)
     order = np.argsort(np.argsort(problem.axes))
     repeats = _Repeats(design, job.analysis.seed, order, trials, count)

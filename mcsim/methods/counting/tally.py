@@ -83,7 +83,7 @@ class Tally:
         self.trials = 0
         self.sums = new_sums(problem, new_histograms(problem, np.int64))
         self._outliers = Outliers()
-        self._nearest = np.empty((problem.layout.visible_rows, 0))
+        self._nearest = np.empty((problem.audited_rows, 0))
         self._history: list[list[int]] = []  # Rows of (trials, failures of each limit state).
         needed = problem.responses or problem.model.audited
         self._pilot = replay(problem, source, 0, pilot_size(problem, trials) if needed else 0)
@@ -206,7 +206,7 @@ class Tally:
             if row >= problem.layout.first_limit_state:
                 name = problem.limit_states[row - problem.layout.first_limit_state]
                 outcome.limit_states[name].details["undefined"] = count
-        ordinary = self._pilot[: problem.layout.visible_rows, :ORDINARY_AUDITED]
+        ordinary = self._pilot[: problem.audited_rows, :ORDINARY_AUDITED]
         outcome.notable = np.hstack([self._nearest, ordinary])
         outcome.tables = {"histograms": histogram_table(bins), "convergence": self._convergence()}
         return outcome

@@ -5,8 +5,10 @@ import functools
 import numpy as np
 from scipy import linalg
 
+from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.methods.first_order.descent import Point
+from mcsim.methods.first_order.one_slip import held
 from mcsim.methods.margin import Margin
 
 _KINK = 0.05  # An excess of curvature, times beta, that spoils SORM.
@@ -21,12 +23,21 @@ class Surface:
         self._margin: Margin = point.owner or margin
         self._sign = 1.0 if point.owner else sign
         self._point, self._flat_axes = point, margin.size - self._margin.size
-        self._u, normal = margin.embed(np.column_stack([point.u, point.normal]))[
+        self._u, self._normal = margin.embed(np.column_stack([point.u, point.normal]))[
             self._margin.axes
         ].T
-        self._tangents = linalg.null_space(normal[None, :])
+        self._margin = held(self._margin, self._u)
         self._step = point.resolution.bending_step(point.slope)
         self._blur = 2.5 * point.blur / self._step**2  # The noise in a second difference.
+
+    @functools.cached_property
+    def _tangents(self) -> Floats:
+        return linalg.null_space(self._normal[None, :])
+
+    @property
+    def has_too_many_axes(self) -> bool:
+        """Whether random fields have more than its curvatures can be measured along."""
+        return self._margin.problem.fields.size > limits.SORM_FIELD_AXES
 
     @functools.cached_property
     def _centre(self) -> float:
@@ -59,7 +70,7 @@ class Surface:
     @functools.cached_property
     def _excess(self) -> float:
         """Across a kink of angle a, a second difference is a / step, so this is a / (4 step)."""
-        if not self._tangents.size:
+        if self.has_too_many_axes or not self._tangents.size:
             return 0.0
         if self._margin.problem.model.is_slow:  # A kink shows along nearly any one tangent.
             tangents, near = self._one_tangent, self._bending(self._one_tangent)
@@ -72,7 +83,7 @@ class Surface:
     @property
     def is_too_noisy(self) -> bool:
         """Whether noise hides the curvatures."""
-        return self._blur * self._point.distance * self._tangents.shape[1] ** 0.5 > _MOST_BLUR
+        return self._blur * self._point.distance * (len(self._u) - 1) ** 0.5 > _MOST_BLUR
 
     @property
     def has_corner(self) -> bool:

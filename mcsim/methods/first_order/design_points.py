@@ -8,6 +8,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from mcsim.arrays import Booleans, Floats
+from mcsim.methods.first_order import one_slip
 from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import FARTHEST, Point, descend_together, gradient
 from mcsim.methods.first_order.intersection import descend_to_intersection
@@ -85,7 +86,11 @@ def search(
         found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
         if margin.size and not np.isnan(found.origin_value):
             found.cut_short = True
-            _Searcher(margin, found, precise).run(starts)
+            if margin.problem.fields:
+                for point in one_slip.design_points(margin, found.sign, found.points, starts, precise):
+                    found.add(point)
+            else:
+                _Searcher(margin, found, precise).run(starts)
             found.cut_short = incomplete or len(found.points) >= _MOST_POINTS
     return found.relevant()
 

@@ -39,12 +39,12 @@ class Differences:
         self.evaluations += margin.evaluations
 
     def slopes(self) -> tuple[Floats, list[float]]:
-        """The (trial rows, axes) slopes, and each row's step."""
+        """The (trial rows, random variables) slopes, and each row's step."""
         problem = self._job.problem
         steps = [self._step(row) for row in range(len(self.centre))]
         # The variables' own rows would otherwise cost calls with a step that no output takes.
         outputs = range(problem.layout.first_response, problem.layout.visible_rows)
-        slopes = np.zeros((len(steps), len(problem.axes)))
+        slopes = np.zeros((len(steps), len(problem.joint.random)))
         for row in outputs:
             slopes[row] = self._over(steps[row])[row]
         return slopes, steps
@@ -56,7 +56,7 @@ class Differences:
         return level.step(float(np.linalg.norm(self._over(noise.USUAL_STEP)[row])))
 
     def _slopes_over(self, step: float) -> Floats:
-        problem, size = self._job.problem, len(self._job.problem.axes)
+        problem, size = self._job.problem, len(self._job.problem.joint.random)
         moves, lengths = np.zeros((len(problem.variables), size)), np.zeros(size)
         for name, axis in problem.joint.axis.items():
             each = problem.joint.marginals[name]

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.methods.first_order.curvature import Surface
 from mcsim.methods.first_order.descent import Point
 from mcsim.methods.first_order.design_points import Search
 from mcsim.methods.first_order.joint import joint_estimate
 from mcsim.methods.first_order.noise import NOTICEABLE_IN_BETA, noise_note, noise_warning
+from mcsim.methods.first_order.one_slip import one_slip_warnings
 from mcsim.methods.first_order.system_points import linearised_regions, search_system
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.margin import Margin
@@ -77,7 +79,9 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
         if estimate.pf is None:
             warnings.append(f"{name}: {estimate.details['note']}")
     rows = Rows(np.arange(len(points)), trials[: margin.problem.layout.visible_rows])
-    return Finding(estimate, margin.evaluations, warnings + unanswered, trials=rows)
+    warnings += one_slip_warnings(margin.problem, name, "SORM" if second_order else "FORM")
+    notable = trials[: margin.problem.audited_rows] if margin.problem.fields else None
+    return Finding(estimate, margin.evaluations, warnings + unanswered, trials=rows, notable=notable)
 
 
 def _notes(pf: float, details: dict[str, Any]) -> Iterator[str]:
@@ -98,9 +102,9 @@ def _with_form(second: Estimate, first: Estimate) -> Estimate:
 def _describe(margin: Margin, sign: float, point: Point, trial: Floats) -> dict[str, Any]:
     problem, beta = margin.problem, sign * point.distance + 0.0
     direction = -point.u / beta if point.distance > 1e-6 else sign * point.normal
-    alpha = dict(
-        zip(problem.axes, (margin.embed(direction[:, None])[:, 0] + 0.0).tolist(), strict=True)
-    )
+    direction = margin.embed(direction[:, None])[:, 0] + 0.0
+    alpha = dict(zip(problem.axes, direction.tolist(), strict=True))
+    alpha |= problem.fields.lengths(direction)
     return {
         "pf": float(special.ndtr(-beta)),
         "beta": beta,
@@ -114,7 +118,7 @@ def _discrete_variables(margin: Margin) -> list[str]:
     behind = problem.definitions.variables_behind(margin.row)
     return [
         name
-        for name in problem.axes
+        for name in problem.joint.random
         if name in behind and problem.joint.marginals[name].is_discrete
     ]
 
@@ -188,15 +192,18 @@ def _warnings(margin: Margin, found: Search, surface: Surface, trial: Floats) ->
 def _idle(margin: Margin, found: Search) -> list[str]:
     """The variables that g reads, but on which it depends at none of the design points."""
     acting = np.any([point.normal != 0 for point in found.points], axis=0)
-    return [margin.problem.axes[margin.axes[k]] for k in np.flatnonzero(~acting)]
+    names = (margin.problem.axes[margin.axes[k]] for k in np.flatnonzero(~acting))
+    return [name for name in names if name in margin.problem.joint.axis]
 
 
 def _breitung(surface: Surface, found: Search, first: Estimate) -> Estimate:
     """P = Phi(-b) / prod sqrt(1 + b kappa), for the side of the surface away from the origin."""
     point = found.points[0]
-    curvatures = None if surface.is_too_noisy else surface.curvatures()
+    curvatures = None if surface.is_too_noisy or surface.has_too_many_axes else surface.curvatures()
     details = first.details | {"formula": "Breitung", "curvatures": curvatures}
-    if surface.is_too_noisy:
+    if surface.has_too_many_axes:
+        reason = f"the random fields have over {limits.SORM_FIELD_AXES:,} axes"
+    elif surface.is_too_noisy:
         reason = "the noise in g hides its curvature"
     elif curvatures is None:
         reason = "the limit surface has a kink at the design point"

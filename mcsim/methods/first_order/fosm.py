@@ -11,6 +11,7 @@ from scipy import special
 
 from mcsim.methods.first_order.differences import Differences
 from mcsim.methods.first_order.noise import NOTICEABLE_IN_BETA, noise_note, noise_warning
+from mcsim.methods.first_order.one_slip import field_variances, one_slip_warnings
 from mcsim.methods.job import Job, Outcome
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.separately import add_expected_responses, combine
@@ -20,7 +21,7 @@ from mcsim.results import Estimate, ResponseSummary
 def fosm(job: Job) -> Outcome:
     """Each output's mean is its value at the means; its variance is that of its tangent plane."""
     job.sink.start(0, 0)
-    problem, joint, size = job.problem, job.problem.joint, len(job.problem.axes)
+    problem, joint, size = job.problem, job.problem.joint, len(job.problem.joint.random)
     differences = Differences(job)
     slopes, steps = differences.slopes()
     trials = differences.centre
@@ -29,14 +30,17 @@ def fosm(job: Job) -> Outcome:
         r = joint.pearson(a, b) if joint.space == "rank" else stated
         correlation[joint.axis[a], joint.axis[b]] = correlation[joint.axis[b], joint.axis[a]] = r
     with np.errstate(all="ignore"):
-        stds = np.sqrt(np.maximum((slopes @ correlation * slopes).sum(axis=1), 0.0)).tolist()
+        variances = np.maximum((slopes @ correlation * slopes).sum(axis=1), 0.0)
+        if problem.fields:
+            variances[: problem.layout.visible_rows] += field_variances(problem, trials)
+        stds = np.sqrt(variances).tolist()
     means = trials[:, 0].tolist()
     unbounded = {name for name, marginal in joint.marginals.items() if not marginal.has_std}
 
     def lacking(row: int) -> list[str]:
         return sorted(unbounded & problem.definitions.variables_behind(row))
 
-    outcome = Outcome(differences.evaluations, {}, notable=trials[:, :1])
+    outcome = Outcome(differences.evaluations + 2 * problem.fields.size, {}, notable=trials[:, :1])
     for row, name in enumerate(problem.responses, problem.layout.first_response):
         known = math.isfinite(means[row] + stds[row]) and not lacking(row)
         outcome.responses[name] = (
@@ -48,6 +52,7 @@ def fosm(job: Job) -> Outcome:
             note = f"'{names[0]}' has no finite std, so FOSM fails. Use --method form or auto."
             each = Estimate(details={"note": note})
         outcome.limit_states[name] = each
+        outcome.warnings += one_slip_warnings(problem, name, "FOSM")
         if each.beta is not None and (noise := differences.noise[row]):
             # The noise is in the mean, and in the slope of the plane.
             blur = noise / stds[row] * math.hypot(1, each.beta / (steps[row] * math.sqrt(2)))

@@ -118,7 +118,7 @@ def judge(
         budget=budget,
         note=note + ".",
     )
-    return Finding(result, 0, warnings, failures=chosen.failures)
+    return Finding(result, 0, warnings, failures=chosen.failures, notable=chosen.notable)
 
 
 def _how_to_confirm(estimate: Estimate) -> str:

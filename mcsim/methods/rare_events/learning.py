@@ -23,6 +23,7 @@ from mcsim.methods.rare_events.proposal import PLAIN_SHARE, Factor, Part, Propos
 
 _WIDE_SHARE = 0.04
 _ROUNDS = 3
+_ROUND_VALUES = 2**24  # Bounds a round's memory where fields have thousands of axes.
 _LEAST_BUDGET = 200
 _NEGLIGIBLE = 1e-6  # Of the likeliest mode's probability.
 _WORTH_A_WARNING = 0.03  # Of pf.
@@ -41,6 +42,7 @@ class _Region(NamedTuple):
 def learn(margin: Margin) -> Proposal:
     """Spends at most about 60% of the margin's budget, and usually far less."""
     budget = int(margin.budget)
+    margin.drop_fine_axes()
     if budget < _LEAST_BUDGET or not margin.size:
         return _plain(margin)
     share_failing = sample(margin, _plain(margin), "pilot", 0, min(budget // 20, 500)).hits.mean()
@@ -160,6 +162,8 @@ def _learn_region(margin: Margin, sign: float, negligible: float = 0.0) -> _Regi
 
     proposal, effective = propose(fitted, 0.0), 0.0
     count = min(budget // 20, 4000 + 100 * margin.size)
+    if margin.problem.fields:
+        count = min(count, _ROUND_VALUES // len(margin.problem.axes))
     for step in range(_ROUNDS):
         batch = sample(margin, proposal, f"round {step}", 0, count)
         shares = margin.shares(batch.trials[:, batch.hits])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.methods.counting.chunk import nearest_to_failure
 from mcsim.methods.counting.notices import cause_shares
 from mcsim.methods.margin import Margin
 from mcsim.methods.probability import FEW_FAILURES
@@ -42,6 +43,7 @@ class WeightedTrials:
         self._flagged_weight = np.zeros(len(self._flagged))
         self._failing_weight = 0.0
         self._undefined_example: Floats | None = None
+        self._notable = np.empty((self._problem.audited_rows, 0))
 
     def add(self, trials: Floats, weights: Floats) -> None:
         """`trials` has all the trial rows, hidden ones included."""
@@ -62,6 +64,9 @@ class WeightedTrials:
             self._flagged_weight[k] += weights[flag & failed].sum()
         if self._undefined_example is None and self._flagged[-1]:
             self._undefined_example = trials[:, np.isnan(g).argmax()]
+        if self._problem.fields:
+            near = nearest_to_failure(self._problem, trials[: len(self._notable)])
+            self._notable = nearest_to_failure(self._problem, np.hstack([self._notable, near]))
         self._failing_weight += weights[failed].sum()
         self.count += len(g)
         self.failed += int(np.count_nonzero(failed))
@@ -104,4 +109,5 @@ class WeightedTrials:
             join_rows(self._kept) if self._kept else None,
             join_rows(self._failures) if self._failures else None,
             trusted,
+            self._notable if self._problem.fields else None,
         )

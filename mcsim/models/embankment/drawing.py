@@ -29,13 +29,14 @@ def draw_section(
     layout: Layout,
     trials: Floats,
     slips: Sequence[Floats] = (),
+    axes: Axes | None = None,
 ) -> None:
     """Draw the first column of `trials`, and the slips of the others, which failed.
 
     `slips` are their outlines, from the foot. Without them, they are the responses' arcs.
     """
     value = layout.values_in(trials[:, 0])
-    axes = figure.add_subplot()
+    axes = axes or figure.add_subplot()
     ground, base = geometry.ground, geometry.base
     low, high = base[:, 1].min(), ground[:, 1].max()
     size = max(high - low, np.ptp(ground[:, 0]) / 8)

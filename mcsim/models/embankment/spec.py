@@ -7,16 +7,20 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.errors import InputError
+from mcsim.inputs.files import InputFiles
 from mcsim.inputs.schema import About, NonNegativeInput, Positive, Usual, check_known, walk
 from mcsim.models.base import Context, Model, ModelSpec
 from mcsim.models.description import Description
 from mcsim.models.embankment.description import describe
+from mcsim.models.embankment.fields import declared
+from mcsim.models.embankment.fields.description import with_fields
 from mcsim.models.embankment.section import tables
 from mcsim.models.embankment.section.assembly import assemble
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import LEAST_STEP, Surface, height
 from mcsim.models.embankment.slip.circle import arcs_of_circle
 from mcsim.models.embankment.slip.surface import follows_base, given_polylines
+from mcsim.variables.spec import Variable
 
 RESPONSES = (
     "fs",
@@ -81,6 +85,7 @@ class Spec(ModelSpec):
         if self.water and not (self.water.table or self.water.ponds or self._has_other_water()):
             raise InputError("is missing. Add this key, or ponds.", "water.table")
         self._check_shape()
+        declared.check_fields(self)
         geometry = self.geometry()
         self._check_placing(geometry)
         if self.surface or (self.circle and self.circle.composite and follows_base(geometry)):
@@ -145,7 +150,7 @@ class Spec(ModelSpec):
         return assemble(self)
 
     def describe(self) -> Description:
-        return describe(self)
+        return with_fields(describe(self), self)
 
     def response_names(self) -> list[str]:
         own = RESPONSES if self.is_circular else _OF_ANY_SLIP
@@ -154,7 +159,21 @@ class Spec(ModelSpec):
     def limit_state_names(self) -> list[str]:
         return ["slip"]
 
+    def derived_variables(self, files: InputFiles, warnings: list[str]) -> dict[str, Variable]:
+        warnings += declared.field_warnings(self)
+        return declared.field_variables(self)
+
+    def field_names(self) -> list[str]:
+        return [each.name for each in declared.declared_fields(self)]
+
+    def variables_read(self, variables: list[str]) -> set[str]:
+        return super().variables_read(variables) | set(declared.field_variables(self))
+
     def build(self, context: Context) -> Model:
+        if self.field_names():
+            from mcsim.models.embankment.fields.model import FieldModel
+
+            return FieldModel(self, context)
         from mcsim.models.embankment.model import EmbankmentModel  # Late: it imports Numba.
 
         return EmbankmentModel(self, context)

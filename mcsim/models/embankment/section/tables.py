@@ -1,14 +1,15 @@
 """The tables under `[model]`."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs import schema
 from mcsim.inputs.schema import About, Table
+from mcsim.models.embankment.fields import keys as field_keys
 from mcsim.models.embankment.section.shapes import (
     Coordinate,
     Length,
@@ -26,6 +27,8 @@ MOST_SHEETS = 500
 MOST_EFFORT = 10
 
 _LINE = float | list[tuple[float, float]]  # As a study writes one.
+_STRENGTH = float | str | field_keys.StrengthField
+_Lengths = Annotated[field_keys.Lengths, PlainValidator(field_keys.check_lengths)]
 _WEIGHT = schema.Usual(3.0, 30.0, "kN/m³")
 USUAL_PRESSURE = schema.Usual(0.5, 2_000.0, "kPa")
 
@@ -33,8 +36,12 @@ USUAL_PRESSURE = schema.Usual(0.5, 2_000.0, "kPa")
 class Soil(Table):
     unit_weight: schema.NonNegativeInput
     saturated_unit_weight: schema.NonNegativeInput | None = None
-    cohesion: schema.NonNegativeInput = 0.0
-    friction_angle: Annotated[float | str, schema.input_between(0.0, STEEPEST_FRICTION)] = 0.0
+    # Any of a number, a name or a field. Only `fields.declared` meets a field.
+    cohesion: Annotated[Any, field_keys.input_or_field()] = 0.0
+    friction_angle: Annotated[Any, field_keys.input_or_field(STEEPEST_FRICTION)] = 0.0
+    correlation_length: _Lengths | None = None
+    scale_of_fluctuation: _Lengths | None = None
+    cross_correlation: Annotated[float, schema.number_between(-1.0, 1.0)] | None = None
     cohesion_gradient: schema.NonNegativeInput = 0.0
     datum: Coordinate = 0.0
     ru: Annotated[float | str, schema.input_between(0.0, 1.0)] | None = None
@@ -51,8 +58,11 @@ class Soil(Table):
     about: ClassVar = {
         "unit_weight": About("kN/m³", "Unit weight."),
         "saturated_unit_weight": About("kN/m³", "Unit weight under the water table."),
-        "cohesion": About("kPa", "Cohesion, or the undrained shear strength."),
-        "friction_angle": About("degrees", "Angle of friction."),
+        "cohesion": About("kPa", "Cohesion, or the undrained shear strength.", _STRENGTH),
+        "friction_angle": About("degrees", "Angle of friction.", _STRENGTH),
+        "correlation_length": About("m", "The l of the fields' correlation, exp(-distance / l)."),
+        "scale_of_fluctuation": About("m", "Twice the correlation length, in place of that key."),
+        "cross_correlation": About("", "Between the normal scores of the two fields at a point."),
         "cohesion_gradient": About("kPa/m", "Cohesion gained for each metre under the datum."),
         "datum": About("m", "Elevation at which the cohesion starts to grow."),
         "ru": About("", "Pore pressure over vertical stress, in place of the table's pressure."),
@@ -60,7 +70,14 @@ class Soil(Table):
         "piezometric_rise": About("m", "Added to the whole piezometric line."),
     }
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_other_fields(cls, data: Any) -> Any:
+        field_keys.refuse_other_fields(data)
+        return data
+
     def _check(self) -> None:
+        field_keys.check_soil(self)
         if self.piezometric_line and self.ru is not None:
             message = "and ru both set this soil's pore pressure. Keep one."
             raise InputError(message, "piezometric_line")
