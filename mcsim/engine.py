@@ -123,6 +123,8 @@ def analyse(
     if folder and isinstance(sink, FolderSink) and (result.complete or not folder.keeps_its_result):
         sink.close(outcome.trials)
         write_summary(folder, result)
+        if problem.fields and outcome.notable is not None and outcome.notable.size:
+            outcome.tables["field_trial"] = _field_trial(problem, outcome.notable, result)
         for table, content in outcome.tables.items():
             if content:
                 flagged = sink.with_flags(content) if table == "rare_failures" else content
@@ -134,8 +136,10 @@ def analyse(
 
 
 def check_method(study: CheckedStudy) -> None:
-    """Refuse a method that cannot honour the study's evidence."""
+    """Refuse a method that cannot honour the study's evidence or its random fields."""
     name = method_name(study.analysis)
+    if name == "surrogate":
+        study.refuse_fields("A surrogate", "They have too many axes to fit. Use --method auto.")
     if study.observations and not METHODS[name].updates:
         able = ", ".join(each for each, method in METHODS.items() if method.updates)
         message = f"the method '{name}' cannot take evidence into account. Use one of: {able}."
@@ -254,6 +258,17 @@ def _audit(problem: Problem, outcome: Outcome, result: Result, monitor: Monitor)
         monitor.stage("Auditing")
         result.audit, warnings = problem.audit(outcome.notable)
         result.warnings += warnings
+
+
+def _field_trial(problem: Problem, trials: Floats, result: Result) -> dict[str, Any]:
+    """All the inputs of the design point or of a failing trial, from which a report draws it."""
+    name = problem.model.audited or ""
+    g, estimate = trials[problem.layout.limit_state(name)], result.limit_states.get(name)
+    column = np.fmax(g, 0.0).argmin()
+    if estimate and estimate.design_point:
+        point = np.array([[estimate.design_point[each]] for each in problem.variables])
+        column = abs(trials[: len(point)] - point).sum(axis=0).argmin()
+    return {"input": problem.input_names(), "value": problem.inputs_of(trials)[:, column]}
 
 
 @contextmanager

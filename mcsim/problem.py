@@ -1,7 +1,6 @@
 """A study made ready to run: normal values in, responses and limit states out."""
 
 import copy
-import copy
 import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -183,6 +182,10 @@ class Problem:
     def inputs_of(self, trials: Floats) -> Floats:
         """All that decides some trials: their variables, and then their fields' rows."""
         return np.vstack([trials[: len(self.variables)], trials[self.fields.rows]])
+
+    def input_names(self) -> list[str]:
+        """Of the rows of `inputs_of`, in a problem with fields."""
+        return [*self.variables, "~drawn", *self.fields.names()]
 
     def held_at(self, trial: Floats) -> "Problem":
         """A copy whose model tries only the critical slip of a (trial rows, 1) trial."""

@@ -108,7 +108,11 @@ def add_finding(problem: Problem, outcome: Outcome, name: str, finding: Finding)
     if problem.fields:
         seen = [] if finding.notable is None else [finding.notable]
     if problem.model.audited and seen:
-        picked = seen if problem.fields else [nearest_to_failure(problem, np.hstack(seen)), seen[0][:, :2]]
+        picked = (
+            seen
+            if problem.fields
+            else [nearest_to_failure(problem, np.hstack(seen)), seen[0][:, :2]]
+        )
         outcome.notable = np.hstack(picked + ([] if outcome.notable is None else [outcome.notable]))
 
 

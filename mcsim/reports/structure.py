@@ -13,6 +13,7 @@ from mcsim.reports.canvas import FORMATS, new_figure, rendered, write_file
 from mcsim.reports.document import Plot
 from mcsim.reports.lettering import letter, missing_font_warning
 from mcsim.reports.source import ReportSource
+from mcsim.study.methods import FIRST_ORDER
 from mcsim.study.study import CheckedStudy
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def structure_plot(
         study = source.study.with_values(design or {})
         problem = prepare(study.without_evidence(), source.monitor)
         if problem.fields and not design and (trial := source.table("field_trial")):
-            return _field_plot(problem, trial)
+            return _field_plot(problem, trial, study.analysis.method)
         groups = [np.array([each[name] for name in problem.variables]) for each in failing]
         # Stored trials do not hold their fields, so their slips cannot be found again.
         groups = [group for group in groups if group.size and not problem.fields]
@@ -71,17 +72,20 @@ def structure_plot(
     return None if figure is None else Plot("structure", figure, caption)
 
 
-def _field_plot(problem: "Problem", trial: Mapping[str, Floats]) -> Plot | None:
+def _field_plot(problem: "Problem", trial: Mapping[str, Floats], method: str | None) -> Plot | None:
     """The trial that the run kept with its fields."""
-    if trial["input"].tolist() != [*problem.variables, "drawn", *problem.fields.names()]:
+    if trial["input"].tolist() != problem.input_names():
         raise McsimError("its random fields are not those of the stored run.")
     x = trial["value"][:, None]
     figure = _drawing(problem, x)
-    caption = "The random fields in the trial, or at the design point, that is nearest to failure."
-    if not x[len(problem.variables)]:
+    if not x[len(problem.variables), 0]:
         caption = "The structure, with every variable and field at its mean."
-    elif problem.at_physical(x)[problem.layout.first_limit_state, 0] < 1e-4:
-        caption = "The random fields in one failing trial or at the design point, with its slip."
+    elif method in FIRST_ORDER:
+        caption = "The random fields at the design point, with its slip."
+    elif problem.at_physical(x)[problem.layout.first_limit_state, 0] > 0:
+        caption = "The random fields in a trial that came near to failure, with its slip."
+    else:
+        caption = "The random fields in one failing trial, with its slip."
     return None if figure is None else Plot("structure", figure, caption)
 
 

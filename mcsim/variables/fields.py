@@ -1,6 +1,7 @@
 """A random field's statistics, and its average over a span of depth as an ordinary variable.
 
-`field_series` draws the same fields from point to point. Vanmarcke, "Probabilistic modeling of soil profiles".
+`field_series` draws the same fields from point to point.
+Vanmarcke, "Probabilistic modeling of soil profiles".
 """
 
 import math

@@ -93,9 +93,9 @@ def _sum_up(ground: Ground, field: Records, scores: Floats, at: int, nodes: Node
 def draw(ground: Ground, table: Floats, scores: Floats, at: int, nodes: Nodes) -> None:
     """Fill `nodes.values` for the trials from column `at`.
 
-        Z = sum over i and j of f_i(x) g_j(y) score_ij
-        normal, or on the tangent:  X = M + sigma Z
-        lognormal:                  X = M exp(zeta Z - zeta^2 var(Z) / 2)
+    Z = sum over i and j of f_i(x) g_j(y) score_ij
+    normal, or on the tangent:  X = M + sigma Z
+    lognormal:                  X = M exp(zeta Z - zeta^2 var(Z) / 2)
     """
     drawn = to_single(load(scores, DRAWN, at)) > 0.0
     values, variances = nodes.values, ground.variances
@@ -104,7 +104,10 @@ def draw(ground: Ground, table: Floats, scores: Floats, at: int, nodes: Nodes) -
         mean, std, zeta = to_single(load(table, field.mean_row, at)), field.std, field.log_std
         across, is_angle, high = field.modes_x, field.is_angle, field.high
         for row in range(field.rows):
-            first, end = ground.runs[field.first_run + row, 0], ground.runs[field.first_run + row, 1]
+            first, end = (
+                ground.runs[field.first_run + row, 0],
+                ground.runs[field.first_run + row, 1],
+            )
             start, sums = field.first_node + row * field.columns + first, (row * across, across)
             shape = field.across + first * across, end - first, across
             multiply(ground.modes, shape, nodes.partial, sums, values, (start, 1))

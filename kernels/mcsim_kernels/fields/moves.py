@@ -5,7 +5,6 @@ from mcsim_kernels.embankment.chords import admissible, guide_of, guided_bulge
 from mcsim_kernels.jit import kernel
 from mcsim_kernels.simd.lanes import WIDTH, Floats, load, splat, store, where
 
-
 REACH, LEVEL = range(2)
 
 

@@ -6,7 +6,16 @@ from typing import NamedTuple
 from mcsim_kernels.embankment.records import Records
 from mcsim_kernels.fields.ground import as_strength
 from mcsim_kernels.jit import inline, subroutine
-from mcsim_kernels.simd.lanes import Floats, Integers, load, maximum, store, to_double, to_single, where
+from mcsim_kernels.simd.lanes import (
+    Floats,
+    Integers,
+    load,
+    maximum,
+    store,
+    to_double,
+    to_single,
+    where,
+)
 from mcsim_kernels.simd.single_tables import (
     Singles,
     load_single,

@@ -38,6 +38,11 @@ def checked_intensity(study: CheckedStudy) -> Intensity:
     """The intensity that `[fragility]` names. Raises InputError if it cannot be one."""
     settings, declared = study.document.fragility, study.document.variables
     study.refuse_evidence()
+    study.refuse_fields(
+        "A fragility curve",
+        "Find pf at each level with `mcsim sweep`, and the annual pf with `mcsim run`. For a "
+        "lifetime, give the intensity maximum_of.",
+    )
     if not (settings and settings.intensity):
         message = f"name the variable to hold at each level. {suggest('', declared)}"
         raise InputError(message, "--intensity", study.file)

@@ -87,7 +87,9 @@ def search(
         if margin.size and not np.isnan(found.origin_value):
             found.cut_short = True
             if margin.problem.fields:
-                for point in one_slip.design_points(margin, found.sign, found.points, starts, precise):
+                for point in one_slip.design_points(
+                    margin, found.sign, found.points, starts, precise
+                ):
                     found.add(point)
             else:
                 _Searcher(margin, found, precise).run(starts)

@@ -81,7 +81,9 @@ def find(margin: Margin, second_order: bool = False) -> Finding:
     rows = Rows(np.arange(len(points)), trials[: margin.problem.layout.visible_rows])
     warnings += one_slip_warnings(margin.problem, name, "SORM" if second_order else "FORM")
     notable = trials[: margin.problem.audited_rows] if margin.problem.fields else None
-    return Finding(estimate, margin.evaluations, warnings + unanswered, trials=rows, notable=notable)
+    return Finding(
+        estimate, margin.evaluations, warnings + unanswered, trials=rows, notable=notable
+    )
 
 
 def _notes(pf: float, details: dict[str, Any]) -> Iterator[str]:

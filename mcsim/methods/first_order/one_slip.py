@@ -109,7 +109,11 @@ def field_variances(problem: Problem, centre: Floats) -> Floats:
     fields, one_slip = problem.fields, problem.held_at(centre)
     variances, inputs = np.zeros(problem.layout.visible_rows), problem.inputs_of(centre)
     for first in range(len(inputs) - fields.size, len(inputs), _AXES_AT_ONCE):
-        steps = RESOLUTION.step * np.eye(len(inputs), min(_AXES_AT_ONCE, len(inputs) - first), -first)
-        ahead, behind = (one_slip.at_physical(inputs + s)[: len(variances)] for s in (steps, -steps))
+        steps = RESOLUTION.step * np.eye(
+            len(inputs), min(_AXES_AT_ONCE, len(inputs) - first), -first
+        )
+        ahead, behind = (
+            one_slip.at_physical(inputs + s)[: len(variances)] for s in (steps, -steps)
+        )
         variances += (((ahead - behind) / (2 * RESOLUTION.step)) ** 2).sum(axis=1)
     return variances

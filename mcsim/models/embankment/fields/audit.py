@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.models.base import Audit
 from mcsim.models.embankment.fields.descent import descend
 from mcsim.models.embankment.fields.solver import NO_TERMS, Solver, circles_of
@@ -24,7 +24,7 @@ _STEPS, _STEPS_WITH_DETAIL = 24, 10
 _PAIRS = 32  # Of fields with detail, over all the trials.
 
 
-def columns_of(trials: Trials, columns: Floats) -> Trials:
+def columns_of(trials: Trials, columns: Integers) -> Trials:
     """These trials, in this order."""
     count = len(columns)
     table, scores = (padded_zeros(len(each), count) for each in trials[:2])

@@ -93,7 +93,9 @@ def field_variables(spec: "Spec") -> dict[str, Variable]:
     for each in declared_fields(spec):
         mean, std, _ = each.statistics
         constant = Variable(dist="constant", value=mean)
-        variables[each.mean_name] = Variable(dist=each.dist, mean=mean, std=std) if std else constant
+        variables[each.mean_name] = (
+            Variable(dist=each.dist, mean=mean, std=std) if std else constant
+        )
         variables[each.name] = constant
     return variables
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Booleans, Floats
 from mcsim.models.embankment.drawing import draw_section
 from mcsim.models.embankment.fields.declared import uniform
 from mcsim.models.embankment.fields.solver import Laid
@@ -28,22 +28,25 @@ def draw_fields(
 ) -> None:
     """Draw the trial in the table's column 0."""
     solver, plain = model.solver, uniform(spec)
-    nodes = solver.values(model.trials_in(table, 1))[:, 0]
+    nodes = solver.values(model.trials_in(table, 1))[:, 0].astype(float)
     present = {each.declared.key for each in solver.fields}
     shown = [key for key in _LABELS if key in present]
     panels = figure.subplots(len(shown), 1, squeeze=False)[:, 0]
     for key, axes in zip(shown, panels, strict=True):
         draw_section(figure, plain, spec.geometry(), layout, table[:, :1], axes=axes)
-        x, y = np.meshgrid(
-            np.linspace(*axes.get_xlim(), _PIXELS[1]), np.linspace(*axes.get_ylim(), _PIXELS[0])
-        )
+        (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+        x, y = np.meshgrid(np.linspace(left, right, _PIXELS[1]), np.linspace(low, high, _PIXELS[0]))
         picture, value = np.full(x.shape, np.nan), layout.values_in(table[:, 0])
         for each, first in zip(solver.fields, solver.ground.fields["first_node"], strict=True):
             if each.declared.key == key:
                 inside, own = _sample(model, each, nodes[first:], x, y)
                 soil = spec.soils[each.declared.soil]
-                trend = max(value(soil.cohesion_gradient), 0) * np.maximum(soil.datum - y[inside], 0)
-                picture[inside] = np.degrees(np.arctan(own)) if each.declared.is_angle else own + trend
+                trend = max(value(soil.cohesion_gradient), 0) * np.maximum(
+                    soil.datum - y[inside], 0
+                )
+                picture[inside] = (
+                    np.degrees(np.arctan(own)) if each.declared.is_angle else own + trend
+                )
         _paint(figure, axes, picture, key)
     for axes in panels[1:]:
         axes.set_title("")
@@ -56,7 +59,7 @@ def draw_fields(
 
 def _sample(
     model: "FieldModel", field: Laid, nodes: Floats, x: Floats, y: Floats
-) -> tuple[Floats, Floats]:
+) -> tuple[Booleans, Floats]:
     """Which of the study's points lie in the field, and its values there."""
     from scipy import ndimage
 

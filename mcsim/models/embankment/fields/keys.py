@@ -40,7 +40,10 @@ class StrengthField(RandomField):
 class Lengths(Table):
     horizontal: Positive | None = None
     vertical: Positive | None = None
-    usual: ClassVar = {"horizontal": Usual(0.5, math.inf, "m"), "vertical": Usual(0.05, math.inf, "m")}
+    usual: ClassVar = {
+        "horizontal": Usual(0.5, math.inf, "m"),
+        "vertical": Usual(0.05, math.inf, "m"),
+    }
     about: ClassVar = {
         "horizontal": About("m", "Along x. If left out, it is endless."),
         "vertical": About("m", "Along y. If left out, it is endless."),

@@ -78,10 +78,15 @@ class Learner:
         arcs = self._rivals(arcs, _MOST_SEEDS * effort)
         length = float(np.quantile(lengths_of(arcs[:, : 1 + arcs.shape[1] // 5]), 0.9))
         self._solver = solver = self._solver.for_arcs_up_to(length)
-        seeds, sample = self._described(arcs), deviations(solver, pilots.trials(pilots.points(_SAMPLE)))
+        seeds, sample = (
+            self._described(arcs),
+            deviations(solver, pilots.trials(pilots.points(_SAMPLE))),
+        )
         pilots.aim(seeds, self._u, sample, required_fs)
         terms = self._draws.terms[:, : self._draws.size]
-        coarse = Pool(arcs, fit_screen(solver, seeds, sample, terms, _SEED_ERROR), _SEED_PICKS, length)
+        coarse = Pool(
+            arcs, fit_screen(solver, seeds, sample, terms, _SEED_ERROR), _SEED_PICKS, length
+        )
         members, pool = self._described(arcs[:, :1]), coarse
         for size in rounds:
             trials = self._draw(size, coarse, required_fs)
@@ -107,7 +112,9 @@ class Learner:
 
     def _rivals(self, arcs: Floats, most: int) -> Floats:
         """The arcs that fields could make critical, the likeliest first and the most densely."""
-        fs = self._uniform.every(arcs, self._draws._replace(size=min(self._draws.size, _PRUNING_DRAWS)))
+        fs = self._uniform.every(
+            arcs, self._draws._replace(size=min(self._draws.size, _PRUNING_DRAWS))
+        )
         fs = np.maximum(np.nan_to_num(fs, nan=100.0), 0.01)
         ratios = (fs / fs.min(axis=0)).min(axis=1)
         fields = self._solver.ground.fields
@@ -135,7 +142,9 @@ class Learner:
         points = pilots.points(count)
         near = points[:, count // 3 :]
         directions, distances, slopes = pilots.towards_failure(near.shape[1])
-        fs, _ = self._best(pool._replace(picks=1), pilots.trials(moved(near, directions, distances)))
+        fs, _ = self._best(
+            pool._replace(picks=1), pilots.trials(moved(near, directions, distances))
+        )
         short = np.log(np.maximum(np.nan_to_num(fs), 0.01) / required_fs) / slopes
         distances += np.clip(short, -2.0, 2.0) + 0.3 * pilots.random.standard_normal(len(fs))
         near[:] = moved(near, directions, distances)

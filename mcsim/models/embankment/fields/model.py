@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Booleans, Floats
 from mcsim.models import cache
 from mcsim.models.base import Audit, Context, Model
 from mcsim.models.embankment.fields import audit, grids
@@ -94,7 +94,9 @@ class FieldModel(Model):
 
     def _prepare(self, solver: Solver, names: list[str], context: Context) -> None:
         joint, layout = context.joint, self._layout
-        self._terms = Terms({layout.source(n): joint.marginals[n] for n in names if n in joint.axis})
+        self._terms = Terms(
+            {layout.source(n): joint.marginals[n] for n in names if n in joint.axis}
+        )
         if self._spec.circle:
             arcs = given_arcs(self.geometry)
             self.pool = Pool(arcs, NO_SCREEN, arcs.shape[1], 2 * float(lengths_of(arcs).max()))
@@ -127,7 +129,9 @@ class FieldModel(Model):
         # BLAS's own threads could change the order of a sum, and so the pool.
         with threadpool_limits(1):
             learner = Learner(solvers, self.searcher.bounds, scores, self._terms)
-            pool = learner.learn(self._seeds(), self._spec.required_fs, self._effort, context.monitor)
+            pool = learner.learn(
+                self._seeds(), self._spec.required_fs, self._effort, context.monitor
+            )
         cache.save(key, pool.to_arrays())
         return pool
 
@@ -146,10 +150,12 @@ class FieldModel(Model):
         terms = self._terms.of(table) if self.pool.screen.arcs else NO_TERMS
         return Trials(table, table[self.fields.rows], terms, count)
 
-    def varies(self, table: Floats, count: int) -> Floats:
+    def varies(self, table: Floats, count: int) -> Booleans:
         """Whether each trial's ground differs from point to point."""
         scores = table[self.fields.rows, :count]
-        return scores[DRAWN] > 0 if self.fields and scores[DRAWN].all() else scores.any(axis=0)
+        if self.fields and scores[DRAWN].all():
+            return scores[DRAWN] > 0
+        return np.asarray(scores.any(axis=0))
 
     def evaluate(self, table: Floats, count: int) -> None:
         source, varies = self._layout.source, self.varies(table, count) | self._is_held
@@ -170,8 +176,8 @@ class FieldModel(Model):
             self._layout.limit_state("slip"): best[LEAST] - self._spec.required_fs,
             self._number_row: best[NUMBER],
         }
-        for each, averages in zip(self.fields.fields, best[AVERAGES:], strict=True):
-            results[source(each.name)] = averages
+        for field, averages in zip(self.fields.fields, best[AVERAGES:], strict=True):
+            results[source(field.name)] = averages
         for row, values in results.items():
             np.copyto(table[row, :count], values, where=varies)
 
@@ -200,7 +206,9 @@ class FieldModel(Model):
         """The solver whose fields have further terms."""
         laid = []
         for each in self.solver.fields:
-            series = grids.series_for(each.grid.box, each.axes.lengths, _AUDIT_FINENESS * self._effort)
+            series = grids.series_for(
+                each.grid.box, each.axes.lengths, _AUDIT_FINENESS * self._effort
+            )
             if series.size < each.grid.series.size:
                 series = each.grid.series
             laid.append(each._replace(grid=grids.grid_of(each.grid.box, series)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.models.embankment.fields.elasticities import centres_and_scales
 from mcsim.models.embankment.fields.screening import Candidates, Terms
 from mcsim.models.embankment.fields.solver import Solver
@@ -59,13 +59,13 @@ class Pilots:
         self._weights, self._slopes, self._betas = candidates.weights, fit[1:], betas
 
     def towards_failure(self, count: int) -> tuple[Floats, Floats, Floats]:
-        """For arcs drawn by their chances: the unit vectors to failure, the distances and slopes."""
+        """For arcs drawn by their chances: unit vectors to failure, distances and slopes."""
         chosen = self.random.choice(len(self._chances), count, p=self._chances)
         slopes = np.vstack([self._slopes[:, chosen], self._field_slopes(chosen)])
         lengths = np.linalg.norm(slopes, axis=0) + 1e-12
         return -slopes / lengths, np.minimum(self._betas[chosen], _FARTHEST), lengths
 
-    def _field_slopes(self, arcs: Floats) -> Floats:
+    def _field_slopes(self, arcs: Integers) -> Floats:
         """d ln FS / d axis, as (the fields' axes, arcs)."""
         slopes, weights = np.zeros((1 + self._axes, len(arcs))), self._weights[arcs]
         for field, laid in zip(self._solver.ground.fields, self._solver.fields, strict=True):

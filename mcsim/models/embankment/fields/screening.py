@@ -66,7 +66,7 @@ def deviations(solver: Solver, trials: Trials) -> Floats:
         own = values[field["first_node"] :][: field["rows"] * field["columns"]]
         own -= centres.astype(np.float32)
         own /= scales.astype(np.float32)
-    return np.ascontiguousarray(values)  # type: ignore[arg-type]
+    return np.ascontiguousarray(values)
 
 
 def fit_screen(

@@ -1,4 +1,4 @@
-"""Finds the FS of arcs in trials' own fields: the section and the fields as the kernel reads them."""
+"""Finds the FS of arcs in trials' own fields, which it lays out as the kernel reads them."""
 
 import copy
 import math
@@ -111,7 +111,9 @@ class Solver:
         best = padded_zeros(AVERAGES + len(self.fields), size)
         return Answers(padded_zeros(picks, size), padded_zeros(picks * each, size), best)
 
-    def given(self, circles: Floats, picks: Floats, trials: Trials, each: bool = False) -> Answers:
+    def given(
+        self, circles: Floats, picks: Floats | Integers, trials: Trials, each: bool = False
+    ) -> Answers:
         """Solve the (k, trials) picks; or (k, 1) for the same arcs in every trial."""
         answers = self.answers(len(picks), trials.size, each)
         answers.picks[:, : trials.size] = picks
@@ -181,8 +183,13 @@ def _ground(section: CrossSection, fields: Sequence[Laid], layout: Layout) -> Gr
         runs += [(0, grid.shape[1])] * grid.shape[0]
         counts.append(grid.series.counts)
         variances.append(grid.variances(grid.across, grid.up).ravel().astype(np.float32))
-    arrays = map(np.concatenate, (modes, counts, variances))
-    return Ground(records, *arrays, np.array(runs, dtype=np.int64).reshape(-1, 2))
+    return Ground(
+        records,
+        np.concatenate(modes),
+        np.concatenate(counts),
+        np.concatenate(variances),
+        np.array(runs, dtype=np.int64).reshape(-1, 2),
+    )
 
 
 def _with_short_spans(section: CrossSection, fields: Sequence[Laid]) -> CrossSection:
