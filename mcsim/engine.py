@@ -127,7 +127,7 @@ def analyse(
             outcome.tables["field_trial"] = _field_trial(problem, outcome.notable, result)
         for table, content in outcome.tables.items():
             if content:
-                flagged = sink.with_flags(content) if table == "rare_failures" else content
+                flagged = sink.with_flags(content) if "trial" in content else content
                 folder.write_table(table, flagged)
     if isinstance(outcome.stopped_by, McsimError):
         outcome.stopped_by.result = result

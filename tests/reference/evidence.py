@@ -159,3 +159,11 @@ def survival_and_reading():
         lambda x: _holds(x > 1) + sum(stats.norm.logpdf(v, x, 0.2) for v in (0.7, 1.1, 0.9)),
         lambda x: special.ndtr(-3 - x),
     )
+
+
+def shell(size=12, std=0.002):
+    """A sharp reading of the squared radius leaves a thin spherical shell, which no mixture fits."""
+    names, square = [f"x{k}" for k in range(size)], size + 4.0
+    gauge = reading(" + ".join(f"{name}**2" for name in names), square, std)
+    pf = stats.beta.sf(3.4**2 / square, 0.5, (size - 1) / 2) / 2
+    return Case(study("3.4 - x0", names, gauge=gauge), pf, stats.chi2.logpdf(square, size), {"x0": 0})

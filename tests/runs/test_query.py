@@ -77,6 +77,8 @@ def test_evidence_weighs_the_answer(method, std):
     assert (
         holds(answer, above(1)) and answer.ci95[1] - answer.ci95[0] < 0.06 and not answer.warnings
     )
+    if method == "auto":
+        assert "failed_g" in run.table("updated_trials").column_names
 
 
 def test_chosen_rows_are_no_sample():
