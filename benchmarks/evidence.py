@@ -19,6 +19,8 @@ _COVERED = {
 _HARD = {
     "Two thin modes": lambda: known.two_modes(0.0, 0.002, spare=4),
     "All failure in a faint mode": lambda: known.two_modes(2.0),
+    "Most failure from a rare defect": known.rare_defect,
+    "A thin shell": known.shell,
     "A survival of chance 1e-9": known.far_survival,
     "Readings 9 deviations out": lambda: known.linear([[1, 0]], [9.0], 1e-3, [1, 1], 5.0),
     "A series system": known.series_system,

@@ -40,6 +40,23 @@ def test_the_updated_pf_is_right(name):
         assert updated.mean == pytest.approx(mean, abs=error)
 
 
+def test_failures_from_a_rare_defect_are_not_lost():
+    case = known.rare_defect()
+    estimate = mcsim.run(mcsim.Study(case.study), **QUICK).limit_states["g"]
+    assert estimate.pf == pytest.approx(case.pf, rel=0.2)  # Without them, it is a sixth of that.
+
+
+def test_a_shape_that_no_mixture_fits_is_left_to_the_particles():
+    case = known.shell()
+    result = mcsim.run(mcsim.Study(case.study), **QUICK | {"trials": 400_000})
+    estimate, evidence = result.limit_states["g"], result.evidence
+    assert evidence.method == estimate.details["method"] == "subset"
+    assert estimate.ci95[0] < case.pf < estimate.ci95[1] and not estimate.details["confirmed"]
+    error = 3 * evidence.log_probability_error
+    assert evidence.log_probability == pytest.approx(case.log_probability, abs=error)
+    assert any("NOT confirmed" in text for text in result.warnings)
+
+
 def test_a_rare_prior_pf_is_found_too():
     case = known.linear([[1, 0]], [2.0], 0.1, [1, 1], 5.0)
     without = mcsim.run(mcsim.Study(case.study | {"evidence": {}}), method="form")

@@ -162,8 +162,19 @@ def survival_and_reading():
 
 
 def shell(size=12, std=0.002):
-    """A sharp reading of the squared radius leaves a thin spherical shell, which no mixture fits."""
+    """A sharp reading of the squared radius leaves a thin shell, which no mixture fits."""
     names, square = [f"x{k}" for k in range(size)], size + 4.0
     gauge = reading(" + ".join(f"{name}**2" for name in names), square, std)
     pf = stats.beta.sf(3.4**2 / square, 0.5, (size - 1) / 2) / 2
-    return Case(study("3.4 - x0", names, gauge=gauge), pf, stats.chi2.logpdf(square, size), {"x0": 0})
+    data = study("3.4 - x0", names, gauge=gauge)
+    return Case(data, pf, stats.chi2.logpdf(square, size), {"x0": 0})
+
+
+def rare_defect(chance=1e-6, std=0.01):
+    """Most failures come from a rare defect, which a sharp reading makes rarer and g hides."""
+    defect = {"dist": "discrete", "values": [0, 1], "probabilities": [1 - chance, chance]}
+    variables = {"defect": defect, "x": NORMAL, "y": NORMAL}
+    data = study("6 - 4 * defect - y", variables, gauge=reading("3 * defect + x", 1.0, std))
+    masses = [1 - chance, chance] * stats.norm.pdf(1.0, [0, 3], math.hypot(1, std))
+    pf = masses @ special.ndtr([-6, -2]) / masses.sum()
+    return Case(data, float(pf), math.log(masses.sum()), {})

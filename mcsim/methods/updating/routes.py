@@ -2,7 +2,8 @@
 
 Each is blind to something. Evidence first loses a faint mode of the evidence, in which all the
 failures may lie. Failure first loses a faint way of failing, which the evidence may leave as the
-only one. A wide start finds far modes, but is the least precise.
+only one. A wide start finds far modes, but is the least precise. It is taken in both orders, since
+chains that sharp readings have made thin can no longer feed a faint mode.
 """
 
 import math
@@ -19,6 +20,9 @@ from mcsim.methods.updating.particles import LEAST_PROBABILITY, Event, Particles
 from mcsim.variables.streams import generator
 
 EVIDENCE_FIRST, FAILURE_FIRST, WIDE_START = "evidence first", "failure first", "wide start"
+WIDE_FAILURE_FIRST = "wide start, failure first"
+_TO_EVIDENCE = [EVIDENCE_FIRST, WIDE_START]
+_TO_FAILURE = [EVIDENCE_FIRST, FAILURE_FIRST, WIDE_START, WIDE_FAILURE_FIRST]
 LEAST_PARTICLES = 40
 _WIDE_SPREAD = 2.5
 _MOST_SHARE = 1.5  # Times an equal one.
@@ -62,9 +66,7 @@ class Survey:
         self, margin: Margin, modes: list[FailureMode] | None = None, evidence: Mass | None = None
     ) -> None:
         self.margin, self._modes, self._evidence = margin, modes, evidence
-        routes = (
-            [EVIDENCE_FIRST, FAILURE_FIRST, WIDE_START] if modes else [EVIDENCE_FIRST, WIDE_START]
-        )
+        routes = _TO_FAILURE if modes else _TO_EVIDENCE
         affordable = margin.left / 2 / _USUAL_LEVELS / len(modes or [0])
         self.routes = routes[: max(int(affordable / (150 + 10 * margin.size)), 1)]
         self._most = _MOST_VALUES // margin.problem.layout.trial_rows
@@ -127,7 +129,8 @@ class Survey:
     def _take(self, route: str) -> Iterator[Region]:
         count = min(3 * self._count, self._most) if self.rounds else self._count
         length = 5 if count < 300 else 20 if self.rounds and count >= 2000 else 10
-        spread = _WIDE_SPREAD if route == WIDE_START else 1.0
+        is_wide = route in (WIDE_START, WIDE_FAILURE_FIRST)
+        spread = _WIDE_SPREAD if is_wide else 1.0
         start = Particles(self.margin, count, length, self._random(route, -1), spread)
         try:
             if route == EVIDENCE_FIRST:
@@ -153,9 +156,10 @@ class Survey:
             floor = max(self._evidence.log + math.log(LEAST_PROBABILITY), self._floor)
             particles = start.fork(self._random(route, index))
             try:
-                particles.enter(mode.event, -math.inf if route == WIDE_START else floor)
-                particles.heed_survivals(floor)
-                particles.heed_readings(floor)
+                so_far = -math.inf if is_wide else floor  # A wide prior's mass bounds nothing.
+                particles.enter(mode.event, so_far)
+                particles.heed_survivals(so_far)
+                particles.heed_readings(so_far)
                 particles.narrow(floor)
             except Unreached:
                 continue
