@@ -187,9 +187,12 @@ def run_study(
 
 
 def judge_run(study: CheckedStudy, result: Result, folder: Folder | None) -> None:
-    """Give each limit state that has a target its verdict."""
-    target = study.analysis.target_beta
-    result.limit_states = with_targets(result.limit_states, target, result.method, result.warnings)
+    """Give each limit state that has a target its verdict, in the folder's summary too."""
+    target, before = study.analysis.target_beta, result.limit_states
+    result.limit_states = with_targets(before, target, result.method, result.warnings)
+    changed = any(each.target != before[name].target for name, each in result.limit_states.items())
+    if folder and changed and (result.complete or not folder.keeps_its_result):
+        write_summary(folder, result)
 
 
 def conclude(result: Any, folder: Folder | None, complete: bool = True) -> Any:

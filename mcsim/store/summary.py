@@ -21,6 +21,11 @@ def estimate_record(estimate: Estimate) -> dict[str, Any]:
     }
 
 
+def _target_record(estimate: Estimate) -> dict[str, Any]:
+    target = estimate.target
+    return {"target_beta": target["beta"], "verdict": target["verdict"]} if target else {}
+
+
 def response_record(summary: ResponseSummary) -> dict[str, Any]:
     quantiles = dict(zip(("q05", "q50", "q95"), summary.quantiles.values(), strict=True))
     return {
@@ -48,6 +53,7 @@ def write_summary(folder: Folder, result: Result) -> None:
             "method": estimate.details.get("method", result.method),
             "trials": estimate.details.get("trials", result.trials),
             **estimate_record(estimate),
+            **_target_record(estimate),
         }
         for name, estimate in result.limit_states.items()
     ]

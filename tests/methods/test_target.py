@@ -82,6 +82,21 @@ def test_not_even_a_count_meets_a_target_if_the_model_doubts_itself():
     assert verdict("monte-carlo", ["Fewer than 10 trials failed in g."], **count) == "meets"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "doubtful"),
+    [
+        ("pile-group", {"model.piles.wall_thickness": 0.5, "model.piles.diameter": 1.0}),
+        ("embankment-weak-seam", {"model.search.shape": "circular"}),
+    ],
+)
+def test_a_model_s_own_doubt_withholds_the_verdict(name, doubtful):
+    """A stored warning is only its words, so this holds the models to the words that count."""
+    study = mcsim.load_study(name, {"model.limit_states.never": "1"} | doubtful)
+    result = mcsim.run(study, trials=1000, target_beta={"never": 2})
+    assert verdicts(result.limit_states)["never"] == "undecided"
+
+
 def test_a_table_judges_only_its_own_limit_states_and_the_argument_wins():
     study = mcsim.Study(
         expression_data(STATES, u=STANDARD) | {"analysis": {"target_beta": {"weak": 1.0}}}
@@ -127,6 +142,8 @@ def test_a_finished_run_takes_a_new_target_and_report_without_running(method):
     )
     assert verdicts(second.limit_states)["weak"] == "misses"
     assert digits(mcsim.open_result("out").to_dict()) == digits(second)
+    summary = mcsim.open_result("out").table("summary").to_pydict()
+    assert (summary["target_beta"], summary["verdict"]) == ([None, 3, None], [None, "misses", None])
     assert "Pier 3" in Path("out/study.toml").read_text()
     assert digits(mcsim.run(signed, resume=True, **keys)) == digits(second)  # It keeps the target.
     edited = mcsim.Study(data | {"analysis": {"target_beta": 1.0}})

@@ -95,7 +95,17 @@ def test_an_expression_is_put_in_words(formula, words):
     assert Glossary(checked(expression(formula))).limit_states["g"].fails_when == words
 
 
-@pytest.mark.parametrize("name", ["micropile-single", "caisson-clay", "pile-group", "pile-bridge"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "micropile-single",
+        "caisson-clay",
+        "pile-group",
+        "pile-bridge",
+        pytest.param("shaft-soft-clay", marks=pytest.mark.slow),
+        pytest.param("embankment-rank3", marks=pytest.mark.slow),
+    ],
+)
 def test_a_printed_formula_gives_the_model_s_own_g(name):
     study, formulas = mcsim.load_study(name), {}
     for state, each in checked(study).spec.describe().limit_states.items():
