@@ -51,6 +51,7 @@ class OutsideModel(Model):
 
     may_be_noisy = True
     takes_blocks = False  # Whether one call of it does many trials.
+    gives_up_after: float | None = None  # The time limit, if a call that fails is to give NaN.
 
     inputs: Sequence[float | str]
     outputs: list[str]
@@ -67,6 +68,10 @@ class OutsideModel(Model):
         """Set the `identity` from all that decides the outputs, besides the inputs' values."""
         names = [str(each) for each in self.inputs]
         self.identity = hashlib.sha256(repr((names, self.outputs, decisive)).encode()).digest()
+
+    def as_seen(self, inputs: Floats) -> bytes:
+        """One trial's inputs, as far as the model can tell them from another's."""
+        return (inputs + 0.0).astype("<f8").tobytes()
 
     def inputs_in(self, table: Floats, count: int) -> Floats:
         """The (inputs, count) values in a table's first columns."""

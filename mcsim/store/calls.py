@@ -111,15 +111,16 @@ class CallStore:
         with uninterrupted():
             for given, found in zip(inputs.T, outputs.T, strict=True):
                 pairs = zip(self.model.inputs, given.tolist(), strict=True)
-                record = {
+                record: dict[str, Any] = {
                     "inputs": {name: x for name, x in pairs if isinstance(name, str)},
                     "outputs": dict(zip(self.model.outputs, found.tolist(), strict=True)),
                 }
+                if self.model.gives_up_after and np.isnan(found).all():
+                    record["time_limit"] = self.model.gives_up_after
                 self._write(self._key(given), json.dumps(record).encode(), self.folders)
 
     def _key(self, inputs: Floats) -> str:
-        exact = (inputs + 0.0).astype("<f8").tobytes()
-        return f"{self._prefix}-{hashlib.sha256(exact).hexdigest()[:20]}"
+        return f"{self._prefix}-{hashlib.sha256(self.model.as_seen(inputs)).hexdigest()[:20]}"
 
     def _first_columns(self, keys: list[str], known: dict[str, Floats | None]) -> list[int]:
         first: dict[str, int] = {}
@@ -136,10 +137,13 @@ class CallStore:
         return None
 
     def _read(self, folder: Path, key: str) -> tuple[bytes, Floats] | None:
-        """None for a call that is missing or damaged, and so must be made."""
+        """None for a call that is missing, damaged or was given up under other rules."""
         try:
             content = patiently((folder / f"{key}.json").read_bytes)
-            outputs = json.loads(content)["outputs"]
+            record = json.loads(content)
+            outputs = record["outputs"]
+            if record.get("time_limit") not in (None, self.model.gives_up_after):
+                return None
             return content, np.array([float(outputs[name]) for name in self.model.outputs])
         except (OSError, ValueError, KeyError, TypeError):
             return None

@@ -43,6 +43,7 @@ def count(study, **options):
         ("Node 12  7.0\nNode 1  2.0  .5E-2", {"after": "Node 1", "field": 2}, 0.005),
         ("FS2 = 9\nFS: 1.25, converged", {"after": "FS"}, 1.25),
         ("沈下量12.5mm", {"after": "沈下量"}, 12.5),
+        ("12 7.0\n13 3.12 8.0", {"after": "12", "occurrence": "last"}, 7),
         ("u 1.2345-101", {"after": "u"}, 1.2345e-101),
         ("u 1\nu 2", {"after": "u", "occurrence": "last"}, 2),
         ("u 1 u 2", {"after": "u", "occurrence": "last"}, 2),
@@ -88,6 +89,8 @@ def test_arguments_standard_input_and_an_output_file_without_a_shell():
     [
         ({"template": "\n{{u}} {{vv}}"}, "in.tpl, line 2: 'vv' is not in"),
         ({"template": "{{u:5d}}"}, "not a format"),
+        ({"template": "{{u}} {{2*v}} {{v}}"}, "not a placeholder"),
+        ({"command": ["python", "p.py", "{{-v}}"]}, "not a placeholder"),
         ({"template": "${u}"}, "no placeholder"),
         ({"copies": [{"source": "program.py", "name": "../p.py"}]}, "inside the call's folder"),
         ({"copies": [{"source": "program.py", "name": "IN.txt"}]}, "two files"),
@@ -131,6 +134,38 @@ def test_a_program_that_never_works_is_called_once(method):
     assert len(list(Path("run/logs").iterdir())) == 1
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="It runs a shell script.")
+def test_a_program_in_the_current_folder_is_not_looked_for_on_the_path():
+    program = Path("my solver")
+    program.write_text("#!/bin/sh\necho Sum 1\n")
+    with pytest.raises(mcsim.InputError, match="permission"):
+        mcsim.evaluate(study_of(command=["./my solver"]))
+    program.chmod(0o755)
+    assert mcsim.evaluate(study_of(command=["./my solver"])).limit_states["g"] == 2
+
+
+def test_the_program_is_told_its_own_folder(monkeypatch):
+    monkeypatch.setenv("PWD", str(Path.cwd()))
+    script = "import os\nprint('Sum', int(os.path.samefile(os.environ['PWD'], '.')))"
+    assert mcsim.evaluate(study_of(script)).responses["total"] == 1
+
+
+def test_an_output_file_that_was_only_copied_is_no_result():
+    Path("old").write_text("Sum 1")
+    copies = [{"source": "program.py", "name": "p.py"}, {"source": "old", "name": "out"}]
+    study = study_of(copies=copies, outputs={"total": {"after": "Sum", "file": "out"}})
+    with pytest.raises(mcsim.McsimError, match="did not write out"):
+        mcsim.evaluate(study)
+
+
+def test_a_coarse_format_is_warned_of_and_equal_input_files_are_run_once():
+    result = count(study_of(template="{{u:.0f}} {{v:.0f}}"), trials=12)
+    assert sum("rounds away" in each for each in result.warnings) == 2
+    inputs = [path.read_text() for path in Path("run/logs").glob("*/in.txt")]
+    assert len(inputs) == len(set(inputs)) < 12
+    assert not mcsim.evaluate(study_of(template="{{u:.2f}} {{v:.3e}}")).warnings
+
+
 def test_a_passing_fault_is_overcome_by_a_retry():
     mark = str(Path("tried").absolute())
     script = f"import os\nif not os.path.exists({mark!r}):\n    open({mark!r}, 'w')\n    1 / 0\n"
@@ -158,6 +193,20 @@ def test_stored_calls_go_with_a_script_and_not_with_a_file_that_it_writes():
         script.write_text(noting + text)
         mcsim.evaluate(study_of(**keys))
         assert len(ledger.read_text()) == calls
+
+
+def test_new_rules_for_failed_calls_repeat_only_those():
+    ledger = Path("ledger").absolute()
+    script = f"open({str(ledger)!r}, 'a').write('x')\n{SUM}assert u == 0"
+    keys = {"call_store": "calls", "retries": 0}
+    mcsim.evaluate(study_of(script, **keys))
+    for limit, calls in ((50, 2), (50, 2), (60, 3)):
+        study = study_of(script, on_failure="fail", time_limit=limit, **keys)
+        assert mcsim.evaluate(study).limit_states["g"] == 3
+        mcsim.evaluate(study, {"u": 1})
+        assert len(ledger.read_text()) == calls
+    with pytest.raises(mcsim.McsimError, match="AssertionError"):
+        mcsim.evaluate(study_of(script, **keys), {"u": 1})
 
 
 @pytest.mark.slow

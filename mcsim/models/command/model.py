@@ -23,9 +23,10 @@ from mcsim.models.command.spec import (
     in_folder,
 )
 from mcsim.models.outside import OutsideModel
+from mcsim.variables.marginal import Marginal
 
 # The keys that decide a call's outputs, besides the files' contents.
-_DECISIVE = {"command", "marks", "stdin", "outputs", "exit_codes", "error_texts", "on_failure"}
+_DECISIVE = {"command", "marks", "stdin", "outputs", "exit_codes", "error_texts"}
 _IF_IT_MEANS_FAILURE = ' If that means that the structure failed, set on_failure = "fail".'
 
 
@@ -53,11 +54,19 @@ class CommandModel(OutsideModel):
             [(each.name, files.content(each.source)) for each in listed]
             for listed in (spec.templates, spec.copies)
         ]
-        # A call that ran out of time may well finish with more.
-        patience = spec.seconds_allowed if spec.on_failure == "fail" else None
-        self.identify(
-            spec.model_dump(include=_DECISIVE), contents, patience, self._program.digests()
-        )
+        self.identify(spec.model_dump(include=_DECISIVE), contents, self._program.digests())
+        if spec.on_failure == "fail":  # A call that ran out of time may well finish with more.
+            self.gives_up_after = spec.seconds_allowed
+        self.warnings = [
+            f"model: the format in {f'{name}:{form}'.join(spec.marks)} rounds away much of that "
+            "variable's scatter, so pf and its slopes may be wrong. Give it more digits."
+            for name, form in self._program.formats
+            if form and _is_too_coarse(form, context.joint.marginals[name])
+        ]
+
+    def as_seen(self, inputs: Floats) -> bytes:
+        values = dict(zip(self._names, (inputs + 0.0).tolist(), strict=True))
+        return repr([format(values[name], form) for name, form in self._program.formats]).encode()
 
     def evaluate(self, table: Floats, count: int) -> None:
         table[self.output_rows, :count] = self.call(self.inputs_in(table, count))
@@ -119,9 +128,16 @@ class CommandModel(OutsideModel):
             wanted = {in_folder(name).parts[0] for name in names}
             for path in [each for each in folder.iterdir() if each.name not in wanted]:
                 with suppress(OSError):
-                    shutil.rmtree(
-                        path
-                    ) if path.is_dir() and not path.is_symlink() else path.unlink()
+                    if path.is_dir() and not path.is_symlink():
+                        shutil.rmtree(path)
+                    else:
+                        path.unlink()
+
+
+def _is_too_coarse(form: str, marginal: Marginal) -> bool:
+    """Whether the format writes alike values that are a fifth of a standard deviation apart."""
+    values = set(marginal.value_at(np.linspace(-1, 1, 11)).tolist())
+    return len({format(each, form) for each in values}) < len(values)
 
 
 def _write_verdict(folder: Path, inputs: str, verdict: str, started: float) -> None:

@@ -75,5 +75,7 @@ class Output(Table):
         """The label matches whole words, so that "Node 1" is not found in "Node 12"."""
         label = r"[^\S\n]+".join(map(re.escape, (self.after or "").split()))
         start = r"(?<![A-Za-z0-9_])" if re.match(r"[A-Za-z0-9_]", label) else ""
+        if label[0].isdigit():  # Nor is the row "12" found in 3.12 or 1E-12.
+            start += r"(?<![-+.])"
         end = r"(?![A-Za-z0-9_]|\.\d)" if re.search(r"[A-Za-z0-9_]$", label) else ""
         return rf"{start}{label}{end}(?=(.*))"

@@ -1,6 +1,7 @@
 """One call of the program: its folder, its process and its output."""
 
 import hashlib
+import os
 import shutil
 import signal
 import subprocess
@@ -41,6 +42,8 @@ class Program:
         names = [each.name for each in spec.templates]
         self._templates = dict(zip(names, spec.read_templates(files), strict=True))
         self._copies = {each.name: files.content(each.source) for each in spec.copies}
+        filled = [*self._arguments, *(template for template, _ in self._templates.values())]
+        self.formats = sorted({pair for each in filled for pair in each.formats})
         self._program = program = spec.command[0]
         self._is_copied = in_folder(program) in map(in_folder, [*names, *self._copies])
         if not (self._is_copied or program == "python"):
@@ -98,6 +101,7 @@ class Program:
             process = subprocess.Popen(
                 line,
                 cwd=folder,
+                env=os.environ | {"PWD": str(folder)},  # Some programs find their folder by it.
                 stdin=files.enter_context((folder / in_folder(name)).open("rb"))
                 if name
                 else subprocess.DEVNULL,
@@ -118,6 +122,9 @@ class Program:
         outputs = self.spec.outputs.values()
         names = [STANDARD_OUTPUT, STANDARD_ERROR, *(each.file for each in outputs if each.file)]
         texts = {name: _read(folder, name) for name in dict.fromkeys(names)}
+        for name, content in self._copies.items():
+            if name in texts and texts[name] == _decoded(content):  # An earlier run's results.
+                raise Failed(f"did not write {name}, which is still the copy that it was given")
         for name, text in texts.items():
             for error in self.spec.error_texts:
                 if error in text:
@@ -131,11 +138,14 @@ class Program:
 def _find(program: str, study_folder: Path) -> str:
     """A bare name is looked up on the PATH; any other path starts from the study's folder."""
     is_bare = len(in_folder(program).parts) == 1 and not program.startswith(".")
-    found = shutil.which(program if is_bare else study_folder / Path(program).expanduser())
-    if found:
+    # A whole path, since "./solver" in the current folder would lose its dot and be a bare name.
+    path = study_folder.absolute() / os.path.expanduser(program)
+    if found := shutil.which(program if is_bare else path):
         return str(Path(found).absolute())
     hint = "Give its whole path, or list it under copies."
-    if " " in program.strip():
+    if os.path.isfile(path):
+        hint = f'Write "./{program}" for that file.' if is_bare else "Give it permission to run."
+    elif " " in program.strip():
         hint = 'No shell splits it: give each argument apart, as in ["solver", "in.dat"].'
     place = "on the PATH" if is_bare else "that can be run"
     raise InputError(f"'{program}' is not a program {place}. {hint}", "model.command")
@@ -153,8 +163,11 @@ def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int:
 
 def _read(folder: Path, name: str) -> str:
     try:
-        content = (folder / in_folder(name)).read_bytes()
+        return _decoded((folder / in_folder(name)).read_bytes())
     except OSError:
         raise Failed(f"wrote no file {name}") from None
+
+
+def _decoded(content: bytes) -> str:
     text = content.decode(encoding_of(content)).lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,5 +1,6 @@
 """The keys of `kind = "command"`. Checking them runs no program."""
 
+import re
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Annotated, ClassVar, Literal
 
@@ -63,6 +64,7 @@ class Spec(OutsideSpec):
 
     # Each name in a placeholder, with the key and the place where it first stands.
     _placeholders: dict[str, tuple[str, str]] = PrivateAttr(default_factory=dict)
+    _strays: dict[str, str] = PrivateAttr(default_factory=dict)  # Other marked text, and its key.
 
     about: ClassVar = {
         "command": About("", "The program and its arguments. No shell reads them."),
@@ -130,6 +132,7 @@ class Spec(OutsideSpec):
         for each in self.copies:
             files.content(each.source)
         found = {name: ("model.command", "") for each in self.arguments() for name in each.lines}
+        self._strays.update({t: "model.command" for each in self.arguments() for t in each.strays})
         for number, (template, _) in enumerate(self.read_templates(files)):
             key, source = f"model.templates.{number}", self.templates[number].source
             if not template.lines:
@@ -137,6 +140,7 @@ class Spec(OutsideSpec):
                 message = f"{source} has no placeholder, such as {example}. List it under copies."
                 raise InputError(message, key)
             found |= {name: (key, f"{source}, line {n}: ") for name, n in template.lines.items()}
+            self._strays.update(dict.fromkeys(template.strays, key))
         self._placeholders.update(found)
         return {}
 
@@ -145,6 +149,14 @@ class Spec(OutsideSpec):
             if name not in variables:
                 message = f"{place}'{name}' is not in [variables]. {suggest(name, variables)}"
                 raise InputError(message, key)
+        for text, key in self._strays.items():
+            # The program would get it unfilled, and many read such a word as 0.
+            if set(re.findall(r"[^\W\d]\w*", text)) & set(variables):
+                raise InputError(
+                    f"{text} is not a placeholder, which holds one variable's name and no "
+                    "arithmetic. If the text is the program's own, choose other marks.",
+                    key,
+                )
         return set(self._placeholders)
 
     def response_names(self) -> list[str]:

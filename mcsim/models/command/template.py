@@ -21,10 +21,12 @@ class Template:
         self._pattern = re.compile(rf"{opening} *([^\W\d]\w*) *(?::([^\n]*?))? *{closing}")
         # The first line in which each name stands.
         self.lines: dict[str, int] = {}
+        self.formats: set[tuple[str, str]] = set()  # Each name, with each format that it has.
         line, place = 1, 0
         for match in self._pattern.finditer(text):
             line, place = line + text.count("\n", place, match.start()), match.start()
             self.lines.setdefault(match[1], line)
+            self.formats.add((match[1], match[2] or ""))
             try:
                 format(1.0, match[2] or "")
             except ValueError:
@@ -32,6 +34,11 @@ class Template:
                     f"line {line}: '{match[2]}' is not a format for a number. "
                     "Write one such as 10.3f, .6e or .0f, or leave it out for all the digits."
                 ) from None
+        # Other text between marks. It may be the program's own, as a list in Tcl is.
+        inside = rf"(?:(?!{opening}|{closing})[^\n{{}}]){{1,80}}"
+        self.strays: list[str] = re.findall(
+            f"{opening}{inside}{closing}", self._pattern.sub("\n", text)
+        )
 
     def fill(self, values: Mapping[str, float]) -> str:
         return self._pattern.sub(lambda match: _written(match, values[match[1]]), self._text)
