@@ -94,6 +94,13 @@ def test_rounded_output():
     assert_right(result, Phi(-3.005))
 
 
+@pytest.mark.slow
+def test_a_band_in_which_g_is_rounded_to_zero_lies_within_the_interval():
+    result = solve(study_of(lambda u, v: np.round(5 * (3 - 0.6 * u - 0.8 * v))), trials=60)
+    low, high = result.limit_states["g"].ci95
+    assert low < Phi(-2.9) < high and "exactly 0" in " ".join(result.warnings)
+
+
 def test_a_discrete_variable():
     state = {"dist": "discrete", "values": [0, 1], "probabilities": [0.99, 0.01]}
     result = solve(expression("4 - u - 2 * flood", u=STANDARD, flood=state))
@@ -138,6 +145,22 @@ def test_a_model_that_breaks_deep_in_the_failure_region_stops_nothing():
     result = solve(study_of(function, vectorized=False))
     assert_right(result, Phi(-1 / 1.01**0.5))
     assert "AssertionError" in result.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_model_that_breaks_in_a_tail_on_the_safe_side_stops_nothing():
+    def function(u, v):
+        assert v > -4
+        return 3 - u + 0.1 * v
+
+    result = solve(study_of(function, vectorized=False))
+    assert result.limit_states["g"].pf == pytest.approx(Phi(-3 / 1.01**0.5) + Phi(-4), rel=0.1)
+    assert "AssertionError" in result.warnings[-1]
+
+
+def test_a_g_that_never_has_a_value_is_named_as_the_cause():
+    result = solve(study_of(lambda u, v: np.nan * u * v))
+    assert result.limit_states["g"].pf == 1 and "reason alone" in " ".join(result.warnings)
 
 
 @pytest.mark.slow

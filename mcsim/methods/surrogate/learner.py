@@ -121,7 +121,9 @@ class Learner:
         batch = batch_size(self.margin.problem.model)
         batch *= max(self.margin.evaluations // (_BATCHES_IN_A_DOUBLING * batch), 1)
         points = choosing.most_telling(self.surface, sample, batch, self._random)
-        if columns := self._call(points, probing=False):
+        # A call that traces the edge of a region with no value may well have none itself.
+        probing = bool(self.surface.is_undefined(self.surface.predict(points)).any())
+        if columns := self._call(points, probing):
             self.near += columns
             self.surface.mark(points[:, : len(columns)], self.calls.trials[:, columns])
             self._learn()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mcsim.arrays import Floats, Integers
+from mcsim.arrays import Booleans, Floats, Integers
 from mcsim.expressions.cut_sets import CutSet
 from mcsim.methods.margin import Margin
 from mcsim.methods.modes import Modes
@@ -46,6 +46,7 @@ class _Branch:
         self.process: Process | None = None
         self._parameters: Parameters | None = None
         self._constant, self._fitted_to = 1.0, 0
+        self.half_digit = 0.0  # If g is rounded, values up to this are given as 0.
 
     def _inputs(self, points: Floats) -> Floats:
         """Its own axes. g is a staircase in a discrete variable's score, but not in its value."""
@@ -68,6 +69,8 @@ class _Branch:
         if len(g) < _LEAST_VALUES or not np.ptp(g):
             self.process, self._constant = None, 1.0 if g.size and g[0] > 0 else -1.0
             return
+        if np.count_nonzero(g == 0) > 1:
+            self.half_digit = float(abs(g[g != 0]).min()) / 2
         if not self._parameters or afresh or len(g) >= _GROWTH_BEFORE_REFITTING * self._fitted_to:
             self._parameters, self._fitted_to = process.fit(x, g, self._parameters), len(g)
         self.process = Process(x, g, self._parameters)
@@ -86,6 +89,14 @@ class _Branch:
             return self.process.mean(self._inputs(points)) / self.process.spread
         mean, std, _ = self.predict(points)
         return (mean - caution * std) / self.process.spread
+
+    def rounded_margin(self, points: Floats) -> Floats:
+        """As `margin`, but 0 at the edge of the band in which the model gives exactly 0."""
+        margin = self.margin(points, 0.0)
+        if not self.process:
+            return margin
+        edge = self.process.parameters.warp(np.array(self.half_digit))
+        return margin - edge / self.process.spread
 
     def acting_places(self, points: Floats) -> list[int]:
         """The axes along which it changes, at any of the points."""
@@ -174,6 +185,13 @@ class Surface:
         """A function that falls towards the failure of any of these cut sets."""
         caution *= self.widening
         return _join(cut_sets, lambda k: self._branches[k].margin(points, caution))
+
+    def fails_by_rounding(self, points: Floats) -> Booleans:
+        """Where g is predicted to be above 0, but by so little that the model would give 0."""
+        if not any(branch.half_digit for branch in self._branches):
+            return np.zeros(points.shape[1], dtype=bool)
+        rounded = _join(self.cut_sets, lambda k: self._branches[k].rounded_margin(points))
+        return (rounded <= 0) & (self.margin(points, self.cut_sets, 0.0) > 0)
 
     def acting_places(self, points: Floats) -> set[int]:
         return {place for branch in self._branches for place in branch.acting_places(points)}

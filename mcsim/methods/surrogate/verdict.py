@@ -22,7 +22,9 @@ def conclude(learner: Learner, sample: Sample) -> tuple[Estimate, list[str]]:
     """The estimate and its warnings."""
     share, sampling = sample.probability(), min(sample.cov, 1.0)
     low, high = (sample.probability(each, noisy=True) for each in (-SURE, SURE))
-    low, high = min(low, share), max(high, share)
+    band = float(sample.weights @ learner.surface.fails_by_rounding(sample.points))
+    as_rounded = max(share + sample.sign * band, 0.0)
+    low, high = min(low, share, as_rounded), max(high, share, as_rounded)
     error = math.hypot(sampling * share, (high - low) / (2 * SURE))
     low, high = low * math.exp(-1.96 * sampling), min(high * math.exp(1.96 * sampling), 1.0)
     is_remote = high < NEGLIGIBLE and not high < 2 * low
@@ -39,6 +41,11 @@ def conclude(learner: Learner, sample: Sample) -> tuple[Estimate, list[str]]:
         details={"method": "surrogate", "trusted": not doubts, "fresh_calls": learner.checks},
     )
     warnings = [*doubts, *_undefined(learner, sample, estimate), *_flagged(learner)]
+    if pf and band > _MOST_NOISE * pf:
+        warnings.append(
+            "g is rounded to exactly 0 in several calls, and the surrogate smooths that away. If "
+            f"all such trials fail, pf is up to {band / pf:.0%} higher. Have it give more digits."
+        )
     if is_remote and share:
         subject = "pf" if failing else "1 - pf"
         warnings.append(
@@ -92,6 +99,12 @@ def _undefined(learner: Learner, sample: Sample, estimate: Estimate) -> Iterator
         return
     estimate.details["undefined"] = count = int(undefined.sum())
     inputs = margin.problem.describe_inputs(trials[:, undefined.argmax()], margin.row)
+    if undefined.all():
+        yield (
+            f"g is undefined (NaN) in all {count} calls, such as at {inputs}, so pf is 1 for that "
+            "reason alone. Check the model with `mcsim evaluate`."
+        )
+        return
     weights = sample.weights * learner.surface.is_undefined(sample.prediction)
     share = min(float(weights @ (sample.prediction.score <= 0)) / (estimate.pf or 1.0), 1.0)
     yield (
