@@ -113,6 +113,13 @@ def test_correlated_variables_follow_the_level_and_the_years_follow_them():
     check_risks(curve, lambda z: norm.sf((6 - 1.6 * z) / 0.8))
 
 
+def test_a_fully_correlated_intensity_has_no_lifetime():
+    study = expression("5 - u - S", correlation={"pairs": [["S", "u", 1]]}, u=STANDARD, S=STANDARD)
+    result, curve = run(study, levels=[2, 3])
+    assert curve.annual["pf"] == pytest.approx(norm.sf(2.5), rel=0.1) and curve.lifetime is None
+    assert any("write u as an expression of S" in text for text in result.warnings)
+
+
 def test_an_intensity_that_is_a_maximum_already_has_more_draws():
     daily = variable("normal", 0.0, std=1.0, maximum_of=365)
     _, curve = run(expression("5 + 0.3 * u - S", u=STANDARD, S=daily), years=10)

@@ -8,6 +8,7 @@ from mcsim.arrays import Floats
 from mcsim.variables.joint import Joint
 
 _FARTHEST_SCORE = 8.0  # A level that the intensity all but never reaches counts as this rare.
+_LEAST_SCATTER = 1e-3
 
 
 class Partners:
@@ -25,6 +26,11 @@ class Partners:
         with_own = mixes @ self._direction
         self._slopes = np.linalg.lstsq(mixes @ mixes.T, with_own, rcond=None)[0]
         self._scatter = math.sqrt(max(1 - self._slopes @ with_own, 0.0))
+
+    @property
+    def fix_the_intensity(self) -> bool:
+        """Whether they leave it nothing to draw, as a correlation of 1 does."""
+        return self._scatter < _LEAST_SCATTER
 
     def scores_of(self, levels: list[float]) -> Floats:
         possible = np.clip(levels, self._own.lower, self._own.upper)

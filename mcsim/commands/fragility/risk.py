@@ -29,6 +29,10 @@ _TOO_SLOW = (
     "there is no lifetime pf. The extreme year does not decide it, and the model is too slow to "
     "draw every year."
 )
+_FIXED = (
+    "there is no lifetime pf. {0} is fully correlated with {1}, and so cannot be drawn anew by "
+    "itself. Remove the pair, and write {1} as an expression of {0}."
+)
 
 
 class Risks:
@@ -60,11 +64,15 @@ class Risks:
         annual, failures = self.annual[state], self.failures[state]
         if years == 1 or not self._intensity.moves[state]:
             return annual | {"years": years}
+        name, partners = self._job.problem.limit_states[state], self._intensity.partners
+        if partners and partners.fix_the_intensity:
+            text = _FIXED.format(self._intensity.name, ", ".join(partners.names))
+            self.notices.append((name, text))
+            return None
         if not (annual["pf"] and failures.weights.any()):
             low, high = annual["ci95"]  # Bounds are all that is known.
             return annual | {"years": years, "ci95": [low, _any_of(high, years)]}
-        name = self._job.problem.limit_states[state]
-        for key, sign in () if self._intensity.partners else _EXTREMES.items():
+        for key, sign in () if partners else _EXTREMES.items():
             missed = self._safe_in_extreme_year(state, years, sign)
             if missed < _PLAINLY_NOT_EXTREME and (outcome := self._extreme(key, years)):
                 risk = _risk(years, outcome.limit_states[name])
