@@ -54,12 +54,17 @@ def test_weighted_trials_answer_from_the_sample_of_the_limit_state_that_is_named
         ("g_b <= 0", None, above(3.5), "b"),
         ("u > 4.2", "g_a <= 0", above(4.2) / above(4), "a"),
         ("u > 1", "failed_b", above(1), "b"),
+        ("min(failed_b, u > 0)", None, above(3.5) / 2, "b"),
     ]:
         answer = run.query(event, given)
         assert answer.sample_of == sample and not answer.warnings
         assert holds(answer, truth) and answer.ci95[1] < 3 * answer.ci95[0]
     answer = run.query("v > 3.7")
     assert holds(answer, above(3.7)) and "drawn for the limit state b" in answer.warnings[0]
+    for either in ("max(failed_a, failed_b)", "max(failed_a, v < -6)", "min(g_a, g_b) <= 0"):
+        assert "drawn for the limit state a" in run.query(either).warnings[0]
+    share = above(3.5) / (above(3.5) + above(4))
+    assert holds(run.query("failed_b", "max(failed_a, failed_b)"), share)
     unseen = run.query("u < -30")
     assert holds(unseen, above(30)) and "too few" in unseen.warnings[1]
 

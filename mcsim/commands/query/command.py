@@ -22,8 +22,8 @@ class _Tally:
         named = f"g_{sample.limit_state}"
         self.margin = next((n for n in (named, f"{named}_") if n in margins), None)
         self.hits = self.misses = self.undefined = self.undefined_given = Weights(0, 0.0, 0.0)
-        self.stored = self.failures = self.safe_hits = self.hits
-        self.heaviest_met = self.heaviest_hit = 0.0
+        self.stored = self.failures = self.safe_hits = self.safe_met = self.hits
+        self.heaviest = self.heaviest_met = self.heaviest_hit = 0.0
 
     def add(self, batch: Batch, weights: Floats | None, event: Floats, given: Floats) -> None:
         own: Any = np.ones(len(event), dtype=bool) if weights is None else weights > 0
@@ -50,6 +50,8 @@ class _Tally:
             safe, inside = batch[self.margin] > 0, met & (event != 0)
             self.failures = self.failures.plus(weigh(~safe))
             self.safe_hits = self.safe_hits.plus(weigh(inside & safe))
+            self.safe_met = self.safe_met.plus(weigh(met & safe))
+            self.heaviest = max(self.heaviest, heaviest(own))
             self.heaviest_hit = max(self.heaviest_hit, heaviest(inside))
 
     @property
@@ -70,6 +72,16 @@ class _Tally:
     def is_aimed(self) -> bool:
         """Whether the event was seen only among the failures for which the sample was drawn."""
         return bool(self.margin and self.hits.trials and not self.safe_hits.trials)
+
+    @property
+    def unseen_weight(self) -> float:
+        """How heavy a trial that was not drawn could be.
+
+        A sample that is steered to failure leaves other regions to a few heavy trials.
+        """
+        if self.is_aimed:
+            return self.heaviest_hit
+        return self.heaviest if self.safe_met.trials else self.heaviest_met
 
     def correlation(self) -> float:
         """How many of a Markov chain's trials are worth one, by the run's own cov of pf."""
@@ -105,16 +117,17 @@ def run_query(
     named = [name for condition in reversed(conditions) for name in condition.reads]
     tally = _best(tallies, named)
     inside, met = tally.inside, tally.met
+    correlation = tally.correlation() if run.method == "subset" else 1.0
     answer = Query(
         event=event,
         given=given,
         probability=inside.total / met.total if met.total else None,
-        ci95=_interval(tally, tally.correlation() if run.method == "subset" else 1.0),
+        ci95=_interval(tally, correlation),
         trials=int(met.trials),
         hits=int(inside.trials),
         sample_of=tally.sample.limit_state,
     )
-    answer.warnings = [*run.warnings, *_warnings(run, tally, named, given is not None)]
+    answer.warnings = [*run.warnings, *_warnings(run, tally, conditions, correlation)]
     return answer
 
 
@@ -129,20 +142,22 @@ def _best(tallies: list[_Tally], named: Sequence[str]) -> _Tally:
 
 def _interval(tally: _Tally, correlation: float) -> tuple[float, float]:
     """It covers both what is so if the undefined trials are in the event, and if they are not."""
-    # A sample that is steered to failure leaves other regions to a few heavy trials.
-    heaviest = tally.heaviest_hit if tally.is_aimed else tally.heaviest_met
 
     def bounds(*sides: Weights) -> tuple[float, float]:
         inside, outside = (Weights(*(sums / correlation for sums in each)) for each in sides)
-        return weighted_share(inside, outside, heaviest).ci95 or (0.0, 1.0)
+        return weighted_share(inside, outside, tally.unseen_weight).ci95 or (0.0, 1.0)
 
     low, _ = bounds(tally.hits, tally.misses.plus(tally.undefined))
     return low, bounds(tally.inside, tally.misses)[1]
 
 
-def _warnings(run: StoredRun, tally: _Tally, named: Sequence[str], has_given: bool) -> list[str]:
+def _warnings(
+    run: StoredRun, tally: _Tally, conditions: Sequence[Condition], correlation: float
+) -> list[str]:
     warnings = []
-    if tally.margin and tally.margin not in named:
+    # To name the limit state is not enough: "either of two fails" lies mostly outside its sample.
+    is_confined = any(tally.margin in each.bounded for each in conditions)
+    if tally.margin and (tally.safe_hits.trials or not is_confined):
         warnings.append(
             f"The stored trials were drawn for the limit state {tally.sample.limit_state}, and not "
             "for this question. They are weighted, but may have missed a part of the event that "
@@ -156,18 +171,18 @@ def _warnings(run: StoredRun, tally: _Tally, named: Sequence[str], has_given: bo
         )
     if count := tally.undefined_given.trials:
         warnings.append(f"--given {why} {count:,} trials, which are left out.")
-    if tally.rarer.effective_size < FEW_FAILURES:
-        warnings.append(f"{_too_few(run, tally, has_given)} {_remedy(run)}")
+    if (size := tally.rarer.effective_size / correlation) < FEW_FAILURES:
+        warnings.append(f"{_too_few(run, tally, size, len(conditions) > 1)} {_remedy(run)}")
     return warnings
 
 
-def _too_few(run: StoredRun, tally: _Tally, has_given: bool) -> str:
+def _too_few(run: StoredRun, tally: _Tally, size: float, has_given: bool) -> str:
     stored, rarer = tally.stored.trials, tally.rarer
     if not tally.met.trials:
         lack = "meets --given" if has_given else "has any weight"
         return f"The stored trials are too few: none of the {stored:,} {lack}."
     side = "out of" if rarer is tally.misses else "in"
-    worth = f" (worth {rarer.effective_size:.1f} by their weights)" if run.weighted else ""
+    worth = f" (worth {size:.1f} plain trials)" if run.weighted else ""
     return (
         f"The stored trials are too few: {rarer.trials:,} of {tally.met.trials:,} are {side} the "
         f"event{worth if rarer.trials else ''}. Trust the interval, not the probability."

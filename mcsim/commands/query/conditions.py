@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.commands.query.stored_run import Batch, StoredRun
 from mcsim.errors import InputError, error_key, suggest
-from mcsim.expressions.parser import Step, names_in, parse
+from mcsim.expressions.parser import Step, arity, names_in, parse
 from mcsim.expressions.plain import value_of
 from mcsim.store.flags import FAILED
 from mcsim_kernels.opcodes import Op
@@ -63,6 +63,17 @@ def _margin_columns(run: StoredRun) -> list[str]:
     return run.columns[last + 1 :]
 
 
+def _terms(steps: list[Step]) -> list[list[Step]]:
+    """The parts of a condition that must all hold."""
+    if steps[-1] is not Op.MINIMUM and steps[-1] is not Op.MULTIPLY:
+        return [steps]
+    start, wanted = len(steps) - 1, 1
+    while wanted:  # Back to the start of the second operand.
+        start -= 1
+        wanted += (arity(step) if isinstance(step := steps[start], Op) else 0) - 1
+    return [*_terms(steps[:start]), *_terms(steps[start:-1])]
+
+
 class Condition:
     """An expression that is 1 or 0 in each trial, or NaN where it is undefined."""
 
@@ -75,6 +86,8 @@ class Condition:
             self.reads = names_in(self._steps)
             if not self.reads:
                 raise InputError('names nothing that is stored. Write, say, "sway > 0.02".')
+        # The columns that have a part of the condition to themselves, and so can rule it out.
+        self.bounded = {own[0] for each in _terms(self._steps) if len(own := names_in(each)) == 1}
         self._reads_equilibrium = not names.lost_in_collapse.isdisjoint(self.reads)
         self.columns = self.reads + names_in(
             names.collapse_margin if self._reads_equilibrium else ()
