@@ -139,11 +139,11 @@ def _find(program: str, study_folder: Path) -> str:
     """A bare name is looked up on the PATH; any other path starts from the study's folder."""
     is_bare = len(in_folder(program).parts) == 1 and not program.startswith(".")
     # A whole path, since "./solver" in the current folder would lose its dot and be a bare name.
-    path = study_folder.absolute() / os.path.expanduser(program)
+    path = study_folder.absolute() / Path(program).expanduser()
     if found := shutil.which(program if is_bare else path):
         return str(Path(found).absolute())
     hint = "Give its whole path, or list it under copies."
-    if os.path.isfile(path):
+    if path.is_file():
         hint = f'Write "./{program}" for that file.' if is_bare else "Give it permission to run."
     elif " " in program.strip():
         hint = 'No shell splits it: give each argument apart, as in ["solver", "in.dat"].'
