@@ -49,6 +49,41 @@ def test_a_seam_with_almost_no_friction_still_governs():
     assert found["solved"] == 0
 
 
+def bowl(thickness, as_zone=False):
+    """Rock with a seam along a parabola, and the FS of a slip along the middle of the seam."""
+    x = np.linspace(-30, 70, 100)
+    top = np.column_stack([x, 0.008 * (x - 4) ** 2 - 2])
+    ground = [[-30.0, 0.0], [0.0, 0.0], [30.0, 20.0], [80.0, 20.0]]
+    data = slope(ground, -15.0, soil(21.0, 45.0, 33.0), method="spencer", search=ANY_SHAPE)
+    model, bottom = data["model"], top - (0, thickness)
+    model["soils"]["seam"] = soil(19.0, 0.0, 11.0)
+    layers = [{"soil": "seam", "top": top.tolist()}, {"soil": "soil", "top": bottom.tolist()}]
+    model["section"]["layers"] += layers
+    middle = (top + bottom) / 2
+    buried = middle[middle[:, 1] < np.interp(x, *np.transpose(ground))]
+    ends = np.interp(0, *middle[x < 4][::-1, ::-1].T), np.interp(20, *middle[x > 4, ::-1].T)
+    along = slopes.of_line(model, {}, [(ends[0], 0), *buried, (ends[1], 20)])[0]
+    if as_zone:
+        del model["section"]["layers"][1:]
+        model["section"]["zones"] = [{"soil": "seam", "polygon": np.r_[top, bottom[::-1]].tolist()}]
+    return mcsim.Study(data), along
+
+
+@pytest.mark.parametrize("as_zone", [False, True])
+def test_a_thin_curved_seam_is_followed(as_zone):
+    study, along = bowl(0.05, as_zone)
+    found = mcsim.evaluate(study)
+    assert found.responses["fs"] == pytest.approx(along, rel=0.01)
+    assert not found.warnings
+
+
+def test_a_seam_too_thin_to_follow_gets_a_warning():
+    study, along = bowl(0.004)
+    for result in (mcsim.evaluate(study), mcsim.run(study, trials=10, method="monte-carlo")):
+        (warning,) = (text for text in result.warnings if "model.surface" in text)
+        assert f"has {along:.2f}" in warning
+
+
 @pytest.mark.parametrize("number", [4, 10, 22])
 def test_it_is_never_above_the_circular_search(number):
     circular = at_means(fixed(generated(number)))["fs"]

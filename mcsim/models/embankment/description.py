@@ -35,9 +35,8 @@ def describe(spec: "Spec") -> Description:
     slips = f"on a given {shape}" if spec.is_given else f"on a {shape} that is found in each trial"
     required = f"{spec.required_fs:g}"
     given: tuple[str, ...] = (
-        ("min_depth", "entry", "exit", "effort", "shape") if spec.is_given else ()
+        ("min_depth", "entry", "exit", "effort", "shape", "check_shape") if spec.is_given else ()
     )
-    given += ("check_shape",) if spec.is_given or not spec.is_circular else ()
     return Description(
         summary=f"Limit equilibrium of a slope in plane strain, by {_METHODS[spec.method]}, "
         f"{slips}.",

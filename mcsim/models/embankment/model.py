@@ -28,6 +28,8 @@ from mcsim_kernels.embankment.pool import SEARCH
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from mcsim.models.embankment.search.seam_check import SeamCheck
+
 _AUDIT_EFFORT = 3  # On top of the study's own.
 _STAND_IN_TRIALS = 2_000  # From which a point near failure is taken if a command has none.
 _MOST_NAMED = 6
@@ -86,8 +88,8 @@ class EmbankmentModel(Model):
         names = dict.fromkeys(value for value in setting.values if isinstance(value, str))
         self._scores = scores = Scores(list(names), context)
         structure = repr(spec.model_dump(exclude={"responses", "limit_states"}))
-        self.reviews = spec.is_circular and search.check_shape
-        self._shape_check = ShapeCheck(setting, self.searcher, search.min_depth, structure)
+        self._shape_check = self._check_of_shape(structure)
+        self.reviews = search.check_shape and self._shape_check.is_needed
         at_means, library, shells, self.screen = self._learn(structure, context.monitor)
         self.library = padded(library)
         # The first shell gets copies of its arcs, simplified for the trials that it holds.
@@ -110,6 +112,14 @@ class EmbankmentModel(Model):
         self.warnings += warnings.bounds_met(
             spec, self._geometry, at_means[FS], entry[0], exit_[0], depth[0]
         )
+
+    def _check_of_shape(self, structure: str) -> "ShapeCheck | SeamCheck":
+        """What looks for a weaker slip of a shape that the study's search leaves out."""
+        if self._spec.is_circular:
+            return ShapeCheck(self.setting, self.searcher, self._spec.search.min_depth, structure)
+        from mcsim.models.embankment.search.seam_check import SeamCheck
+
+        return SeamCheck(self.setting, self.searcher.bounds, self.evaluate)
 
     def _with_lines(self, arcs: Searcher, effort: int) -> Searches:
         """The search for the study's shape of slip."""

@@ -58,6 +58,7 @@ _RATING = Effort(0, 1, 0.0)
 _BEST_ARCS = 6
 _FIRST_OF_A_KIND = 2  # So many of each kind of seed start, however good the others are.
 _MOST_RANKED = 2_000
+_PILOTS_ARCS = 12_000
 
 
 class LineSearcher:
@@ -86,7 +87,7 @@ class LineSearcher:
         lines, ended = self.improved(table, column, lines, _RATING), []
         for index, stage in enumerate(_FROM_SCRATCH):
             starts = self._starts(lines, kinds, stage, _FIRST_OF_A_KIND * (index == 0))
-            lines = np.array([refined(lines[k], stage.points, self._boundaries) for k in starts])
+            lines = np.array([self._refined(lines[k], stage) for k in starts])
             kinds = kinds[starts]
             if stage is _FROM_SCRATCH[-2]:  # A coarse polygon may be too unlike the best arc.
                 lines = np.vstack([lines, polygons(arcs[:, :1], stage.points)])
@@ -98,6 +99,11 @@ class LineSearcher:
             ended.append(lines)
         every = np.vstack(ended[:0:-1])
         return every[every[:, FS].argmin()], every.T
+
+    def _refined(self, line: Floats, stage: Stage) -> Floats:
+        # A line along a curved seam has spent its points there, and needs more for its ends.
+        count = max(stage.points, int(line[POINTS]) + (stage.points - 1) // 5)
+        return refined(line, min(count, MOST_POINTS), self._boundaries)
 
     def from_known(self, table: Floats, column: int, lines: Floats) -> tuple[Floats, float]:
         """The best line after descents from the best of these, and the least FS before them."""
@@ -169,6 +175,10 @@ class SlipSearcher:
 
     def __init__(self, arcs: Searcher, lines: LineSearcher) -> None:
         self._arcs, self._lines = arcs, lines
+
+    def for_pilots(self) -> "SlipSearcher":
+        """Lines have seeds of their own, so many pilots can do with fewer arcs each."""
+        return SlipSearcher(self._arcs.with_seeds(_PILOTS_ARCS), self._lines)
 
     def from_scratch(self, table: Floats, columns: Sequence[int]) -> list[Found]:
         found = []

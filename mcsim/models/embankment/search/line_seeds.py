@@ -5,12 +5,13 @@ Here a table of lines has a row for each, as the kernel that improves them takes
 
 import heapq
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.arrays import Floats, Integers
-from mcsim.models.embankment.search.seeds import seed_ends, segments
+from mcsim.models.embankment.search.seeds import seed_ends, segments, some
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.shapes import distances_along, edges_of, height
 from mcsim.models.embankment.slip.circle import outline
@@ -24,6 +25,7 @@ _MOST_SEEDS = 15_000
 _MOST_ZONE_EDGES, _MOST_SHEETS = 16, 3
 _TOE_ANGLES, _HEAD_ANGLES = (8.0, 42.0), (35.0, 70.0)  # degrees
 _LEAST_SPLIT = 0.01  # m of x
+_MOST_DRAPED, _MOST_BENDS = 300, 25  # Seeds that follow one bent boundary, and its bends in each.
 
 
 class LineSeeds(NamedTuple):
@@ -31,18 +33,24 @@ class LineSeeds(NamedTuple):
     kinds: Integers  # Seeds along one boundary are of one kind.
 
 
-def limits_of(bounds: Bounds, geometry: Geometry) -> Limits:
+def _lower_hull(points: Floats) -> Floats:
+    """The highest line that bends only upward and has no point under it. x must increase."""
     hull: list[Floats] = []
-    for point in geometry.base:
+    for point in points:
         while (
             len(hull) > 1 and height(np.array([hull[-2], point]), hull[-1][0]) < hull[-1][1] - 1e-9
         ):
             hull.pop()
         hull.append(point)
+    return np.array(hull)
+
+
+def limits_of(bounds: Bounds, geometry: Geometry) -> Limits:
+    hull = _lower_hull(geometry.base)
     return Limits(
         bounds._replace(crack=None),
         uncracked=geometry.crack - SHORT_OF_CRACK if geometry.crack else math.inf,
-        floor=segments(edges_of(np.array(hull))),
+        floor=segments(edges_of(hull)),
         has_hump=len(hull) < len(geometry.base),
     )
 
@@ -57,11 +65,52 @@ def floors_of(geometry: Geometry) -> list[Floats]:
     ]
     levels = sorted({sheet.y for sheet in geometry.sheets})[:_MOST_SHEETS]
     sheets = [np.array([(0.0, y)]) for y in levels]
-    return [geometry.base, *(top for _, top in geometry.layers), *zones, *sheets]
+    curved = [line for _, polygon in geometry.zones if len(line := _underside(polygon)) > 3]
+    return [geometry.base, *(top for _, top in geometry.layers), *zones, *sheets, *curved]
+
+
+def _underside(polygon: Floats) -> Floats:
+    """A polygon's lowest point at the x of each of its corners."""
+    x = np.unique(polygon[:, 0])
+    y = np.full(len(x), np.inf)
+    for edge in edges_of(np.vstack([polygon, polygon[:1]])).reshape(-1, 2, 2):
+        if np.ptp(edge[:, 0]):
+            own = np.interp(x, *edge[np.argsort(edge[:, 0])].T, left=np.inf, right=np.inf)
+            y = np.minimum(y, own)
+    return np.column_stack([x, y])
+
+
+def bends_of(floor: Floats) -> Floats:
+    """The points at which a boundary bends."""
+    return corners_of(floor)[1:-1] if len(floor) > 2 else floor[:0]
+
+
+def draped(blocks: Floats, bends: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Some blocks that pass bends of their boundary, and the points of each with those added."""
+    spans = np.sort(blocks[:, [FIRST_X + 2, FIRST_X + 4]], axis=1) + _LEAST_SPLIT * np.array([1, -1])
+    first, end = np.searchsorted(bends[:, 0], spans.T)
+    for index in some(np.flatnonzero(first < end), _MOST_DRAPED):
+        points = points_of(blocks[index])
+        passed = bends[first[index] : end[index]][:: 1 if points[-1, 0] > points[0, 0] else -1]
+        yield blocks[index], np.vstack([points[:2], passed, points[2:]])
 
 
 def seed_lines(bounds: Bounds, geometry: Geometry, effort: int) -> LineSeeds:
-    """Planes, wedges, and blocks of three pieces whose middle one lies along a boundary."""
+    """Planes, wedges, blocks, and blocks that follow the bends of their boundary."""
+    tables = straight_seeds(bounds, geometry, effort)
+    # A straight piece leaves a thin curved seam at once, so no descent from it would find one.
+    for floor, blocks in zip(floors_of(geometry), tables[2:], strict=True):
+        lines = []
+        for block, points in draped(blocks, bends_of(floor)):
+            kept = np.vstack([points[:2], some(points[2:-2].T, _MOST_BENDS).T, points[-2:]])
+            lines.append(_table(block[[EXIT, ENTRY, CRACK], None], kept.reshape(-1, 1)))
+        if lines:
+            tables.append(np.vstack(lines))
+    return LineSeeds(np.vstack(tables), np.repeat(np.arange(len(tables)), list(map(len, tables))))
+
+
+def straight_seeds(bounds: Bounds, geometry: Geometry, effort: int) -> list[Floats]:
+    """Planes, wedges, and for each floor, blocks of three pieces whose middle one ends on it."""
     random, floors = np.random.default_rng(effort), floors_of(geometry)
     ends, ground = seed_ends(bounds, geometry, effort), geometry.ground
     distances = distances_along(ground)
@@ -89,7 +138,7 @@ def seed_lines(bounds: Bounds, geometry: Geometry, effort: int) -> LineSeeds:
             inner, kept = _blocks(floors[kind], foot, head, random)
         points = np.vstack([foot, inner, head])
         tables.append(_table(ends[:, own], points)[kept])
-    return LineSeeds(np.vstack(tables), np.repeat(np.arange(len(tables)), list(map(len, tables))))
+    return tables
 
 
 def _blocks(

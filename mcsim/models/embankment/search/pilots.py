@@ -48,7 +48,7 @@ class Plan(NamedTuple):
     most_rounds: int
     covering: int  # Pilots that pick a pool of sliced slips.
     screening: int
-    persists: bool = True  # Whether a shell gets all its rounds although the last did not settle.
+    persists: bool = True  # Whether to go on with a shell that has little hope of a pool.
 
 
 FOR_ARCS = Plan(ACCURACY, 1.0, 6, 150, 40, 3_000, 6_000)
@@ -119,10 +119,11 @@ class Learner:
         plan: Plan = FOR_ARCS,
     ) -> None:
         self._plan = plan
-        self._setting, self._searcher, self._scores = setting, searcher, scores
+        self._setting, self._scores = setting, scores
         self._required, self._effort = required_fs, effort
         self._random = np.random.default_rng(0)  # Never the run's seed: fs must not depend on it.
         self._first = searcher.from_scratch(scores.table_at_means(), [0])[0]
+        self._searcher = searcher.for_pilots()
         self._library = Library(self._first)
         self._nearest_failure = math.inf  # The least radius at which a pilot failed.
 
@@ -141,8 +142,9 @@ class Learner:
         settled: list[bool] = []
         for inner, outer, floor in ranges:
             remote = inner > max(self._nearest_failure + _SAMPLED_PAST_FAILURE, first)
-            hopeless = not (self._plan.persists or all(settled))
-            rounds = _REMOTE_ROUNDS if remote or hopeless else self._plan.most_rounds
+            rounds = _REMOTE_ROUNDS if remote else self._plan.most_rounds
+            if not (self._plan.persists or all(settled)):
+                rounds = 1  # Only to find what else can be critical there.
             settled.append(self._explore(inner, outer, floor, rounds * self._effort))
             monitor.advance(1)
         scanner, shells = Scanner(self._setting, self._library.arcs), []
@@ -207,6 +209,8 @@ class Learner:
             for last, gain in ((2, _CLOSE), (3, _CLOSE_ENOUGH)):
                 if done + 1 >= last * self._effort and max(worst[-last * self._effort :]) < gain:
                     return True
+            if not plan.persists and worst[-1] >= _CLOSE_ENOUGH and done + 2 >= rounds:
+                break
         return False
 
     def _cover(self, scanner: Scanner, inner: float, outer: float, floor: float) -> Integers:

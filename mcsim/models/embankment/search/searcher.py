@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.models.embankment.search.seeds import bounds_of, seed_arcs
+from mcsim.models.embankment.search.seeds import bounds_of, seed_arcs, some
 from mcsim.models.embankment.section.geometry import Geometry
 from mcsim.models.embankment.section.prepared import work_for_cutting
+from mcsim.models.embankment.slip.arcs import padded
 from mcsim_kernels.embankment.arcs import ARC_ROWS, FS
 from mcsim_kernels.embankment.records import CrossSection, Records
 from mcsim_kernels.embankment.search import AIM_ROWS, STAGE, Seeds, search
@@ -39,6 +40,8 @@ class Searches(Protocol):
 
     def from_known(self, table: Floats, column: int, slips: Floats, count: int, /) -> Found: ...
 
+    def for_pilots(self) -> "Searches": ...
+
 
 class Searcher:
     def __init__(
@@ -63,6 +66,15 @@ class Searcher:
         """The same search by FELLENIUS or BISHOP."""
         other = copy.copy(self)
         other.section, other.seeds = self.section._replace(method=method), self.seeds
+        return other
+
+    def for_pilots(self) -> "Searcher":
+        return self
+
+    def with_seeds(self, most: int) -> "Searcher":
+        """The same search from no more than so many seeds, times its effort."""
+        other = copy.copy(self)
+        other.seeds = padded(some(self.seeds, most * self._effort))
         return other
 
     def from_scratch(self, table: Floats, columns: Sequence[int]) -> list[Found]:

@@ -99,7 +99,7 @@ def _apart(values: Floats, gap: float) -> Floats:
     return values[np.diff(values, prepend=-math.inf) > gap]
 
 
-def _some(values: Any, most: int) -> Any:
+def some(values: Any, most: int) -> Any:
     """At most this many of the last axis, evenly spread."""
     count = values.shape[-1]
     return values[..., np.linspace(0, count - 1, min(count, most)).round().astype(int)]
@@ -111,12 +111,12 @@ def _ends(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     corners = np.append(ground["start"], ground["start"][-1] + ground["length"][-1])
     relief = np.cumsum([0.0, *abs(ground["sin"]) * ground["length"]])
     even = np.linspace(0, 1, round(_EVEN_NODES * density))
-    stations = _some(bounds.stations, round(_MOST_STATIONS * density))
-    nodes = [stations, _some(corners, _MOST_STATIONS), even * corners[-1]]
+    stations = some(bounds.stations, round(_MOST_STATIONS * density))
+    nodes = [stations, some(corners, _MOST_STATIONS), even * corners[-1]]
     nodes.append(np.interp(even * relief[-1], relief + 1e-9 * corners, corners))
     # Level ground may run far; slips end within a few depths of the slopes and loads.
     depth = geometry.ground[:, 1].max() - geometry.base[:, 1].min()
-    turns = _some(corners[1:-1], 8)
+    turns = some(corners[1:-1], 8)
     nodes.append((turns[:, None] + depth * np.array([-1, -0.5, -0.2, 0.2, 0.5, 1])).ravel())
     ranges = bounds.exit_range, bounds.entry_range
     exits, entries = (
@@ -126,7 +126,7 @@ def _ends(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
     pairs = [np.array(np.meshgrid(exits, entries)).reshape(2, -1)]
     smallest = max(bounds.min_depth, depth / 500)
     sizes = np.geomspace(1.5 * smallest, max(depth, 6 * smallest), round(7 * density))
-    centres = _some(bounds.stations, 200 * effort)[:, None]
+    centres = some(bounds.stations, 200 * effort)[:, None]
     for sign, share in itertools.product((1, -1), (0.0, 0.25, 0.5, 0.75, 1.0)):
         first = centres - sign * share * sizes
         small = first.ravel(), (first + sign * sizes).ravel()
@@ -173,4 +173,4 @@ def seed_arcs(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
         if not guide["length"] and np.any(np.hypot(*(tips - (guide["x"], guide["y"])).T) < 1e-6):
             guided.append(complete(ends, 0.0, index))
     plain = [complete(ends, shape) for shape in shapes]
-    return padded(np.hstack([*plain, _some(np.hstack(guided), _MOST_GUIDED * effort)]))
+    return padded(np.hstack([*plain, some(np.hstack(guided), _MOST_GUIDED * effort)]))

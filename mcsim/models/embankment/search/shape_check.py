@@ -31,6 +31,8 @@ class Shapes(NamedTuple):
 
 
 class ShapeCheck:
+    is_needed = True
+
     def __init__(self, setting: Setting, searcher: Searcher, min_depth: float, study: str) -> None:
         """`study` is all that the searches depend on, as text."""
         self._setting, self._searcher = setting, searcher

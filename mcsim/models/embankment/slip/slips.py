@@ -13,7 +13,7 @@ from mcsim.models.embankment.section.prepared import work_for_lines
 from mcsim.models.embankment.section.shapes import height
 from mcsim.models.embankment.slip import arcs, circle
 from mcsim.models.embankment.slip.arcs import Pieces
-from mcsim.models.embankment.slip.surface import follows_base, given_polylines, lifted
+from mcsim.models.embankment.slip.surface import Polyline, follows_base, given_polylines, lifted
 from mcsim_kernels.embankment.arcs import CENTRE_X, CRACK, ENTRY_X, EXIT_X, RADIUS
 from mcsim_kernels.embankment.records import END, OWNER, CrossSection
 from mcsim_kernels.simd.lanes import WIDTH
@@ -28,7 +28,11 @@ def given_slips(geometry: Geometry, composite: bool) -> Floats:
     """The table of the slips of the study's own circle or surface."""
     if geometry.circle and not (composite and follows_base(geometry)):
         return arcs.given_arcs(geometry)
-    lines = given_polylines(geometry)
+    return table_of(given_polylines(geometry))
+
+
+def table_of(lines: Sequence[Polyline]) -> Floats:
+    """The table of these lines, which may have any shape and any number of points."""
     table = np.zeros((FIRST_X + 2 * max(len(line.points) for line in lines), len(lines)))
     for slip, (points, crack) in zip(table.T, lines, strict=True):
         slip[[EXIT_X, ENTRY_X, CRACK, POINTS]] = *points[[0, -1], 0], crack, len(points)
