@@ -13,6 +13,7 @@ _SPEED = (
     "distributions",
     "pile_bridge",
     "embankment",
+    "slopes",
     "micropile",
     "caisson",
     "shaft",

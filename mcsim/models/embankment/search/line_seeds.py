@@ -87,8 +87,8 @@ def bends_of(floor: Floats) -> Floats:
 
 def draped(blocks: Floats, bends: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Some blocks that pass bends of their boundary, and the points of each with those added."""
-    spans = np.sort(blocks[:, [FIRST_X + 2, FIRST_X + 4]], axis=1) + _LEAST_SPLIT * np.array([1, -1])
-    first, end = np.searchsorted(bends[:, 0], spans.T)
+    left, right = np.sort(blocks[:, [FIRST_X + 2, FIRST_X + 4]], axis=1).T
+    first, end = np.searchsorted(bends[:, 0], [left + _LEAST_SPLIT, right - _LEAST_SPLIT])
     for index in some(np.flatnonzero(first < end), _MOST_DRAPED):
         points = points_of(blocks[index])
         passed = bends[first[index] : end[index]][:: 1 if points[-1, 0] > points[0, 0] else -1]
