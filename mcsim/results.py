@@ -68,7 +68,7 @@ class Serialisable:
     """A dataclass whose fields are the keys of its JSON."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The same content as plain dictionaries and lists, as `--json` prints it."""
         return json_ready(vars(self))
 
 
@@ -106,12 +106,12 @@ class Estimate:
     Attributes:
         pf: The failure probability.
         beta: The reliability index, for which pf = Phi(-beta).
-        ci95: The 95% confidence interval of pf.
+        ci95: The 95% confidence interval of pf, as its lower and upper ends.
         cov: The coefficient of variation of the estimate of pf.
         failures: The number of trials that failed.
         design_point: The variables' values at the most likely failure point.
-        alpha: Each variable's sensitivity factor at that point.
-        details: The further keys of the method's JSON.
+        alpha: Each variable's sensitivity factor at that point. It is positive for a resistance.
+        details: What only some methods give, such as "note". docs/methods.md lists the keys.
         target: If it has one, the target's "beta" and the "verdict" on it: "meets", "misses" or
             "undecided".
         prior: In a study with `[evidence]`, the `Estimate` before it. Else None.
@@ -138,6 +138,7 @@ class Estimate:
         return estimate_from_dict(self.details["prior"]) if "prior" in self.details else None
 
     def to_dict(self) -> dict[str, Any]:
+        """The limit state's object in the JSON, with the keys of `details` beside the others."""
         data = dict(vars(self))
         details, target = data.pop("details"), data.pop("target")
         return json_ready(data | details | ({"target": target} if target else {}))
@@ -180,7 +181,7 @@ class Result(Displayable):
     """The outcome of `run`.
 
     Attributes:
-        method, seed: As run.
+        method, seed: The reliability method that was run, and the seed of its random numbers.
         trials: The number of model evaluations.
         seconds: The time of the analysis, without start-up and compilation.
         limit_states: An `Estimate` for each limit state.
@@ -189,7 +190,8 @@ class Result(Displayable):
             response is then conditional on that evidence.
         fields: For each random field of a slope, its lengths, its number of axes and the share of
             its variance that they keep. None if there is no such field.
-        adjusted: The number of trials that were clipped or flagged, by cause.
+        adjusted: The number of trials in which an input was clipped or the structure collapsed,
+            by cause.
         audit: The model's check of itself, if it has one.
         warnings: Reasons to take care with this result.
         complete: False if the run was stopped early.

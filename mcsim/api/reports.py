@@ -33,7 +33,7 @@ def report(
         out: The HTML file. By default, report.html in the folder.
         figures: A folder in which to save each figure too.
         format: The format of those figures: "png", "svg" or "pdf".
-        limit_states: The limit states to draw in detail. By default, the six likeliest to fail.
+        limit_states: The limit states to draw in detail. By default, up to six.
         progress: Show progress on standard error.
 
     Returns:
@@ -78,7 +78,7 @@ def figures(
 
     Args:
         folder: A result folder's path, or a `StoredResult`.
-        limit_states: The limit states to draw in detail. By default, the six likeliest to fail.
+        limit_states: The limit states to draw in detail. By default, up to six.
 
     Returns:
         Matplotlib figures by name.

@@ -16,7 +16,7 @@ class StoredResult(StoredFolder):
         folder: That path.
         kind: The command that wrote it, such as "run".
         status: "complete", "interrupted" or "running", which is also what a killed run leaves.
-        versions: The versions of mcsim, Python and the libraries that wrote it.
+        versions: The versions of mcsim, Python and the libraries with which it was started.
 
     Raises:
         InputError: It is not a result folder, is damaged, or has a newer format.

@@ -20,6 +20,10 @@ class Study:
         data: The tables and keys of a study file.
         folder: Where to look for the files that `data` names.
 
+    Attributes:
+        title: The study's title, or an empty text.
+        warnings: Warnings about the input, such as a variable that nothing uses.
+
     Raises:
         InputError: Anything in the study is wrong.
 

@@ -25,7 +25,7 @@ def report(
     ] = None,
     limit_state: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Draw this one in detail. Default: the six likeliest."),
+        Option(metavar="NAME", help="Draw this one in detail. Default: up to six."),
     ] = None,
 ) -> None:
     """Write a stored result's report: one HTML file of tables and plots."""

@@ -70,7 +70,7 @@ class StoredFolder:
         return self._dataset("trials")
 
     def failures(self) -> "ds.Dataset":
-        """The stored failing trials, like `trials`."""
+        """The stored failing trials, also as a `pyarrow.dataset.Dataset`."""
         return self._dataset("failures")
 
     def _parts(self, kind: str) -> list[Path]:

@@ -75,6 +75,8 @@ def _fixed(value: float | None) -> str:
 class Calibration(DesignStudy):
     """The result of `calibrate`. `limit_states[NAME]["factors"]` holds the partial factors.
 
+    docs/design.md lists the keys of its dictionaries.
+
     Attributes:
         limit_states: For each one, its target, its factors, and each site's beta at each stage.
         sites: Each site, and the design to build there.

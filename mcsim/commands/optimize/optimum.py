@@ -62,6 +62,8 @@ class TriedDesign(TypedDict):
 class Optimum(DesignStudy):
     """The result of `optimize`. With `for_each`, the design is that of the governing case.
 
+    docs/design.md lists the keys of its dictionaries.
+
     Attributes:
         design: The best value of each varied key, by dotted path; None if there is no optimum.
         objective: That design's mean of the response `minimize`.

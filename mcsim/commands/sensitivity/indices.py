@@ -25,21 +25,15 @@ def _ranked(entries: dict[str, Any], *keys: str) -> list[tuple[str, dict[str, An
     return [(name, entries[name]) for name in reversed(shown)]
 
 
-class SobolIndices(TypedDict):
-    """One variable's first-order and total indices, with their 95% intervals."""
-
-    first: float
-    first_ci95: list[float] | None
-    total: float
-    total_ci95: list[float] | None
-
-
 class ResponseIndices(TypedDict):
-    """One response's indices by variable. If it has none, `note` says why."""
+    """One response's indices by variable. If it has none, `note` says why.
+
+    Each of `indices` has "first" and "total", with their intervals "first_ci95" and "total_ci95".
+    """
 
     mean: float | None
     std: float | None
-    indices: dict[str, Any]  # Of SobolIndices.
+    indices: dict[str, Any]
     note: str | None
 
 
@@ -61,7 +55,7 @@ class FailureShares(TypedDict):
 
 @dataclass(kw_only=True)
 class Sensitivity(DesignStudy):
-    """The result of `sensitivity`.
+    """The result of `sensitivity`. docs/design.md lists the keys of its dictionaries.
 
     Attributes:
         responses: `responses[NAME]["indices"][VARIABLE]` holds the Sobol' indices.
