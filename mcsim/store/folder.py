@@ -29,6 +29,7 @@ from mcsim.store.writer import WORKERS_DRAFT, AtomicWriter, explaining_failure
 from mcsim.study.methods import METHODS
 from mcsim.study.study import FORMAT as STUDY_FORMAT
 from mcsim.study.study import CheckedStudy
+from mcsim.version import __version__
 
 _PIECE = "[0-9a-f]" * 24 + ".npz"
 
@@ -299,6 +300,7 @@ def _load_arrays(path: Path) -> dict[str, Any] | None:
 
 
 def versions() -> dict[str, str]:
-    packages = ("mcsim", "numpy", "numba", "scipy", "joblib", "pyarrow")
-    found = {name: metadata.version(name) for name in packages}
+    """What is running. An editable installation's metadata can hold an earlier mcsim's version."""
+    packages = ("numpy", "numba", "scipy", "joblib", "pyarrow")
+    found = {"mcsim": __version__} | {name: metadata.version(name) for name in packages}
     return found | {"python": platform.python_version(), "platform": platform.platform()}

@@ -87,6 +87,15 @@ def test_finished_counts_stay_the_same(name):
     assert resume(stored).limit_states["margin"].failures == failures
 
 
+def test_a_folder_records_the_version_that_began_it(monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "0.0.1")  # A stale installation.
+    mcsim.run(expression("3 - u"), trials=100, out="new")
+    assert mcsim.open_result("new").versions["mcsim"] == mcsim.__version__
+    stored = copy_of("monte-carlo-interrupted")
+    assert resume(stored).complete
+    assert mcsim.open_result(stored.folder).versions["mcsim"] == "0.1.0" != mcsim.__version__
+
+
 @pytest.mark.parametrize("name", ["monte-carlo", "python", "sobol"])
 def test_an_interrupted_count_ends_as_a_fresh_one(name):
     stored = copy_of(f"{name}-interrupted")
