@@ -55,8 +55,10 @@ def main():
         accuracy,
         assessment,
         evidence,
+        killed_frame,
         pile_bridge_accuracy,
         stages,
+        surrogate,
         systems,
         waiting,
     )
@@ -76,6 +78,10 @@ def main():
     accurate &= pile_bridge_accuracy.main()
     print()
     accurate &= evidence.main()
+    print()
+    accurate &= surrogate.main()
+    print()
+    accurate &= killed_frame.main()
     print()
     return systems.main() and accurate and fast_enough
 
