@@ -88,6 +88,22 @@ def test_bends_kinks_and_a_jump_are_not_noise(g):
         assert found.beta == pytest.approx(solve(expression(g), method).beta, abs=1e-6)
 
 
+@pytest.mark.parametrize("seconds", [None, 60])
+@pytest.mark.parametrize(
+    "ripple",
+    [lambda y: 0.01 * (40 * y % 1 - 0.5), lambda y: 0.003 * np.sin(200 * y)],
+    ids=["teeth, with the means on an edge", "waves"],
+)
+def test_fosm_does_not_take_the_slope_of_a_ripple(ripple, seconds):
+    def function(u, v):
+        y = 2 * np.exp(0.3 * u + 0.4 * v)
+        return 5 - y - ripple(y)
+
+    assert solve(study_of(function, seconds_per_trial=seconds), "fosm").beta == pytest.approx(
+        3, rel=0.025
+    )
+
+
 def test_noise_that_begins_near_failure_is_found_there():
     def function(u, v):
         return 3 - 0.6 * np.where(u > 1, np.round(u, 2), u) - 0.8 * v

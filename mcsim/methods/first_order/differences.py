@@ -3,12 +3,15 @@
 import functools
 
 import numpy as np
+from numpy.linalg import norm
 
 from mcsim.arrays import Floats
 from mcsim.methods.calls import call_ahead
 from mcsim.methods.first_order import noise
 from mcsim.methods.job import Job
 from mcsim.methods.margin import Margin
+
+_SLOPES_DIFFER = 0.01
 
 
 class Differences:
@@ -18,11 +21,11 @@ class Differences:
         self._job, problem = job, job.problem
         self.centre = problem.at_physical(problem.means()[:, None])
         self.evaluations = 1
+        self._over = functools.cache(self._slopes_over)
         self._levels = [noise.SMOOTH] * len(self.centre)
         if problem.model.may_be_noisy and problem.axes:
             self._measure_noise()
         self.noise = [each.std for each in self._levels]
-        self._over = functools.cache(self._slopes_over)
 
     def _measure_noise(self) -> None:
         """Around the medians, since a line in normal space cannot leave a variable's range."""
@@ -37,6 +40,21 @@ class Differences:
             outputs, np.zeros(margin.size), sorted(problem.axes), problem.model.is_slow
         )
         self.evaluations += margin.evaluations
+        for row, level in enumerate(self._levels):
+            if level.scatter and not problem.model.difference_step and self._is_rippled(row):
+                self._levels[row] = level._replace(std=level.scatter)
+
+    def _is_rippled(self, row: int) -> bool:
+        """Whether two long steps agree on a slope that the short step does not give.
+
+        So it is where a new mesh makes small teeth in the output. With a bend, a kink or a single
+        jump, the slope changes at least as much from one long step to the other.
+        """
+        fine, usual = (self._over(step)[row] for step in (noise.FINE_STEP, noise.USUAL_STEP))
+        gap = norm(fine - usual)
+        if not gap > _SLOPES_DIFFER * norm(usual):
+            return False
+        return bool(norm(self._over(3 * noise.USUAL_STEP)[row] - usual) < gap / 2)
 
     def slopes(self) -> tuple[Floats, list[float]]:
         """The (trial rows, random variables) slopes, and each row's step."""
@@ -53,7 +71,7 @@ class Differences:
         level, given = self._levels[row], self._job.problem.model.difference_step
         if given or not level.std:
             return given or noise.FINE_STEP
-        return level.step(float(np.linalg.norm(self._over(noise.USUAL_STEP)[row])))
+        return level.step(float(norm(self._over(noise.USUAL_STEP)[row])))
 
     def _slopes_over(self, step: float) -> Floats:
         problem, size = self._job.problem, len(self._job.problem.joint.random)

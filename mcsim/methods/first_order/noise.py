@@ -21,12 +21,14 @@ _HALF_LENGTHS = (0.3, 1.5)  # Of the line. The longer one shows stairs that are 
 _POINTS, _SLOW_POINTS = (17, 9), (9, 3)  # On the line; and those that also get a very short step.
 _DEGREE = 4
 _HARMLESS = 1e-8  # Of the slope. Even over a fine step, such noise spoils no digit that is shown.
+_SUSPECT = 1e-5  # Of the slope. A gently bent output keeps closer than this to its curve.
 NOTICEABLE_IN_BETA = 0.01  # A standard deviation of beta that gets a warning.
 
 
 class Noise(NamedTuple):
     std: float  # In the units of the output. 0 for a smooth one.
     slope: float  # The output's change for a standard deviation along the line.
+    scatter: float = 0.0  # About the curve, of an output that passed for smooth and may not be.
 
     def step(self, slope: float) -> float:
         """The step for central differences, given the length of a rough gradient."""
@@ -68,17 +70,19 @@ def measure(
     probed = np.linspace(0, count - 1, probes).astype(int)
     found: dict[int, Noise | None] = {}
     for half_length in _HALF_LENGTHS:
-        t = half_length * places
+        t, is_last = half_length * places, half_length == _HALF_LENGTHS[-1]
         values = function(centre[:, None] + np.outer(direction, [*t, *(t[probed] + FINE_STEP)]))
         for row, own in enumerate(values):
             fine = (own[count:] - own[probed]) / FINE_STEP
-            found[row] = found.get(row) or _along_line(t, own[:count], t[probed], fine)
+            found[row] = found.get(row) or _along_line(t, own[:count], t[probed], fine, is_last)
         if all(found.values()):
             break
     return [each or SMOOTH for each in found.values()]
 
 
-def _along_line(t: Floats, values: Floats, probed: Floats, fine: Floats) -> Noise | None:
+def _along_line(
+    t: Floats, values: Floats, probed: Floats, fine: Floats, is_last: bool
+) -> Noise | None:
     """`fine` holds the slopes over very short steps at `probed`. None if the line is too short."""
     t, values = t[np.isfinite(values)], values[np.isfinite(values)]
     probed, fine = probed[np.isfinite(fine)], fine[np.isfinite(fine)]
@@ -99,4 +103,6 @@ def _along_line(t: Floats, values: Floats, probed: Floats, fine: Floats) -> Nois
     jumps = np.count_nonzero((secants < fine.min() - room) | (secants > fine.max() + room))
     if is_rough or jumps > 1:
         return Noise(float(std * unit), float(slope * unit))
-    return None if jumps else SMOOTH
+    if jumps and not is_last:
+        return None
+    return Noise(0.0, float(slope * unit), float(std * unit)) if std > _SUSPECT * slope else SMOOTH
