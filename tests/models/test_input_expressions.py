@@ -46,6 +46,15 @@ def test_an_embankment_learns_its_arcs_from_expressions_that_share_a_variable():
         assert fs == pytest.approx(fixed.responses["fs"], rel=2e-3)
 
 
+@pytest.mark.slow
+def test_an_embankment_s_screened_arcs_read_expressions_in_every_trial():
+    study = mcsim.load_study("embankment-layered")
+    plain, written = problem_of(study), problem_of(halved(study))
+    assert written.model.screen.weights.size
+    fs = plain.layout.response("fs")
+    np.testing.assert_allclose(written.trials(1, 0, 3000)[fs], plain.trials(1, 0, 3000)[fs], 5e-3)
+
+
 def loaded(text, **variables):
     values = {f"variables.{name}": each for name, each in variables.items()}
     return mcsim.load_study("micropile-single", values | {"model.horizontal_load": text})

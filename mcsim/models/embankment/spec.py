@@ -8,7 +8,15 @@ from pydantic import Field
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.inputs.files import InputFiles
-from mcsim.inputs.schema import About, NonNegativeInput, Positive, Usual, check_known, walk
+from mcsim.inputs.schema import (
+    About,
+    NonNegativeInput,
+    Positive,
+    Usual,
+    VariableName,
+    check_known,
+    walk,
+)
 from mcsim.models.base import Context, Model, ModelSpec
 from mcsim.models.description import Description
 from mcsim.models.embankment.description import describe
@@ -168,6 +176,15 @@ class Spec(ModelSpec):
 
     def variables_read(self, variables: list[str]) -> set[str]:
         return super().variables_read(variables) | set(declared.field_variables(self))
+
+    def corrections(self) -> dict[str, str]:
+        inputs = (text for _, text in walk(self, "", plain=False) if isinstance(text, VariableName))
+        if self.is_circular and not self.is_given and not all(map(str.isidentifier, inputs)):
+            return {
+                "embankment-expression-inputs": "An input that is an expression reaches every "
+                "trial of the search for circles."
+            }
+        return {}
 
     def build(self, context: Context) -> Model:
         if self.field_names():

@@ -126,7 +126,8 @@ class Scanner:
         whole_vectors = np.concatenate([columns, columns[-1:].repeat(-count % WIDTH)])
         own = np.empty((len(table), len(whole_vectors)))
         own[:, :WIDTH] = table[:, :WIDTH]  # The constants.
-        own[:first] = table[:first].take(whole_vectors, axis=1)
+        # An input that is an expression has a hidden row, between the results and `number`.
+        own[:number] = table[:number].take(whole_vectors, axis=1)
         if len(shortlists):
             shortlists = shortlists.take(whole_vectors, axis=1)
         self.scan(pool, own, count, shortlists)
