@@ -57,6 +57,17 @@ def test_a_shape_that_no_mixture_fits_is_left_to_the_particles():
     assert any("NOT confirmed" in text for text in result.warnings)
 
 
+def test_only_the_method_that_gave_a_pf_tells_its_causes():
+    values = {"variables.K.cov": 0.5, "model.allowable_displacement": 0.1}
+    study = mcsim.load_study("micropile-single", values | {"evidence.test.holds": "K < 1e9"})
+    counted = mcsim.run(study, method="monte-carlo", trials=5000, jobs=1)
+    result = mcsim.run(study, method="auto", trials=10_000, target_cov=0.01, jobs=1)
+    (name, *_) = (text.split(":")[0] for text in counted.warnings if "of its pf" in text)
+    assert result.limit_states[name].details["method"] != "monte-carlo"
+    told = [text for text in result.warnings if text.startswith(name) and "of its pf" in text]
+    assert told and all("in trials that make up" in text for text in told)
+
+
 def test_a_rare_prior_pf_is_found_too():
     case = known.linear([[1, 0]], [2.0], 0.1, [1, 1], 5.0)
     without = mcsim.run(mcsim.Study(case.study | {"evidence": {}}), method="form")

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.methods.counting.monte_carlo import Counter, imprecise
+from mcsim.methods.counting.notices import cause_warnings
 from mcsim.methods.counting.tally import Tally
 from mcsim.methods.job import STOPS, Job, Outcome
 from mcsim.methods.margin import Margin
 from mcsim.methods.ordering import order_systems
 from mcsim.methods.probability import exact_interval
-from mcsim.methods.rare_events.confirmation import confirmed_estimate
+from mcsim.methods.rare_events.confirmation import COUNTING, confirmed_estimate
 from mcsim.methods.rare_events.counted_failures import counted_failures
 from mcsim.methods.separately import Finding, add_expected_responses, add_finding, recall, remember
 from mcsim.methods.side_by_side import side_by_side
@@ -130,6 +131,8 @@ def gather_rare(
         with closing(side_by_side(margins, find, effort.target < DEFAULT_TARGET_COV)) as fresh:
             for name in names:
                 finding = saved[name] or remember(job, name, next(fresh))
+                if finding.estimate.details.get("method") != COUNTING:
+                    _withdraw_causes(problem, outcome, name)
                 add_finding(problem, outcome, name, finding)
                 if finding.failures is not None:
                     failures[name] = finding.failures
@@ -146,3 +149,9 @@ def gather_rare(
         owners = np.repeat(list(failures), [len(each.trials) for each in failures.values()])
         table = dict(zip(columns, [rows.trials, rows.weights, *rows.values], strict=True))
         outcome.tables["rare_failures"] = table | {"limit state": owners}
+
+
+def _withdraw_causes(problem: Problem, outcome: Outcome, name: str) -> None:
+    """Drop what the count said of the causes of a pf, since its successor says it better."""
+    said = cause_warnings(problem, name, outcome.limit_states[name].details.get("causes", {}))
+    outcome.warnings = [text for text in outcome.warnings if text not in said]
