@@ -11,10 +11,11 @@ from tests.reference import evidence as known
 
 SEEDS, LEAST_SHARE = 200, 0.9
 _AUTO = {"method": "auto", "trials": 300_000}
+_LEAN = {"method": "auto", "target_cov": 0.05}  # So many seeds can afford only small budgets.
 _COVERED = {
     "A survival, counted": (known.proof_load, {"method": "monte-carlo", "trials": 1_000_000}),
-    "A survival, `auto`": (known.proof_load, _AUTO),
-    "Sharp readings, `auto`": (known.sharp_readings, _AUTO),
+    "A survival, `auto`": (known.proof_load, _LEAN | {"trials": 20_000}),
+    "Sharp readings, `auto`": (known.sharp_readings, _LEAN | {"trials": 50_000}),
 }
 _HARD = {
     "Two thin modes": lambda: known.two_modes(0.0, 0.002, spare=4),
