@@ -185,6 +185,17 @@ def test_a_point_is_the_run_with_that_constant():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("levels", "differs"), [([3, 4], False), ([1, 4], True)])
+def test_a_constant_from_which_the_model_prepares_is_warned_of(levels, differs):
+    """In very soft clay, the piles' characteristic depth reaches the sand below."""
+    values = {"evidence": {}, "variables.N": 5.0, "model.layers.0.n_value": "N"}
+    result = mcsim.fragility(
+        mcsim.load_study("pile-load-test", values), "N", levels=levels, trials=100, jobs=1
+    )
+    assert any("worked out from N = 5" in text for text in result.warnings) == differs
+
+
 def test_a_python_function_that_refuses_far_levels():
     def g(R, S):
         if np.any(S > 50):

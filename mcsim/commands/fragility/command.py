@@ -15,7 +15,7 @@ from mcsim.commands.fragility.counting import Counts, LevelCounter
 from mcsim.commands.fragility.curves import Fragility, FragilityCurve, Point, Risk
 from mcsim.commands.fragility.intensity import Intensity, checked_intensity
 from mcsim.commands.fragility.lognormal import fit_lognormal
-from mcsim.commands.fragility.preparation import prepare_for_levels
+from mcsim.commands.fragility.preparation import preparation_warnings, prepare_for_levels
 from mcsim.commands.fragility.risk import Risks
 from mcsim.methods.counting.notices import adjustment_warnings
 from mcsim.methods.forecast import announce
@@ -53,6 +53,7 @@ def run_fragility(
         problem, levels, pilots = prepare_for_levels(
             study, intensity, settings.levels or [], workers, monitor
         )
+    warnings += preparation_warnings(study, problem, intensity, levels)
     job = Job(problem, study.analysis, workers, monitor)
     trials = study.analysis.trials or job.affordable(_SECONDS_OF_A_LEVEL, DEFAULT_TRIALS)
     announce(job, ["auto"] * 2 * intensity.is_random, trials * len(levels))

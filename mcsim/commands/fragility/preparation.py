@@ -14,6 +14,7 @@ from mcsim.methods.job import Job
 from mcsim.monitor import Monitor
 from mcsim.problem import Problem
 from mcsim.study.study import CheckedStudy
+from mcsim.variables.streams import Streams
 from mcsim.workers import Workers
 
 _MOST_PILOTS, _LEAST_PILOTS = 256, 16
@@ -22,6 +23,8 @@ _MOST_PILOTS, _LEAST_PILOTS = 256, 16
 _SCORES = np.array([-1.7, -0.85, 0.0, 0.85, 1.7, 3.5, 5.5, 8.0, 12.0, 18.0])
 _SHARES = np.array([0.0, 0.25, 0.5, 0.75, 1.0, 1.1, 1.3, 2.0, 5.0, 20.0])
 _STILL_COVERED = 0.15  # Of that range, above it.
+_UNPREPARED = ("expression", "python", "command")
+_COMPARED = 32  # Trials.
 
 
 class Prepared(NamedTuple):
@@ -60,6 +63,34 @@ def prepare_for_levels(
         covered = _range_to_cover(intensity, levels, 0.0)
         problem = _prepare(study, intensity, covered, monitor)
     return Prepared(problem, levels, spent + evaluations)
+
+
+def preparation_warnings(
+    study: CheckedStudy, problem: Problem, intensity: Intensity, levels: list[float]
+) -> list[str]:
+    """Whether a study with the constant set to an end level would be another model.
+
+    A random intensity needs no such check: its points must make the annual pf of this model.
+    """
+    if intensity.is_random or problem.model.audited or study.spec.kind in _UNPREPARED:
+        return []
+    x = problem.physical(Streams(0, problem.axes, "preparation").normals(0, _COMPARED))
+    margins = slice(problem.layout.first_limit_state, problem.layout.visible_rows)
+    for level in levels[0], levels[-1]:
+        x[intensity.row] = level
+        try:
+            own = Problem(study.with_values({f"variables.{intensity.name}": level}))
+        except InputError:
+            continue
+        if own.variables == problem.variables and not np.allclose(
+            own.at_physical(x)[margins], problem.at_physical(x)[margins], 1e-3, equal_nan=True
+        ):
+            return [
+                f"The model keeps what it worked out from {intensity.name} = "
+                f"{intensity.marginal.mean:g}, so the pf at {level:g} is not that of a study with "
+                "that value. For such a curve, vary it with `mcsim sweep`."
+            ]
+    return []
 
 
 def _audited_at_medians(study: CheckedStudy, monitor: Monitor) -> Problem | None:
