@@ -26,6 +26,10 @@ def test_every_command_has_help(name):
     assert reply.status == 0 and f" {name} [OPTIONS]" in reply.out
 
 
+def test_the_list_of_commands_cuts_no_summary_short():
+    assert "..." not in command("--help").out.partition("Commands:")[2]
+
+
 @pytest.mark.parametrize("name", ["evaluate", "report"])
 def test_a_missing_argument_is_bad_input(name):
     reply = command(name)

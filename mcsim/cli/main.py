@@ -73,7 +73,8 @@ for _command in (
     explain.schema,
     examples.examples,
 ):
-    app.command()(_with_exit_status(_command))
+    # Without a short_help, the list of commands cuts each summary off at the end of its line.
+    app.command(short_help=(_command.__doc__ or "").split("\n")[0])(_with_exit_status(_command))
 
 
 def _arguments() -> list[str]:
