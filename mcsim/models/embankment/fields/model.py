@@ -60,7 +60,7 @@ class FieldModel(Model):
         self._is_held = False
         if not laid:
             return
-        self.audited, self._number_row = "slip", self._layout.hidden_row()
+        self.audited, self.number_row = "slip", self._layout.hidden_row()
         self.fields = FieldAxes([f.axes for f in laid], self._layout.hidden_row(), not spec.circle)
         for _ in range(self.fields.size):
             self._layout.hidden_row()
@@ -174,7 +174,7 @@ class FieldModel(Model):
         results = {
             **dict(enumerate([best[LEAST], *shapes, best[MOMENT]], self._layout.response("fs"))),
             self._layout.limit_state("slip"): best[LEAST] - self._spec.required_fs,
-            self._number_row: best[NUMBER],
+            self.number_row: best[NUMBER],
         }
         for field, averages in zip(self.fields.fields, best[AVERAGES:], strict=True):
             results[source(field.name)] = averages
@@ -192,7 +192,7 @@ class FieldModel(Model):
     def _arc_in(self, trial: Floats) -> Floats:
         """The trial's critical arc, as a column of a table of arcs."""
         if self.varies(trial[:, None], 1)[0]:
-            return self.pool.arcs[:, int(trial[self._number_row])]
+            return self.pool.arcs[:, int(trial[self.number_row])]
         x, y, radius, entry, exit_ = trial[self._layout.response("circle_x") :][:5]
         frame, crack, arc = self.frame, self.geometry.crack, np.zeros(ARC_ROWS)
         x, entry, exit_ = frame.sign * (np.array([x, entry, exit_]) - frame.x0)
@@ -220,7 +220,7 @@ class FieldModel(Model):
         if not len(columns):
             return self.plain.audit(table, count)
         trials = audit.columns_of(self.trials_in(table, count), columns)
-        arcs, bounds = self.pool.arcs[:, table[self._number_row, columns].astype(np.int64)], None
+        arcs, bounds = self.pool.arcs[:, table[self.number_row, columns].astype(np.int64)], None
         arcs[FS] = fs[columns]
         if not self._spec.circle:
             bounds, seeds = self.searcher.bounds, self.searcher.seeds
