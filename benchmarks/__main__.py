@@ -13,6 +13,7 @@ _SPEED = (
     "distributions",
     "pile_bridge",
     "embankment",
+    "slope_fields",
     "slopes",
     "micropile",
     "caisson",

@@ -112,6 +112,7 @@ def analyse(
         limit_states=outcome.limit_states,
         responses=outcome.responses,
         evidence=outcome.evidence,
+        fields=problem.fields.summaries(),
         adjusted=outcome.adjusted,
         warnings=[*study.warnings, *problem.model.warnings, *outcome.warnings],
         complete=outcome.stopped_by is None,

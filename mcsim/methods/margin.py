@@ -47,6 +47,13 @@ class Margin:
             used += axes if field.name in names else ()
         return sorted(used, key=self.problem.axes.__getitem__)
 
+    @property
+    def reads_fields(self) -> bool:
+        """Whether any of its axes are those of random fields."""
+        return bool(self.problem.fields) and max(self.axes, default=-1) >= len(
+            self.problem.joint.random
+        )
+
     def drop_fine_axes(self) -> None:
         """Keep only the fields' largest terms, which are enough to aim trials at failure."""
         first = len(self.problem.joint.random)

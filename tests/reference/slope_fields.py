@@ -105,7 +105,8 @@ class Search:
             arcs, points = self._arcs(np.vstack([best, *(best + moves)]))
             fs = Slices(*self._study, arcs, 300).fs(fields)
             best = points[np.argsort(fs)[:8]]
-        return fs.min()
+        # Again with more slices, since the least of many rough values is too low.
+        return Slices(*self._study, arcs[np.argsort(fs)[:8]], 5000).fs(fields).min()
 
 
 def correlation_along(slices, lengths):

@@ -60,21 +60,23 @@ def _move_along(local: Local, trial: Floats, soil: int, x: Lanes, y: Lanes, leng
 
 @subroutine
 def spread_grips(section: CrossSection, local: Local, trial: Floats) -> None:
-    """Redo the grips of `spread_loads`, with the strength at the middle of each short span."""
+    """Redo the grips of `spread_loads`, with the strength at the ends of each short span."""
     for sheet in section.sheets:
         y = splat(sheet.y)
         for index in range(sheet.first_span, sheet.end_span):
             span, row = section.spans[index], grip_row(section, index)
-            x, shear = splat(0.5 * (span.left + span.right)), splat(0.0)
-            _move_to(local.fields, local.values, trial, x, y)
-            weight, _, water = column(section, trial, span.above, x, y)
-            for cell in (span.above, span.below):
-                own = _pressure_on_sheet(section, section.features, trial, cell, (x, y), water)
-                soil = section.soils[section.cells[cell].soil]
-                cohesion, friction, pressure = strength(soil, trial, y, weight, own)
-                shear += cohesion + (weight - pressure) * friction
-            store(trial, row, 0, shear)
-            store(trial, row + 1, 0, 0.0)
+            for end in range(2):
+                x, shear = splat(span.right if end else span.left), splat(0.0)
+                _move_to(local.fields, local.values, trial, x, y)
+                weight, _, water = column(section, trial, span.above, x, y)
+                for cell in (span.above, span.below):
+                    own = _pressure_on_sheet(section, section.features, trial, cell, (x, y), water)
+                    soil = section.soils[section.cells[cell].soil]
+                    cohesion, friction, pressure = strength(soil, trial, y, weight, own)
+                    shear += cohesion + (weight - pressure) * friction
+                store(trial, row + end, 0, shear)
+            change = load(trial, row + 1, 0) - load(trial, row, 0)
+            store(trial, row + 1, 0, change * (0.5 / (span.right - span.left)))
 
 
 @inline

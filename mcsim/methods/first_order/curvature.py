@@ -37,7 +37,8 @@ class Surface:
     @property
     def has_too_many_axes(self) -> bool:
         """Whether random fields have more than its curvatures can be measured along."""
-        return self._margin.problem.fields.size > limits.SORM_FIELD_AXES
+        margin = self._margin
+        return margin.reads_fields and margin.problem.fields.size > limits.SORM_FIELD_AXES
 
     @functools.cached_property
     def _centre(self) -> float:

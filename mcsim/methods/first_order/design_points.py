@@ -86,7 +86,7 @@ def search(
         found.origin_value = float(margin.searchable(np.zeros((margin.size, 1)))[0])
         if margin.size and not np.isnan(found.origin_value):
             found.cut_short = True
-            if margin.problem.fields:
+            if margin.reads_fields:
                 for point in one_slip.design_points(
                     margin, found.sign, found.points, starts, precise
                 ):

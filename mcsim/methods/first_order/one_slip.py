@@ -38,7 +38,7 @@ def one_slip_warnings(problem: Problem, name: str, method: str) -> list[str]:
 
 def held(margin: Margin, u: Floats) -> Margin:
     """The margin with the slip that is critical at the (size,) point. They share a budget."""
-    if not margin.problem.fields:
+    if not margin.reads_fields:
         return margin
     other = copy.copy(margin)
     problem = margin.problem.held_at(margin.trials(margin.embed(u[:, None])))

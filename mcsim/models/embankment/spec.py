@@ -92,8 +92,8 @@ class Spec(ModelSpec):
             check_known(name, self.soils, "[model.soils]", key)
         if self.water and not (self.water.table or self.water.ponds or self._has_other_water()):
             raise InputError("is missing. Add this key, or ponds.", "water.table")
-        self._check_shape()
         declared.check_fields(self)
+        self._check_shape()
         geometry = self.geometry()
         self._check_placing(geometry)
         if self.surface or (self.circle and self.circle.composite and follows_base(geometry)):

@@ -83,20 +83,23 @@ def verdict(excesses: Floats, falls: Floats, effort: int) -> Audit:
         "mean_excess": float(excesses.mean()),
         "field_excess": float(falls.mean()),
     }
-    remedy = "model.search.effort is at its greatest, so allow for it in required_fs"
-    if effort < MOST_EFFORT:
-        remedy = f"Set model.search.effort = {min(2 * effort, MOST_EFFORT)} and run again"
     causes = {
         "The search missed critical arcs: searched in full": excesses,
         "The fields are too smooth: with the detail that they left out": falls,
     }
     warnings = [
         f"{cause}, {len(own)} trials had an fs {own.mean():.2%} lower on average (the aim is "
-        f"{ACCURACY:.1%}), so pf may be too low. {remedy}."
+        f"{ACCURACY:.1%}), so pf may be too low. {remedy(effort)}."
         for cause, own in causes.items()
         if _is_too_high(own)
     ]
     return Audit(findings, warnings)
+
+
+def remedy(effort: int) -> str:
+    if effort < MOST_EFFORT:
+        return f"Set model.search.effort = {min(2 * effort, MOST_EFFORT)} and run again"
+    return "model.search.effort is at its greatest, so allow for it in required_fs"
 
 
 def _is_too_high(values: Floats) -> bool:

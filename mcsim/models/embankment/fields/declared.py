@@ -58,9 +58,9 @@ def check_fields(spec: "Spec") -> None:
     """Refuse what cannot go with fields, and two fields of one name."""
     owners: dict[str, str] = {}
     for each in declared_fields(spec):
-        if spec.method not in ("fellenius", "bishop"):
+        if spec.method == "spencer" or not spec.is_circular:
             raise InputError(
-                f'"{spec.method}" and slips that are not circles cannot go with random fields '
+                "Spencer's method and slips that are not circles cannot go with random fields "
                 f'(soils.{each.soil}.{each.key}). Use "bishop" with circles, or a variable in '
                 "place of the field.",
                 "method",

@@ -43,16 +43,21 @@ class Pool(NamedTuple):
     screen: Screen
     picks: int  # How many arcs a trial solves.
     length: float  # Of a long arc among those that matter, in m.
+    excess: float = 0.0  # The mean share of FS that the last pilots near failure could still gain.
 
     def to_arrays(self) -> Arrays:
         screen = {f"screen_{key}": np.asarray(each) for key, each in self.screen._asdict().items()}
-        return {"arcs": self.arcs, "numbers": np.array([self.picks, self.length]), **screen}
+        return {
+            "arcs": self.arcs,
+            "numbers": np.array([self.picks, self.length, self.excess]),
+            **screen,
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Pool":
         arcs, rank, *others = (arrays[f"screen_{key}"] for key in Screen._fields)
-        picks, length = arrays["numbers"].tolist()
-        return cls(arrays["arcs"], Screen(int(arcs), int(rank), *others), int(picks), length)
+        picks, *numbers = arrays["numbers"].tolist()
+        return cls(arrays["arcs"], Screen(int(arcs), int(rank), *others), int(picks), *numbers)
 
 
 def lengths_of(arcs: Floats) -> Floats:
@@ -108,7 +113,7 @@ class Learner:
                 break
             screen = fit_screen(solver, members, sample, terms, _POOL_ERROR / math.sqrt(effort))
             pool = Pool(members.arcs, screen, picks, length)
-        return pool._replace(picks=picks)
+        return pool._replace(picks=picks, excess=float(gains[size // 3 :].mean()))
 
     def _rivals(self, arcs: Floats, most: int) -> Floats:
         """The arcs that fields could make critical, the likeliest first and the most densely."""

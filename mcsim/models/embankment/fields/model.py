@@ -104,6 +104,7 @@ class FieldModel(Model):
             min_depth = self._spec.search.min_depth
             self.searcher = Searcher(self.geometry, self._section, min_depth, self._effort)
             self.pool = self._learn(solver, Scores(names, context), context)
+            self.warnings = [*self.warnings, *self._pool_warnings()]
         self.solver = solver.for_arcs_up_to(self.pool.length)
         self._take_arcs(self.pool.arcs)
         screen = self.pool.screen
@@ -115,6 +116,16 @@ class FieldModel(Model):
             "slice": self.pool.picks * (20 + 3 / self.solver.section.soils["share"].min()),
         }
         self.seconds_per_trial = float(sum(_SECONDS_FOR[key] * n for key, n in counts.items()))
+
+    def _pool_warnings(self) -> list[str]:
+        """The audit sees only a few trials, and some commands have none."""
+        if self.pool.excess <= audit.ACCURACY:
+            return []
+        return [
+            "Too many arcs can be critical in these fields for the pool to hold them: near "
+            f"failure, fs is about {self.pool.excess:.2%} too high (the aim is "
+            f"{audit.ACCURACY:.1%}), so pf may be too low. {audit.remedy(self._effort)}."
+        ]
 
     def _take_arcs(self, arcs: Floats) -> None:
         self._circles, self._shapes = circles_of(arcs), describe(self.geometry, self.frame, arcs)

@@ -19,6 +19,7 @@ from mcsim_kernels.fields.balance import SLICE_ROWS
 from mcsim_kernels.fields.ground import FIELD, Ground, Nodes, draw_nodes
 from mcsim_kernels.fields.screen import Estimates, Screen
 from mcsim_kernels.fields.trials import AVERAGES, Answers, Room, Trials, solve
+from mcsim_kernels.pinned import Pinned
 from mcsim_kernels.simd.lanes import WIDTH
 from mcsim_kernels.simd.single_tables import BAND, Singles
 
@@ -65,6 +66,12 @@ class Solver:
     def __init__(self, section: CrossSection, fields: Sequence[Laid], layout: Layout) -> None:
         self.fields, self.ground = list(fields), _ground(section, fields, layout)
         self.section = self._coarse = _with_short_spans(section, fields)
+        self._kernel = Pinned(solve)
+        # By the sizes of a screen. Fresh pages for each block are slow; a thread takes its own out.
+        self._spare_rooms: dict[tuple[int, ...], list[Room]] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_spare_rooms": {}}
 
     def for_arcs_up_to(self, length: float) -> "Solver":
         """The solver with enough slices to follow the fields along arcs of this length (m)."""
@@ -111,13 +118,23 @@ class Solver:
         best = padded_zeros(AVERAGES + len(self.fields), size)
         return Answers(padded_zeros(picks, size), padded_zeros(picks * each, size), best)
 
+    def _solve(self, screen: Screen, circles: Floats, trials: Trials, answers: Answers) -> None:
+        sizes = screen.arcs, screen.rank, len(screen.nodes), len(trials.terms)
+        spare = self._spare_rooms.setdefault(sizes, [])
+        try:
+            room = spare.pop()
+        except IndexError:  # Not checked beforehand, because another thread could come between.
+            room = self.room(screen, len(trials.terms))
+        self._kernel(self.section, self.ground, screen, circles, trials, room, answers)
+        spare.append(room)
+
     def given(
         self, circles: Floats, picks: Floats | Integers, trials: Trials, each: bool = False
     ) -> Answers:
         """Solve the (k, trials) picks; or (k, 1) for the same arcs in every trial."""
         answers = self.answers(len(picks), trials.size, each)
         answers.picks[:, : trials.size] = picks
-        solve(self.section, self.ground, NO_SCREEN, circles, trials, self.room(), answers)
+        self._solve(NO_SCREEN, circles, trials, answers)
         return Answers(*(part[:, : trials.size] for part in answers))
 
     def every(self, arcs: Floats, trials: Trials) -> Floats:
@@ -129,8 +146,8 @@ class Solver:
         self, circles: Floats, screen: Screen, picks: int, trials: Trials, each: bool = False
     ) -> Answers:
         """Solve in each trial as many arcs as `picks`, which the screen chooses."""
-        answers, room = self.answers(picks, trials.size, each), self.room(screen, len(trials.terms))
-        solve(self.section, self.ground, screen, circles, trials, room, answers)
+        answers = self.answers(picks, trials.size, each)
+        self._solve(screen, circles, trials, answers)
         return Answers(*(part[:, : trials.size] for part in answers))
 
     def values(self, trials: Trials) -> Singles:
@@ -193,14 +210,12 @@ def _ground(section: CrossSection, fields: Sequence[Laid], layout: Layout) -> Gr
 
 
 def _with_short_spans(section: CrossSection, fields: Sequence[Laid]) -> CrossSection:
-    """Cut the sheets into spans so short that each may grip with the stress at its middle."""
+    """Cut the sheets into spans so short that the fields are nearly linear along each."""
     if not (fields and len(section.spans)):
         return section
     spans, sheets = section.spans, section.sheets.copy()
     lengths = spans["right"] - spans["left"]
-    whole = np.repeat(sheets["right"] - sheets["left"], sheets["end_span"] - sheets["first_span"])
-    step = np.minimum(min(each.grid.spacings[0] for each in fields), np.minimum(whole / 8, 1.0))
-    parts = np.ceil(lengths / step).astype(np.int64)
+    parts = np.ceil(lengths / min(each.grid.spacings[0] for each in fields)).astype(np.int64)
     starts, short = np.cumsum([0, *parts]), np.repeat(spans, parts)
     widths = np.repeat(lengths / parts, parts)
     short["left"] += widths * (np.arange(len(short)) - np.repeat(starts[:-1], parts))
