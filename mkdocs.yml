@@ -36,6 +36,7 @@ nav:
       - Pile bridge: models/pile_bridge.md
       - Embankment: models/embankment.md
       - Slopes: models/slopes.md
+      - Random fields: models/slope_fields.md
       - Caisson: models/caisson.md
       - Micropile: models/micropile.md
       - Shaft: models/shaft.md
