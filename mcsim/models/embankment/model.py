@@ -22,6 +22,7 @@ from mcsim.models.embankment.slip.forms import Box
 from mcsim.models.embankment.slip.methods import METHODS
 from mcsim.models.embankment.spec import RESPONSES, SPENCER_RESPONSES, Spec
 from mcsim.monitor import Monitor
+from mcsim.variables.layout import Value
 from mcsim_kernels.embankment.arcs import ANGLE, FS, MOMENT
 from mcsim_kernels.embankment.pool import SEARCH
 
@@ -61,8 +62,11 @@ class EmbankmentModel(Model):
         else:
             self._prepare_search(context)
         self.warnings += warnings.forces_out_of_reach(self._geometry, met)
-        means = np.array([each.mean for each in context.joint.marginals.values()])
-        self._water_at_means = self._water_warnings(means, "At the means")
+
+        def mean(given: float | str) -> float:
+            return context.joint.marginals[given].mean if isinstance(given, str) else given
+
+        self._water_at_means = self._water_warnings(mean, "At the means")
         self.warnings += self._water_at_means
         if section.spencer:
             stand_in = "Janbu's method without its correction, or Bishop's for an arc"
@@ -183,15 +187,14 @@ class EmbankmentModel(Model):
             None if np.isnan(table[self.setting.rows[0], 0]) else self._outline(table, 0).tolist()
         )
 
-    def _water_warnings(self, trial: Floats, place: str) -> list[str]:
-        value = self._layout.values_in(trial)
+    def _water_warnings(self, value: Value, place: str) -> list[str]:
         return list(warnings.water_in_the_air(self._spec, self._geometry, value, place))
 
     def warnings_at(self, table: Floats) -> list[str]:
         place = "In this analysis"
         lasting = [text for text in self.warnings if text not in self._water_at_means]
         shape = self._shape_check.warnings(table, 0, place) if self.reviews else []
-        return lasting + self._water_warnings(table[:, 0], place) + shape
+        return lasting + self._water_warnings(self._layout.values_in(table[:, 0]), place) + shape
 
     def review(self, table: Floats, count: int) -> list[str]:
         """Check the shape at the means, and at the likeliest failing trial or else the weakest."""
