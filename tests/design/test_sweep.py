@@ -49,8 +49,8 @@ def test_designs_share_their_random_numbers_with_each_other_and_with_run():
 def test_spreading_whole_designs_changes_no_digit(monkeypatch, backend, cost):
     used, prepare = [], engine.prepare
 
-    def prepare_at_cost(*arguments):
-        problem = prepare(*arguments)
+    def prepare_at_cost(*arguments, **options):
+        problem = prepare(*arguments, **options)
         problem.seconds_per_trial = cost  # Only the runner reads this copy.
         return problem
 

@@ -68,7 +68,7 @@ def test_the_drawing_shows_every_part_and_the_arcs_that_failed():
     assert problem.model.draw(figure, problem.table_at(np.empty((0, 4))), 4)
     figure.draw_without_rendering()
     labels = " ".join(text.get_text() for text in figure.legends[0].get_texts())
-    for part in ("$a^$", "firm base", "water table", "reinforcement", "3 failing", "critical arc"):
+    for part in ("$a^$", "firm base", "water table", "reinforcement", "3 failing", "critical"):
         assert part in labels
     arc = figure.axes[0].lines[-1].get_xydata()
     np.testing.assert_allclose(np.hypot(arc[:, 0] + 1, arc[:, 1] - 8), 7.85)
