@@ -170,7 +170,7 @@ def _most_often_critical(engine: Engine, count: int) -> np.ndarray:
 def _tune(rival: NumpyFields) -> None:
     trials, rival.trials, times = rival.trials, 1024, {}
     for rival.is_dense in (False, True):
-        for rival.block in (32, 64, 128, 256):
+        for rival.block in (64, 128, 256, 512):
             times[rival.is_dense, rival.block] = seconds_per_trial(rival, rounds=3)
     rival.trials, (rival.is_dense, rival.block) = trials, min(times, key=times.__getitem__)
 
@@ -187,10 +187,11 @@ def _peak_megabytes(study: mcsim.Study, trials: int) -> float:
 def compare(name: str, work: str, arcs: int, trials: int = 32_768) -> Comparison:
     """`arcs` are as many as the rival needs to find each trial's least FS to 0.3%."""
     study, started = mcsim.load_study(name), time.perf_counter()
-    engine = Engine(study, trials)
+    engine = Engine(study, 3 * trials)  # About as long as the rival's run.
     preparation = time.perf_counter() - started
     rival = NumpyFields(study, engine, arcs, trials)
     _tune(rival)
+    engine()
     ours, theirs = seconds_per_trial(engine, rival)
     require_same_probability(rival.pf, engine.result.limit_states["slip"].pf, trials)
     if abs(rival.mean / engine.result.responses["fs"].mean - 1) > 0.006:

@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 import mcsim
-from mcsim.models.embankment.fields import grids
+from mcsim.models.embankment.fields import audit, grids, learning
 from mcsim.models.embankment.fields.solver import NO_SCREEN
 from mcsim.variables.field_series import modes_of, truncated_series
 from mcsim.variables.fields import variance_reduction
@@ -215,3 +215,20 @@ def test_the_audit_notices_fields_that_are_too_smooth(monkeypatch):
     monkeypatch.undo()
     findings, warnings = problem.audit(problem.trials(1, 0, 16))
     assert findings["field_excess"] > 0.005 and "too smooth" in warnings[-1]
+
+
+def test_the_audit_warns_when_two_small_errors_together_move_beta():
+    errors = np.full(16, 0.0025) + 1e-4 * (-1) ** np.arange(16)
+    assert audit.verdict(errors, errors, 0.2, 1).warnings == []
+    (warning,) = audit.verdict(errors, errors, 0.05, 1).warnings
+    assert "beta may be 0.10 too high" in warning and "effort = 2" in warning
+
+
+@pytest.mark.slow
+def test_a_pool_that_the_last_pilots_beat_is_warned_of(monkeypatch):
+    monkeypatch.setattr(learning, "_ROUNDS", (48, 48))
+    monkeypatch.setenv("MCSIM_CACHE_DIR", "off")
+    model = problem_of(cho("clay")).model
+    assert "Too many arcs can be critical" in model.warnings[-1]
+    # On one arc ln FS scatters by zeta, less what averages out.
+    assert 0.4 < model.pool.slope / math.log(1.09) ** 0.5 < 0.8

@@ -19,6 +19,7 @@ from mcsim_kernels.fields.trials import LEAST, Trials
 from mcsim_kernels.simd.lanes import WIDTH
 
 ACCURACY = 0.003  # Of each mean.
+_IN_BETA = 0.05  # Of both together.
 _STARTS, _APART = 6, 0.15  # Descents in a trial, and the chords between their starts.
 _STEPS, _STEPS_WITH_DETAIL = 24, 10
 _PAIRS = 32  # Of fields with detail, over all the trials.
@@ -76,7 +77,8 @@ def falls_with_detail(
     return excess(arcs[FS], fs.reshape(-1, trials.size).mean(axis=0))
 
 
-def verdict(excesses: Floats, falls: Floats, effort: int) -> Audit:
+def verdict(excesses: Floats, falls: Floats, slope: float, effort: int) -> Audit:
+    """`slope` is the fall of ln FS for each standard deviation, near failure."""
     findings = {
         "trials": len(excesses),
         "worst_excess": float(excesses.max()),
@@ -91,8 +93,15 @@ def verdict(excesses: Floats, falls: Floats, effort: int) -> Audit:
         f"{cause}, {len(own)} trials had an fs {own.mean():.2%} lower on average (the aim is "
         f"{ACCURACY:.1%}), so pf may be too low. {remedy(effort)}."
         for cause, own in causes.items()
-        if _is_too_high(own)
+        if _is_too_high(own, ACCURACY)
     ]
+    both = excesses + falls
+    if not warnings and _is_too_high(both, max(_IN_BETA * slope, ACCURACY)):
+        warnings.append(
+            f"Searched in full and with finer fields, {len(both)} trials had an fs "
+            f"{both.mean():.2%} lower on average. Since fs scatters so little, beta may be "
+            f"{both.mean() / slope:.2f} too high (the aim is {_IN_BETA}). {remedy(effort)}."
+        )
     return Audit(findings, warnings)
 
 
@@ -102,9 +111,9 @@ def remedy(effort: int) -> str:
     return "model.search.effort is at its greatest, so allow for it in required_fs"
 
 
-def _is_too_high(values: Floats) -> bool:
+def _is_too_high(values: Floats, aim: float) -> bool:
     """Whether their mean passes the aim by more than its sampling error."""
     if len(values) < 3:  # Too few to show their scatter. One trial in 20 may be 1% high.
-        return bool(values.mean() > 0.01)
+        return bool(values.mean() > max(aim, 0.01))
     error = values.std(ddof=1) / math.sqrt(len(values))
-    return bool(values.mean() > ACCURACY + special.stdtrit(len(values) - 1, 0.9) * error)
+    return bool(values.mean() > aim + special.stdtrit(len(values) - 1, 0.9) * error)

@@ -16,7 +16,7 @@ from mcsim_kernels.embankment.records import CrossSection
 from mcsim_kernels.simd.single_tables import BAND
 
 # Of the variance, at an effort of 1. A small series is cheap, so it keeps more than it must.
-_LOSS, _PROMISED_LOSS, _LEAST_TERMS = 0.047, 0.05, 320
+_LOSS, _PROMISED_LOSS, _LEAST_TERMS = 0.047, 0.05, 256
 _NODES_FOR_A_MODE, _SPARE_NODES = 1.05, 4
 _THINNEST = 1e-4  # m
 _SAMPLES = 61  # Along each side, to average the variance over the soil.

@@ -27,7 +27,8 @@ from mcsim_kernels.simd.lanes import WIDTH
 # Shares of FS, at an effort of 1.
 _MEAN_GAIN, _RARE_GAIN = 0.0011, 0.005  # The pool is done once pilots gain less; 1 in 20 may not.
 _WORTH_KEEPING = 0.0008
-_SCREEN_LOSS = 0.0004  # What trials may lose, on average, by solving only a few arcs.
+# What trials may lose, on average, by solving only a few arcs: less where FS scatters less.
+_SCREEN_LOSSES, _LOSS_IN_BETA = (0.0003, 0.0008), 0.0045
 _POOL_ERROR, _SEED_ERROR = 0.003, 0.008
 
 _ROUNDS = (256, 512, 768, 1024, 1024, 1024, 1024, 1024)  # Pilots in each.
@@ -44,12 +45,14 @@ class Pool(NamedTuple):
     picks: int  # How many arcs a trial solves.
     length: float  # Of a long arc among those that matter, in m.
     excess: float = 0.0  # The mean share of FS that the last pilots near failure could still gain.
+    slope: float = math.inf  # The fall of ln FS for each standard deviation, near failure.
 
     def to_arrays(self) -> Arrays:
         screen = {f"screen_{key}": np.asarray(each) for key, each in self.screen._asdict().items()}
+        numbers = np.array([self.picks, self.length, self.excess, self.slope])
         return {
             "arcs": self.arcs,
-            "numbers": np.array([self.picks, self.length, self.excess]),
+            "numbers": numbers,
             **screen,
         }
 
@@ -88,6 +91,8 @@ class Learner:
             deviations(solver, pilots.trials(pilots.points(_SAMPLE))),
         )
         pilots.aim(seeds, self._u, sample, required_fs)
+        slope = float(np.median(pilots.towards_failure(_SAMPLE)[2]))
+        loss = float(np.clip(_LOSS_IN_BETA * slope, *_SCREEN_LOSSES)) / effort
         terms = self._draws.terms[:, : self._draws.size]
         coarse = Pool(
             arcs, fit_screen(solver, seeds, sample, terms, _SEED_ERROR), _SEED_PICKS, length
@@ -107,13 +112,13 @@ class Learner:
             new = (gains > _WORTH_KEEPING / effort) | (pool is coarse)
             if not is_done:
                 members = members.joined(self._described(_distinct(found[:, new])))
-            picks = _picks_needed(picked.each, _SCREEN_LOSS / effort)
+            picks = _picks_needed(picked.each, loss)
             monitor.advance(1)
             if is_done:
                 break
             screen = fit_screen(solver, members, sample, terms, _POOL_ERROR / math.sqrt(effort))
             pool = Pool(members.arcs, screen, picks, length)
-        return pool._replace(picks=picks, excess=float(gains[size // 3 :].mean()))
+        return pool._replace(picks=picks, excess=float(gains[size // 3 :].mean()), slope=slope)
 
     def _rivals(self, arcs: Floats, most: int) -> Floats:
         """The arcs that fields could make critical, the likeliest first and the most densely."""

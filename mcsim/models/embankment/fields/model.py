@@ -237,7 +237,8 @@ class FieldModel(Model):
             bounds, seeds = self.searcher.bounds, self.searcher.seeds
             arcs = audit.searched_in_full(self.solver, bounds, seeds, trials, arcs)
         falls = audit.falls_with_detail(self.solver, self._finer, bounds, trials, arcs)
-        return audit.verdict(np.maximum(excess(fs[columns], arcs[FS]), 0.0), falls, self._effort)
+        excesses = np.maximum(excess(fs[columns], arcs[FS]), 0.0)
+        return audit.verdict(excesses, falls, self.pool.slope, self._effort)
 
     def warnings_at(self, table: Floats) -> list[str]:
         return _with_remedies(self.plain.warnings_at(table))
