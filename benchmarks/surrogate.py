@@ -214,7 +214,7 @@ def row(name):
         sum(abs(ratio - 1) <= CLOSE for ratio in ratios),
         sum(each.ci95[0] <= known.pf <= each.ci95[1] for each in estimates),
         sum(bool(run.warnings) for run in runs),
-        "{:,} ({})".format(*peer),
+        "{:,} ({})".format(*peer) + "*" * (peer[0] > MOST_LEARNING_CALLS),
     )
     return cells, sum(
         not (0.5 < r < 2 or each.warnings) for r, each in zip(ratios, runs, strict=True)
@@ -230,7 +230,11 @@ def main(names=COMPARED, jobs=2):
     for cells, count in Parallel(jobs, return_as="generator")(map(delayed(row), names)):
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
         silent += count
-    print(f"\nOf {len(SEEDS)} seeds each, out by a factor of 2 with no warning: {silent}")
+    print(
+        f"\n* Its active learning was stopped at {MOST_LEARNING_CALLS} calls, where it was not yet "
+        "close. It may well need far fewer than this."
+    )
+    print(f"Of {len(SEEDS)} seeds each, out by a factor of 2 with no warning: {silent}")
     return not silent
 
 
