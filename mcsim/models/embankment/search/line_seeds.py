@@ -75,8 +75,8 @@ def _underside(polygon: Floats) -> Floats:
     y = np.full(len(x), np.inf)
     for edge in edges_of(np.vstack([polygon, polygon[:1]])).reshape(-1, 2, 2):
         if np.ptp(edge[:, 0]):
-            own = np.interp(x, *edge[np.argsort(edge[:, 0])].T, left=np.inf, right=np.inf)
-            y = np.minimum(y, own)
+            xs, ys = edge[np.argsort(edge[:, 0])].T
+            y = np.minimum(y, np.interp(x, xs, ys, left=np.inf, right=np.inf))
     return np.column_stack([x, y])
 
 
