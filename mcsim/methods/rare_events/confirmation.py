@@ -17,6 +17,7 @@ from mcsim.results import Estimate, show_probability
 
 COUNTING = "monte-carlo"
 _CONFIRMING_COV, _WITNESS_COV = 0.1, 0.35
+_BEYOND_CHAINS, _NEGLIGIBLE = 1e-60, 1e-20
 _STANDARD_ERRORS = 3.5  # Two estimates that are farther apart than this disagree.
 
 
@@ -42,7 +43,9 @@ def confirmed_estimate(
         spent += first.evaluations
     precise = first.trusted and _cov(first.estimate) <= target
     wanted = max(target, _CONFIRMING_COV) if precise else target
-    second = subset.find(margin.renewed(job, budget - spent), wanted)
+    # Chains cannot reach so small a pf. They only look for a likelier region, and so stop early.
+    negligible = _NEGLIGIBLE if 0 < (first.estimate.pf or 0.0) < _BEYOND_CHAINS else 0.0
+    second = subset.find(margin.renewed(job, budget - spent), wanted, negligible=negligible)
     counting = Finding(count, 0, trusted=(count.failures or 0) >= FEW_FAILURES)
     findings = {"importance": first, "subset": second, COUNTING: counting}
     chosen = judge(name, findings, hidden, budget, target)

@@ -36,13 +36,17 @@ def subset_simulation(job: Job) -> Outcome:
     return separately(job, lambda margin: find(margin, job.analysis.target_cov, every_level=True))
 
 
-def find(margin: Margin, target_cov: float | None, every_level: bool = False) -> Finding:
+def find(
+    margin: Margin, target_cov: float | None, every_level: bool = False, negligible: float = 0.0
+) -> Finding:
     """Estimate one pf, until its cov meets the target or the margin's budget is spent.
 
-    The finding holds failing trials only, unless asked for those of `every_level`.
+    The finding holds failing trials only, unless asked for those of `every_level`. A run gives up
+    at a level whose probability is `negligible`.
     """
     job = margin.job
-    plan = plan_runs(margin)._replace(every_level=every_level)
+    plan = plan_runs(margin)
+    plan = plan._replace(every_level=every_level, negligible=max(plan.negligible, negligible))
     sample = WeightedTrials(margin)
     runs: list[SubsetRun] = []
 
@@ -74,9 +78,8 @@ def _run(shared: tuple[Margin, Plan], repeat: int) -> tuple[SubsetRun, Floats, F
     function, plan = shared
     margin, purpose, nothing = function.renewed(function.job), f"subset {repeat}", np.empty(0)
     if plan.scales is None:
-        run = run_levels(
-            margin, plan.size, plan.allocations[0].budget, purpose, every_level=plan.every_level
-        )
+        budget = plan.allocations[0].budget
+        run = run_levels(margin, plan.size, budget, purpose, 1.0, plan.negligible, plan.every_level)
     else:
         run = _run_each_mode(Modes(margin, scales=plan.scales), plan, purpose)
     # Shuffled, so that the first rows, which are the ones stored, come from every level.
