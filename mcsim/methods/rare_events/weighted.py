@@ -65,11 +65,20 @@ class WeightedTrials:
         if self._undefined_example is None and self._flagged[-1]:
             self._undefined_example = trials[:, np.isnan(g).argmax()]
         if self._problem.fields:
-            near = nearest_to_failure(self._problem, trials[: len(self._notable)])
-            self._notable = nearest_to_failure(self._problem, np.hstack([self._notable, near]))
+            self._note_nearest(trials[: len(self._notable)])
         self._failing_weight += weights[failed].sum()
         self.count += len(g)
         self.failed += int(np.count_nonzero(failed))
+
+    def _note_nearest(self, trials: Floats) -> None:
+        """Keep distinct trials: a Markov chain repeats its states, and the audit takes a mean."""
+        problem = self._problem
+        row = problem.layout.limit_state(problem.model.audited or "")
+
+        def nearest(some: Floats) -> Floats:
+            return nearest_to_failure(problem, some[:, np.unique(some[row], return_index=True)[1]])
+
+        self._notable = nearest(np.hstack([self._notable, nearest(trials)]))
 
     def finding(
         self, estimate: Estimate, warnings: list[str], trusted: bool, plain_trials: float
