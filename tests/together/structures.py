@@ -88,13 +88,15 @@ def _slope(soils, layers, load=0.16, **keys):
         "seismic_coefficient": "load",
         "soils": soils,
         "section": {"ground": ground, "base": -3.0, "layers": layers},
+        # Within the model, each size would cost another preparation.
+        "limit_states": {"stability": "size * fs - 1"},
     }
     variables = {"load": _load(load), "weight": variable("normal", 19.0, cov=0.05), "size": 1.0}
     data = {"model": model | keys, "variables": variables}
-    return Structure(data, "model.seismic_coefficient", "fs", "slip", "weight", trials=4000)
+    return Structure(data, "model.seismic_coefficient", "fs", "stability", "weight", trials=4000)
 
 
-_FILL = {"unit_weight": "weight", "cohesion": "5 * size", "friction_angle": 27.0}
+_FILL = {"unit_weight": "weight", "cohesion": 5.0, "friction_angle": 27.0}
 
 
 def anchored_slope():
