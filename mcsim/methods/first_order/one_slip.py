@@ -32,7 +32,8 @@ def one_slip_warnings(problem: Problem, name: str, method: str) -> list[str]:
         return []
     return [
         f"{name}: {method} sees one slip of many. In random fields a slope can fail along any of "
-        "them, so its pf may be several times too low. Use --method auto."
+        "them, so its pf may be several times too low, and can also be too high. "
+        "Use --method auto."
     ]
 
 
