@@ -57,7 +57,8 @@ def main(arguments: list) -> int:
     set_up("[dev]" if testing or arguments == ["lint"] else "")
     signal.signal(signal.SIGINT, lambda *_: None)  # The program hears Ctrl-C too, and answers it.
     if testing:
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "2", *arguments[1:]], cwd=ROOT)
+        pytest = [PYTHON, "-m", "pytest", "-n", "2", "--dist", "worksteal"]
+        return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
     if arguments == ["lint"]:
         return max(subprocess.call([PYTHON.parent / tool, *rest], cwd=ROOT) for tool, *rest in LINT)
     if arguments == ["benchmarks"]:

@@ -72,4 +72,4 @@ def test_the_drawing_shows_every_part_and_the_arcs_that_failed():
         assert part in labels
     arc = figure.axes[0].lines[-1].get_xydata()
     np.testing.assert_allclose(np.hypot(arc[:, 0] + 1, arc[:, 1] - 8), 7.85)
-    assert arc[0, 1] == pytest.approx(6.0)
+    assert arc[-1, 1] == pytest.approx(6.0)

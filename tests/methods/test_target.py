@@ -87,7 +87,7 @@ def test_not_even_a_count_meets_a_target_if_the_model_doubts_itself():
     ("name", "doubtful"),
     [
         ("pile-group", {"model.piles.wall_thickness": 0.5, "model.piles.diameter": 1.0}),
-        ("embankment-weak-seam", {"model.search.shape": "circular"}),
+        ("embankment-rank3", {}),
     ],
 )
 def test_a_model_s_own_doubt_withholds_the_verdict(name, doubtful):

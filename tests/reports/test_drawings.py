@@ -64,7 +64,7 @@ def test_a_report_shows_the_arcs_that_failed():
         mcsim.run(study, method="monte-carlo", trials=300, out="r").limit_states["slip"].failures
     )
     texts = [text.get_text() for text in drawn_texts(figures("r")["structure"])]
-    assert failures and f"arcs of {failures} failing trials" in texts
+    assert failures and f"slips of {failures} failing trials" in texts
 
 
 @pytest.mark.slow

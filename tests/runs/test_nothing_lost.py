@@ -9,7 +9,7 @@ import pytest
 
 import mcsim
 from mcsim.commands.common.runner import Runner
-from mcsim.methods.counting import monte_carlo
+from mcsim.methods.counting.tally import Tally
 from mcsim.models.python.spec import Spec
 from mcsim.monitor import Monitor
 from tests.design.studies import bar, interrupt_after
@@ -152,7 +152,7 @@ def test_an_extension_that_adds_nothing_leaves_the_count_as_it_was(monkeypatch):
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(monte_carlo, "run_chunks", stop)
+    monkeypatch.setattr(Tally, "run_chunks", staticmethod(stop))
     with pytest.raises(KeyboardInterrupt):
         mcsim.run(bar(), trials=200_000, out="out", resume=True, jobs=1)
     assert contents("out") == before

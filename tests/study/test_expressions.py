@@ -111,7 +111,7 @@ def test_a_reserved_name_is_said_to_be_the_trouble(name):
     ("text", "message"),
     [
         ("u^2", r"Write \*\* for a power"),
-        ("sqr(u)", "'sqr' is not a function. Did you mean 'sqrt'"),
+        ("sqtr(u)", "'sqtr' is not a function. Did you mean 'sqrt'"),
         ("U + 1", "'U' is not a variable or response. Did you mean 'u'"),
         ("2 u", "character 3.*expected an operator"),
         ("min(u)", "min takes 2 or more values, not 1"),

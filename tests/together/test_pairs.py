@@ -144,11 +144,12 @@ def assert_a_query_finds_its_pf(result, structure):
 
 
 CASES = cases_that_cover_all_pairs()
+FEW = [case for case in CASES if case[0] != "weak_seam"][:10]  # A seam takes long to prepare.
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "addition", "use", "way"), CASES if os.environ.get("MCSIM_ALL_PAIRS") else CASES[:10]
+    ("kind", "addition", "use", "way"), CASES if os.environ.get("MCSIM_ALL_PAIRS") else FEW
 )
 def test_features_work_together(kind, addition, use, way, monkeypatch, request):
     structure = STRUCTURES[kind]()
