@@ -39,6 +39,16 @@ def test_fs_is_the_minimum_that_an_independent_search_finds(number):
     assert given.responses == pytest.approx(found.responses, rel=1e-4, abs=1e-3)
 
 
+def test_a_small_wedge_under_a_line_load_is_found():
+    values = {"c": 10.35, "phi": 33.7, "phi_seam": 12.56, "level": 2.0, "filled": 0.47}
+    values |= {"t": 497.0, "p": 59.8}
+    data = generated(13, **ANY_SHAPE) | {"variables": values}
+    found = mcsim.evaluate(mcsim.Study(data))
+    fs = found.responses["fs"]
+    assert fs < 1.53  # Without a start under the load, the search ends at 1.75.
+    assert fs == pytest.approx(slopes.of_line(data["model"], values, found.surface)[0], rel=1e-3)
+
+
 def test_acads_3a_is_at_or_a_little_under_its_published_minimum():
     assert 0.97 * 1.246 < at_means(weak_seam(search=ANY_SHAPE))["fs"] < 0.985 * 1.246
 

@@ -24,6 +24,7 @@ _DOWNHILL_ENDS, _LEVEL_ENDS = 1_200, 300  # Pairs of ends for each kind of seed.
 _MOST_SEEDS = 15_000
 _MOST_ZONE_EDGES, _MOST_SHEETS = 16, 3
 _TOE_ANGLES, _HEAD_ANGLES = (8.0, 42.0), (35.0, 70.0)  # degrees
+_UNDER_LOADS, _LEAST_WEDGE = 600, 0.1  # How many seeds, and their least depth in m.
 _LEAST_SPLIT = 0.01  # m of x
 _MOST_DRAPED, _MOST_BENDS = 300, 25  # Seeds that follow one bent boundary, and its bends in each.
 
@@ -96,7 +97,7 @@ def draped(blocks: Floats, bends: Floats) -> Iterator[tuple[Floats, Floats]]:
 
 
 def seed_lines(bounds: Bounds, geometry: Geometry, effort: int) -> LineSeeds:
-    """Planes, wedges, blocks, and blocks that follow the bends of their boundary."""
+    """Planes, wedges, blocks, blocks that follow their boundary's bends, and wedges under loads."""
     tables = straight_seeds(bounds, geometry, effort)
     # A straight piece leaves a thin curved seam at once, so no descent from it would find one.
     for floor, blocks in zip(floors_of(geometry), tables[2:], strict=True):
@@ -106,7 +107,24 @@ def seed_lines(bounds: Bounds, geometry: Geometry, effort: int) -> LineSeeds:
             lines.append(_table(block[[EXIT, ENTRY, CRACK], None], kept.reshape(-1, 1)))
         if lines:
             tables.append(np.vstack(lines))
+    if geometry.line_loads:
+        tables.append(_wedges_under_loads(bounds, geometry, effort))
     return LineSeeds(np.vstack(tables), np.repeat(np.arange(len(tables)), list(map(len, tables))))
+
+
+def _wedges_under_loads(bounds: Bounds, geometry: Geometry, effort: int) -> Floats:
+    """Failures in bearing, to either side: small slips with a steep head just behind a load."""
+    random, ground, count = np.random.default_rng(effort), geometry.ground, _UNDER_LOADS * effort
+    load = random.choice([each.x for each in geometry.line_loads], count)
+    depth = max(bounds.min_depth, _LEAST_WEDGE) * random.uniform(1.0, 1.3, count)
+    reach = depth * random.choice([-1.0, 1.0], count)
+    # In depths from the load: the foot, the lowest point and the head.
+    shares = (random.uniform(*span, count) for span in ((-3.0, -1.0), (-0.6, 0.0), (0.01, 0.4)))
+    x = np.clip([load + reach * share for share in shares], *ground[[0, -1], 0])
+    crack = np.where(depth > geometry.crack, geometry.crack, 0.0)
+    y = height(ground, x) - [np.zeros(count), depth, crack]
+    ends = np.vstack([np.interp(x[::2], ground[:, 0], distances_along(ground)), crack])
+    return _table(ends, np.stack([x, y], axis=1).reshape(-1, count))
 
 
 def straight_seeds(bounds: Bounds, geometry: Geometry, effort: int) -> list[Floats]:
