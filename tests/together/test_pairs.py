@@ -173,7 +173,9 @@ def test_features_work_together(kind, addition, use, way, monkeypatch, request):
         assert structure.state in mcsim.report("first").read_text(encoding="utf-8")
         return
     if way == "resume":
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        # FOSM is too quick to show progress, so its finished result is resumed.
+        stopped = nullcontext() if use == "fosm" else pytest.raises(KeyboardInterrupt)
+        with monkeypatch.context() as patch, stopped:
             patch.setattr(execution, "monitor_for", lambda _: nullcontext(StopsOnce()))
             start(jobs=1, out="second")
         second = start(jobs=1, out="second", resume=True)
