@@ -72,7 +72,7 @@ USES = {name: partial(_run, name) for name in METHODS} | {
     "fragility": _fragility,
 }
 WAYS = ("report", "resume", "threads", "processes", "cluster")
-UPDATING = ("monte-carlo", "sobol", "latin-hypercube", "auto", "sweep")
+UPDATING = ("monte-carlo", "sobol", "latin-hypercube", "auto", "sweep", "crosscheck")
 
 
 def refusals(structure, addition, use):
@@ -83,6 +83,8 @@ def refusals(structure, addition, use):
         yield "random fields", (structure, use)
     if addition == "evidence" and use not in UPDATING:
         yield "evidence", (addition, use)
+    if addition == "discrete" and use == "calibrate":
+        yield "is discrete", (addition, use)
 
 
 def cases_that_cover_all_pairs():
@@ -158,7 +160,8 @@ def test_features_work_together(kind, addition, use, way, monkeypatch, request):
         return USES[use](structure, study_of(structure, addition), **way)
 
     for reason, _ in refusals(kind, addition, use):
-        monkeypatch.setattr(Problem, "evaluate_table", lambda *_: pytest.fail("a trial was run"))
+        if reason != "is discrete":  # FORM finds that out for each limit state, at its first point.
+            monkeypatch.setattr(Problem, "evaluate_table", lambda *_: pytest.fail("a trial ran"))
         with pytest.raises(mcsim.InputError, match=reason):
             start(out="first")
         return
