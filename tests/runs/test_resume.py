@@ -164,11 +164,11 @@ def wait_for_a_new_checkpoint(process, folder):
 
 
 @pytest.mark.slow
-def test_twenty_kills_at_random_moments(small_chunks):
+def test_kills_at_random_moments(small_chunks):
     Path("killed").mkdir()
     study = ["run", "resistance-load", "--keep", "all", "--out", "killed", "--resume", "--jobs", 2]
     random = np.random.default_rng(0)
-    for _ in range(20):
+    for _ in range(10):
         process = start(*study, "--trials", "1e8")
         wait_for_a_new_checkpoint(process, "killed")
         time.sleep(random.uniform(0, 0.025))

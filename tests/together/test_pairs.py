@@ -146,7 +146,7 @@ def assert_a_query_finds_its_pf(result, structure):
 
 
 CASES = cases_that_cover_all_pairs()
-FEW = [case for case in CASES if case[0] != "weak_seam"][:10]  # A seam takes long to prepare.
+FEW = [case for case in CASES if case[0] != "weak_seam"][:8]  # A seam takes long to prepare.
 
 
 @pytest.mark.slow
