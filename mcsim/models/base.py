@@ -66,6 +66,10 @@ class Context:
     files: InputFiles
     monitor: Monitor
 
+    def mean_of(self, given: float | str) -> float:
+        """An input at the means: a number, a variable or an expression."""
+        return self.joint.marginals[given].mean if isinstance(given, str) else given
+
 
 class Model(ABC):
     """A study's structure, prepared. It is shared by threads and pickled for processes.

@@ -62,11 +62,7 @@ class EmbankmentModel(Model):
         else:
             self._prepare_search(context)
         self.warnings += warnings.forces_out_of_reach(self._geometry, met)
-
-        def mean(given: float | str) -> float:
-            return context.joint.marginals[given].mean if isinstance(given, str) else given
-
-        self._water_at_means = self._water_warnings(mean, "At the means")
+        self._water_at_means = self._water_warnings(context.mean_of, "At the means")
         self.warnings += self._water_at_means
         if section.spencer:
             stand_in = "Janbu's method without its correction, or Bishop's for an arc"

@@ -94,8 +94,7 @@ def _kinks(spec: Spec, geometry: Geometry, context: Context) -> list[Floats]:
     ]
 
     def lifted(line: Floats, rise: float | str) -> Floats:
-        mean = context.joint.marginals[rise].mean if isinstance(rise, str) else rise
-        return line + np.array([0.0, np.clip(mean, -1e6, 1e6)])
+        return line + np.array([0.0, np.clip(context.mean_of(rise), -1e6, 1e6)])
 
     if spec.water and geometry.table is not None:
         lines.append(lifted(geometry.table, spec.water.rise))
