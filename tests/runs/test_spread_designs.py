@@ -19,14 +19,6 @@ DESIGN_COMMANDS = {
 }
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    distributed = pytest.importorskip("distributed")
-    options = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        yield cluster.scheduler_address
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGN_COMMANDS)
 @pytest.mark.parametrize("where", ["threads", "processes", "cluster"])

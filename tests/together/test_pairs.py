@@ -119,14 +119,6 @@ class StopsOnce(Monitor):
             raise KeyboardInterrupt
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    distributed = pytest.importorskip("distributed")
-    options = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        yield cluster.scheduler_address
-
-
 def assert_agrees_with_a_count(result, structure, addition):
     """An interval that no warning disowns must come near that of many plain trials."""
     estimate = result.limit_states[structure.state]
